@@ -1,0 +1,114 @@
+"""Checks of arguments. Each error names the argument, its value and what would work."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Collection
+from difflib import get_close_matches
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Field = NDArray[np.float64]
+T = TypeVar("T")
+
+
+def number(
+    name: str,
+    value: object,
+    *,
+    above: float = -math.inf,
+    at_least: float = -math.inf,
+    at_most: float = math.inf,
+) -> float:
+    """A finite real number within the given limits."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, got {reprlib.repr(value)}")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise ValueError(f"{name} must be finite, got {result}")
+    if result <= above:
+        raise ValueError(f"{name} must be greater than {above:g}, got {value}")
+    if result < at_least:
+        raise ValueError(f"{name} must be at least {at_least:g}, got {value}")
+    if result > at_most:
+        raise ValueError(f"{name} must be at most {at_most:g}, got {value}")
+    return result
+
+
+def integer(name: str, value: object, *, at_least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, got {reprlib.repr(value)}")
+    if int(value) < at_least:
+        raise ValueError(f"{name} must be at least {at_least}, got {value}")
+    return int(value)
+
+
+def instance(name: str, value: object, kind: type[T]) -> T:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be an mpfc.{kind.__name__}, got {reprlib.repr(value)}")
+    return value
+
+
+def choice(name: str, value: object, choices: Collection[str]) -> str:
+    if isinstance(value, str) and value in choices:
+        return str(value)
+    error = ValueError if isinstance(value, str) else TypeError
+    raise error(f"{name} cannot be {reprlib.repr(value)}; {suggest(str(value), choices)}")
+
+
+def suggest(word: str, choices: Collection[str]) -> str:
+    """The nearest of the choices, if one is near, and the whole list."""
+    listed = ", ".join(repr(choice) for choice in choices)
+    near = get_close_matches(word.lower(), choices, n=1, cutoff=0.5)
+    return f"did you mean {near[0]!r}? (choices: {listed})" if near else f"choose from {listed}"
+
+
+def per_axis(name: str, value: object, axes: int) -> tuple[Any, ...]:
+    """One value for all axes, or a sequence with one for each."""
+    if not isinstance(value, list | tuple) and np.ndim(value) == 0:  # type: ignore[arg-type]
+        return (value,) * axes
+    values = tuple(value)  # type: ignore[arg-type]
+    if len(values) != axes:
+        raise ValueError(f"{name} must have one entry for each of {axes} axes, got {value!r}")
+    return values
+
+
+def field(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> Field:
+    """A read-only, C-ordered float64 copy of an array of finite real numbers."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked cells; fill them first")
+    try:
+        given = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be an array, but its rows differ in length") from None
+    if given.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, got dtype {given.dtype}")
+    if shape is not None:
+        same_shape(name, given.shape, shape)
+    array = np.array(given, dtype=np.float64, order="C")
+    bad = ~np.isfinite(array)
+    if bad.any():
+        first = tuple(int(i) for i in np.unravel_index(bad.argmax(), array.shape))
+        raise ValueError(
+            f"{name} must be finite, but is NaN or infinite in {bad.sum()} of its cells, "
+            f"first at index {first}"
+        )
+    return frozen(array)
+
+
+def same_shape(name: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> None:
+    if shape != expected:
+        hint = "; it looks transposed: arrays are indexed [x, y, z]" * (shape[::-1] == expected)
+        raise ValueError(f"{name} has shape {shape}, but the grid has shape {expected}{hint}")
+
+
+def frozen(array: Field) -> Field:
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,60 @@
+"""The compiled kernels, and the choice among their builds."""
+
+import os
+from dataclasses import dataclass, fields
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+
+
+def _import_schedule() -> ModuleType:
+    """Import the module that starts OpenMP.
+
+    GNU OpenMP's idle threads spin for milliseconds by default, on the cores that
+    SciPy's transforms need next. It reads this setting once, as it is loaded.
+    """
+    if find_spec("mpfc._core.schedule") is None:
+        raise ImportError(
+            f"mpfc was imported from a source folder without its compiled core ({__path__[0]}). "
+            "Start Python in another folder to use an installed copy, or run `make install` "
+            "in the checkout and use .venv/bin/python."
+        )
+    ours = not {"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"} & os.environ.keys()
+    if ours:
+        os.environ["GOMP_SPINCOUNT"] = "3000"
+    try:
+        return import_module("mpfc._core.schedule")
+    finally:
+        if ours:
+            del os.environ["GOMP_SPINCOUNT"]
+
+
+_schedule = _import_schedule()
+HAS_OPENMP: bool = _schedule.HAS_OPENMP
+VECTOR_PATHS = ("avx2", "baseline") if _schedule.HAS_AVX2 else ("baseline",)
+
+
+@dataclass(frozen=True)
+class Kernels:
+    """The modules that are built once for each vector path."""
+
+    smoother: ModuleType
+    transfers: ModuleType
+    coarsest: ModuleType
+    defect: ModuleType
+    conjugate: ModuleType
+    spectrum: ModuleType
+    fields: ModuleType
+
+
+def vector_path() -> str:
+    """The fastest path that this processor runs, unless MPFC_VECTOR_PATH names another."""
+    path = os.environ.get("MPFC_VECTOR_PATH") or VECTOR_PATHS[0]
+    if path not in VECTOR_PATHS:
+        raise ValueError(f"MPFC_VECTOR_PATH is {path!r}, but this machine runs {VECTOR_PATHS}")
+    return path
+
+
+def kernels() -> Kernels:
+    path = vector_path()
+    return Kernels(*(import_module(f"mpfc._core.{f.name}_{path}") for f in fields(Kernels)))

@@ -1,0 +1,140 @@
+"""Between the double-precision solution (v, mu, kappa) and the finest level's corrections."""
+from mpfc._core.equations cimport Equations, Terms, linear_at, note_slopes, write_potential
+from mpfc._core.level cimport (
+    BASE_U, BASE_V, KAPPA, LINEAR, MU, PHI, PREVIOUS_PHI, SOURCE, Level, Storage, clear_row,
+    half_row, join_row, split_row,
+)
+from mpfc._core.mesh cimport add_laplacian, add_to_sum, row_start, scratch_row
+from mpfc._core.platform cimport DoubleOut
+from mpfc._core.rows cimport row_sum
+from mpfc._core.schedule cimport Operation
+
+
+cdef struct Defect:
+    Terms terms
+    Storage* level
+    double* unknown[3]  # v, mu, kappa
+    int count  # how many of these a pass works on
+
+
+cdef void write_right_side(
+    const Defect* defect, int unknown, DoubleOut out, Py_ssize_t i, Py_ssize_t j
+) noexcept nogil:
+    """What its equation says that an unknown should be, given the others."""
+    cdef Terms terms = defect.terms
+    cdef Py_ssize_t k, start = row_start(terms.axes, i, j)
+    if unknown == PHI:
+        for k in range(terms.axes.width):
+            out[k] = terms.momentum * terms.psi[start + k]
+        add_laplacian(terms.axes, out, terms.diffusion, defect.unknown[<int>MU], i, j)
+    elif unknown == MU:
+        write_potential(terms, out, start)
+        add_laplacian(terms.axes, out, 1, defect.unknown[<int>KAPPA], i, j)
+    else:
+        for k in range(terms.axes.width):
+            out[k] = 2 * terms.phi[start + k] + terms.extrapolation * terms.last_change[start + k]
+        add_laplacian(terms.axes, out, 1, terms.phi, i, j)
+        add_laplacian(terms.axes, out, 1, terms.v, i, j)
+
+
+cdef void derive(const Defect* defect, int unknown, Py_ssize_t i) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(defect.terms.axes.rows):
+        write_right_side(
+            defect, unknown, defect.unknown[unknown] + row_start(defect.terms.axes, i, j), i, j
+        )
+
+
+cdef void derive_kappa(void* defect, Py_ssize_t i, int worker) noexcept nogil:
+    derive(<Defect*>defect, KAPPA, i)
+
+
+cdef void derive_mu(void* defect, Py_ssize_t i, int worker) noexcept nogil:
+    derive(<Defect*>defect, MU, i)
+
+
+cdef void load_sources(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    cdef const Defect* defect = <Defect*>context
+    cdef const Storage* level = defect.level
+    cdef double* row = scratch_row(level.axes, worker, 0)
+    cdef const double* values
+    cdef Py_ssize_t j, k, width = level.axes.width
+    cdef int unknown
+    for j in range(level.axes.rows):
+        for unknown in range(defect.count):
+            values = defect.unknown[unknown] + row_start(level.axes, i, j)
+            write_right_side(defect, unknown, row, i, j)
+            for k in range(width):
+                row[k] -= values[k]
+            split_row(level, half_row(level, SOURCE + unknown, i, j, 0), row)
+            for k in range(width):
+                row[k] *= row[k]
+            add_to_sum(level.axes, i, 0, row_sum(row, width))
+        load_base(defect.terms, level, i, j, row)
+        note_slopes(&defect.terms, i, row_start(level.axes, i, j), worker)
+
+
+cdef void load_base(
+    Terms terms, const Storage* level, Py_ssize_t i, Py_ssize_t j, double* row
+) noexcept nogil:
+    cdef Py_ssize_t k, start = row_start(level.axes, i, j), width = level.axes.width
+    for k in range(width):
+        row[k] = terms.phi[start + k] + terms.v[start + k]
+    split_row(level, half_row(level, BASE_U, i, j, 0), row)
+    split_row(level, half_row(level, BASE_V, i, j, 0), terms.v + start)
+    if terms.weight != NULL:
+        for k in range(width):
+            row[k] = linear_at(&terms, start + k)
+        split_row(level, half_row(level, LINEAR, i, j, 0), row)
+    clear_row(level, PREVIOUS_PHI, i, j)
+
+
+cdef void add_corrections(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    cdef const Defect* defect = <Defect*>context
+    cdef const Storage* level = defect.level
+    cdef float* row = <float*>scratch_row(level.axes, worker, 0)
+    cdef double* values
+    cdef Py_ssize_t j, k
+    cdef int unknown
+    for unknown in range(defect.count):
+        for j in range(level.axes.rows):
+            values = defect.unknown[unknown] + row_start(level.axes, i, j)
+            join_row(level, row, half_row(level, unknown, i, j, 0))
+            for k in range(level.axes.width):
+                values[k] += <double>row[k]
+
+
+cdef Defect gather(Equations equations, mu, kappa, Level level, int count) except *:
+    cdef Defect defect
+    if level.mesh is not equations.mesh:
+        raise ValueError("the level and the equations are on different meshes")
+    defect.terms, defect.level, defect.count = equations.terms, &level.storage, count
+    defect.unknown[0] = equations.terms.v
+    defect.unknown[1], defect.unknown[2] = level.mesh.data(mu), level.mesh.data(kappa)
+    return defect
+
+
+def load(Equations equations not None, mu, kappa, Level level not None, bint derived):
+    """Make the current solution the level's base, and its residuals the level's sources.
+
+    With `derived`, mu and kappa are first computed from v, so that only the first
+    equation has a residual. Returns the sum of squared residuals and the range of dG/dv.
+    """
+    cdef Defect defect = gather(equations, mu, kappa, level, 1 if derived else 3)
+    cdef Operation[3] stages = [derive_kappa, derive_mu, load_sources]
+    cdef int field
+    for field in range(SOURCE + MU, SOURCE + KAPPA + 1):
+        level.make_uniform(field, 0)
+        level.storage.uniform[field] = derived
+    if derived:
+        level.mesh.run(stages, 3, &defect)
+    else:
+        level.mesh.run(&stages[2], 1, &defect)
+    return level.mesh.total(0), equations.slopes()
+
+
+def correct(Equations equations not None, mu, kappa, Level level not None, bint only_v):
+    """Add the level's corrections to the solution."""
+    cdef Defect defect = gather(equations, mu, kappa, level, 1 if only_v else 3)
+    cdef Operation stage = add_corrections
+    level.mesh.run(&stage, 1, &defect)

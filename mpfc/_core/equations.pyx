@@ -1,0 +1,26 @@
+"""One step's implicit problem as the kernels see it."""
+from mpfc._core.mesh cimport Mesh
+
+
+cdef class Equations:
+    """A problem and the array `v` in which the kernels improve its solution."""
+
+    def __init__(self, Mesh mesh not None, problem, v):
+        self.mesh, self.problem, self.v = mesh, problem, v
+        self.terms.axes = &mesh.axes
+        self.terms.v = mesh.data(v)
+        self.terms.phi = mesh.data(problem.phi)
+        self.terms.psi = mesh.data(problem.psi)
+        self.terms.last_change = mesh.data(problem.last_change)
+        if problem.pinning is not None:
+            self.terms.weight = mesh.data(problem.pinning.weight)
+            self.terms.target = mesh.data(problem.pinning.target)
+        self.terms.diffusion = problem.diffusion
+        self.terms.momentum = problem.momentum
+        self.terms.extrapolation = problem.extrapolation
+        self.terms.secant = problem.secant
+        self.terms.alpha = problem.alpha
+
+    cdef tuple slopes(self):
+        """The least and greatest dG/dv that the last pass noted."""
+        return -self.mesh.largest(FLATTEST), self.mesh.largest(STEEPEST)

@@ -1,0 +1,143 @@
+"""Whole-array operations on the state, threaded and free of temporaries."""
+from libc.math cimport fabs
+from libc.string cimport memset
+
+from mpfc._core.mesh cimport (
+    Axes, Mesh, add_laplacian, add_to_peak, add_to_sum, row_start, scratch_row,
+)
+from mpfc._core.platform cimport DoubleOut
+from mpfc._core.rows cimport row_peak, row_sum
+from mpfc._core.schedule cimport Operation
+
+cdef enum:
+    MOST_ARRAYS = 6
+
+
+cdef struct Arguments:
+    const Axes* axes
+    double* arrays[MOST_ARRAYS]
+    double numbers[MOST_ARRAYS]
+    int count
+
+
+cdef run(Mesh mesh, Operation stage, arrays, numbers=()):
+    cdef Arguments arguments
+    if max(len(arrays), len(numbers)) > MOST_ARRAYS:
+        raise ValueError(f"at most {MOST_ARRAYS} arrays are supported")
+    arguments.axes, arguments.count = &mesh.axes, len(arrays)
+    for index, array in enumerate(arrays):
+        arguments.arrays[index] = mesh.data(array)
+    for index, number in enumerate(numbers):
+        arguments.numbers[index] = number
+    mesh.run(&stage, 1, &arguments)
+
+
+def total(Mesh mesh not None, array):
+    """The sum over all cells."""
+    run(mesh, total_plane, (array,))
+    return mesh.total(0)
+
+
+cdef void total_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    cdef const Arguments* x = <Arguments*>context
+    cdef const double* plane = x.arrays[0] + row_start(x.axes, i, 0)
+    add_to_sum(x.axes, i, 0, row_sum(plane, x.axes.rows * x.axes.width))
+
+
+def combine(Mesh mesh not None, out, weights, arrays):
+    """Write the weighted sum of the arrays to `out`, which is none of them."""
+    run(mesh, combine_plane, (out, *arrays), (0, *weights))
+
+
+cdef void combine_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    cdef const Arguments* x = <Arguments*>context
+    cdef Py_ssize_t j, start
+    cdef int term
+    for j in range(x.axes.rows):
+        start = row_start(x.axes, i, j)
+        memset(x.arrays[0] + start, 0, x.axes.width * sizeof(double))
+        for term in range(1, x.count):
+            add_scaled(x.arrays[0] + start, x.numbers[term], x.arrays[term] + start, x.axes.width)
+
+
+cdef inline void add_scaled(
+    DoubleOut out, double scale, const double* row, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        out[k] += scale * row[k]
+
+
+def advance(
+    Mesh mesh not None, v, phi, psi, new_phi, new_psi, *,
+    double stretch, double rate, double recoil, double mean,
+):
+    """Finish a step, with the mean of phi put back to `mean` and that of psi to zero.
+
+        v <- stretch v,    new_phi = phi + v,    new_psi = rate v - recoil psi
+
+    Returns the largest |new_phi|.
+    """
+    means = total(mesh, v) / mesh.cells, total(mesh, phi) / mesh.cells - mean
+    means += (total(mesh, psi) / mesh.cells if recoil else 0,)
+    run(mesh, advance_plane, (v, new_phi, new_psi, phi, psi), (*means, stretch, rate, recoil))
+    return mesh.largest(0)
+
+
+cdef void advance_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    cdef const Arguments* x = <Arguments*>context
+    cdef double* sizes = scratch_row(x.axes, worker, 0)
+    cdef Py_ssize_t j, at
+    for j in range(x.axes.rows):
+        at = row_start(x.axes, i, j)
+        advance_row(x[0], at, x.arrays[0] + at, x.arrays[1] + at, x.arrays[2] + at, sizes)
+        add_to_peak(x.axes, i, 0, row_peak(sizes, x.axes.width))
+
+
+cdef inline void advance_row(
+    Arguments x, Py_ssize_t start,
+    DoubleOut change, DoubleOut new_phi, DoubleOut new_psi, DoubleOut sizes,
+) noexcept nogil:
+    cdef const double* phi = x.arrays[3] + start
+    cdef const double* psi = x.arrays[4] + start
+    cdef double v_mean = x.numbers[0], phi_excess = x.numbers[1], psi_mean = x.numbers[2]
+    cdef double stretch = x.numbers[3], rate = x.numbers[4], recoil = x.numbers[5]
+    cdef Py_ssize_t k
+    for k in range(x.axes.width):
+        change[k] = stretch * (change[k] - v_mean)
+        new_phi[k] = phi[k] + (change[k] - phi_excess)
+        new_psi[k] = rate * change[k] - recoil * (psi[k] - psi_mean)
+        sizes[k] = fabs(new_phi[k])
+
+
+def energy_sums(Mesh mesh not None, phi, change, double alpha, pinning):
+    """The sums over all cells of the free energy density and of |grad change|^2."""
+    pins = () if pinning is None else (pinning.weight, pinning.target)
+    run(mesh, energy_plane, (phi, change, *pins), (alpha,))
+    return mesh.total(0), mesh.total(1)
+
+
+cdef void energy_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    # Summed by parts, |grad f|^2 is -f Lap f under both boundary conditions.
+    cdef Arguments x = (<Arguments*>context)[0]
+    cdef double* row = scratch_row(x.axes, worker, 0)
+    cdef double phi, kappa, alpha = x.numbers[0]
+    cdef Py_ssize_t j, k, start, width = x.axes.width
+    for j in range(x.axes.rows):
+        start = row_start(x.axes, i, j)
+        memset(row, 0, width * sizeof(double))
+        add_laplacian(x.axes, row, 1, x.arrays[0], i, j)
+        for k in range(width):
+            phi, kappa = x.arrays[0][start + k], row[k]
+            row[k] = phi * phi * (phi * phi / 4 + alpha / 2) + kappa * (phi + kappa / 2)
+        if x.count > 2:
+            for k in range(width):
+                phi = x.arrays[0][start + k] - x.arrays[3][start + k]
+                row[k] += x.arrays[2][start + k] * phi * phi
+        add_to_sum(x.axes, i, 0, row_sum(row, width))
+
+        memset(row, 0, width * sizeof(double))
+        add_laplacian(x.axes, row, -1, x.arrays[1], i, j)
+        for k in range(width):
+            row[k] *= x.arrays[1][start + k]
+        add_to_sum(x.axes, i, 1, row_sum(row, width))

@@ -1,0 +1,88 @@
+"""One level of the multigrid hierarchy.
+
+A level holds corrections (phi, mu, kappa) to an approximate solution (u, v), and
+solves the step's equations written as differences from that approximation:
+
+    phi - diffusion Lap mu                       = source 0
+    mu - [G(v + phi) - G(v)] - Lap kappa         = source 1
+    kappa - Lap phi                              = source 2
+
+With the restricted approximation as base and the restricted residuals as sources,
+this is the full approximation scheme (FAS). Being small, the corrections need only
+single precision, which halves the memory traffic and doubles the vector width.
+
+Each row keeps its even and its odd cells apart, so that one colour is contiguous.
+"""
+import numpy as np
+
+from mpfc._core.mesh cimport Mesh
+from mpfc._core.schedule cimport Pass
+
+cdef Py_ssize_t VECTOR = 8  # floats; half rows start on multiples of this
+
+
+cdef class Level:
+    """The fields on `mesh`, above the level `coarser` or, without one, the coarsest."""
+
+    def __init__(self, Mesh mesh not None, Level coarser=None):
+        cdef Storage* level = &self.storage
+        cdef const Axes* axes = &mesh.axes
+        cdef Py_ssize_t ghost_rows = axes.rows > 1
+        self.mesh, self.coarser, level.axes = mesh, coarser, axes
+        level.half = ((axes.width + 1) // 2 + 1 + VECTOR) // VECTOR * VECTOR
+        level.row = 2 * level.half
+        level.field = (axes.rows + 2 * ghost_rows) * level.row
+        level.plane = FIELDS * level.field
+
+        cdef float[::1] memory = np.zeros((axes.planes + 2) * level.plane + 2 * VECTOR, np.float32)
+        cdef Py_ssize_t misalignment = <size_t>&memory[0] // sizeof(float) % VECTOR
+        level.origin = &memory[VECTOR - misalignment] + level.plane + ghost_rows * level.row
+        self.memory = memory.base
+
+        cdef float[::1] dense
+        if coarser is None:
+            self.dense = np.zeros(mesh.cells, np.float32)
+            dense = self.dense
+            level.dense = &dense[0]
+        else:
+            level.coarser = &coarser.storage
+            level.ratio[0] = 1 + (coarser.mesh.axes.planes < axes.planes)
+            level.ratio[1] = 1 + (coarser.mesh.axes.rows < axes.rows)
+            level.ratio[2] = 1 + (coarser.mesh.axes.width < axes.width)
+
+    def configure(self, problem, bint newton):
+        """Take a problem's coefficients, here and below."""
+        self.storage.diffusion, self.storage.secant = problem.diffusion, problem.secant
+        self.storage.newton = newton
+        if problem.pinning is None:
+            self.make_uniform(LINEAR, problem.alpha)
+        else:
+            self.storage.uniform[LINEAR] = False
+        if self.coarser is not None:
+            self.coarser.configure(problem, newton)
+
+    def set_shift(self, float shift):
+        """Set the constant that stands for dG/dv in the coarsest level's equations."""
+        self.storage.shift = shift
+
+    cdef void make_uniform(self, int field, float value) noexcept:
+        cdef Py_ssize_t k
+        self.storage.uniform[field] = True
+        for k in range(self.storage.half):
+            half_row(&self.storage, field, 0, 0, 0)[k] = value
+
+    def run(self, stages):
+        """Run the stages as one pass. Returns its first sum and its first peak."""
+        cdef Pass together = Pass(stages)
+        self.mesh.run(together.operations, together.count, &self.storage)
+        return self.mesh.total(0), self.mesh.largest(0)
+
+    def read(self):
+        """All fields as one array (field, plane, row, cell), for inspection and tests."""
+        cdef const Axes* axes = self.storage.axes
+        cdef float[:, :, :, ::1] out = np.empty(
+            (FIELDS, axes.planes, axes.rows, axes.width), np.float32
+        )
+        for field, i, j, k in np.ndindex(out.base.shape):
+            out[field, i, j, k] = half_row(&self.storage, field, i, j, k % 2)[<Py_ssize_t>k // 2]
+        return out.base

@@ -1,0 +1,90 @@
+from mpfc._core.platform cimport DoubleOut
+from mpfc._core.schedule cimport Operation
+
+cdef enum:
+    SCRATCH_ROWS = 4
+    SLOTS = 4
+
+
+cdef struct Axes:
+    # Every grid is planes x rows x width: 2D has one row a plane, 1D one plane.
+    Py_ssize_t planes, rows, width
+    double weight[3]  # 1 / h^2, or 0 along an axis of one cell
+    bint periodic[3]
+    int threads
+    double* scratch
+    Py_ssize_t scratch_stride
+    double* sums  # SLOTS partial results for each plane
+    double* peaks
+
+
+cdef class Mesh:
+    cdef Axes axes
+    cdef object memory
+    cdef readonly Py_ssize_t cells
+
+    cdef double* data(self, object array) except NULL
+    cdef void run(self, const Operation* stages, int count, void* context) noexcept
+    cdef double total(self, int slot) noexcept
+    cdef double largest(self, int slot) noexcept
+
+
+cdef inline Py_ssize_t inside(Py_ssize_t index, Py_ssize_t count, bint periodic) noexcept nogil:
+    """The cell whose value a ghost cell takes. This is the boundary condition."""
+    if index < 0:
+        return count - 1 if periodic else 0
+    if index >= count:
+        return 0 if periodic else count - 1
+    return index
+
+
+cdef inline Py_ssize_t row_start(const Axes* axes, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    return axes.width * (
+        inside(i, axes.planes, axes.periodic[0]) * axes.rows
+        + inside(j, axes.rows, axes.periodic[1])
+    )
+
+
+cdef inline double* scratch_row(const Axes* axes, int worker, int row) noexcept nogil:
+    return axes.scratch + (worker * SCRATCH_ROWS + row) * axes.scratch_stride
+
+
+cdef inline void add_to_sum(const Axes* axes, Py_ssize_t i, int slot, double value) noexcept nogil:
+    axes.sums[slot * axes.planes + i] += value
+
+
+cdef inline void add_to_peak(const Axes* axes, Py_ssize_t i, int slot, double value) noexcept nogil:
+    axes.peaks[slot * axes.planes + i] = max(axes.peaks[slot * axes.planes + i], value)
+
+
+cdef inline double bend(double before, double centre, double after) noexcept nogil:
+    # Differences of neighbours are exact, so round-off is not magnified by 1 / h^2.
+    return (before - centre) + (after - centre)
+
+
+cdef inline void add_laplacian(
+    const Axes* axes, DoubleOut out, double scale, const double* field, Py_ssize_t i, Py_ssize_t j
+) noexcept nogil:
+    """Add `scale` times the Laplacian of `field` along row (i, j) to `out`."""
+    cdef Py_ssize_t k, end, last = axes.width - 1
+    cdef const double* row = field + row_start(axes, i, j)
+    cdef const double* before = field + row_start(axes, i - 1, j)
+    cdef const double* after = field + row_start(axes, i + 1, j)
+    cdef double across = scale * axes.weight[0], along = scale * axes.weight[2]
+    for k in range(1, last):
+        out[k] += (
+            across * bend(before[k], row[k], after[k])
+            + along * bend(row[k - 1], row[k], row[k + 1])
+        )
+    for end in range(min(2, axes.width)):
+        k = end * last
+        out[k] += across * bend(before[k], row[k], after[k]) + along * bend(
+            row[inside(k - 1, axes.width, axes.periodic[2])],
+            row[k],
+            row[inside(k + 1, axes.width, axes.periodic[2])],
+        )
+    if axes.rows > 1:
+        before, after = field + row_start(axes, i, j - 1), field + row_start(axes, i, j + 1)
+        across = scale * axes.weight[1]
+        for k in range(axes.width):
+            out[k] += across * bend(before[k], row[k], after[k])

@@ -1,0 +1,33 @@
+/* What Cython cannot say: restrict pointers, and the few calls that differ by platform. */
+#ifndef MPFC_PLATFORM_H
+#define MPFC_PLATFORM_H
+
+typedef float *__restrict mpfc_float_out;
+typedef double *__restrict mpfc_double_out;
+
+#ifdef _OPENMP
+#define MPFC_OPENMP 1
+#else
+#define MPFC_OPENMP 0
+#endif
+
+#if defined(__x86_64__) && defined(__GNUC__)
+#define mpfc_has_avx2() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+#else
+#define mpfc_has_avx2() 0
+#endif
+
+#if defined(__x86_64__) || defined(_M_X64)
+#include <xmmintrin.h>
+static inline unsigned mpfc_flush_subnormals(void) {
+    unsigned mode = _mm_getcsr();
+    _mm_setcsr(mode | 0x8040);
+    return mode;
+}
+#define mpfc_restore_subnormals(mode) _mm_setcsr(mode)
+#else
+#define mpfc_flush_subnormals() 0u
+#define mpfc_restore_subnormals(mode) ((void)(mode))
+#endif
+
+#endif

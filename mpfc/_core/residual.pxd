@@ -1,0 +1,83 @@
+# The residuals of a level's three equations (see level.pyx), which the smoother
+# removes and the restriction hands down.
+from mpfc._core.level cimport (
+    BASE_U, BASE_V, KAPPA, LINEAR, MU, PHI, SOURCE, Flat, Solid, Stencil, Storage, half_row,
+    half_width, laplacian, set_stencil,
+)
+from mpfc._core.platform cimport FloatOut
+from mpfc._core.potential cimport rise
+
+
+cdef struct Triple:
+    float phi, mu, kappa
+
+
+cdef struct Inputs:
+    # Half a row of everything that the equations read.
+    const float* phi
+    const float* mu
+    const float* kappa
+    const float* source[3]
+    const float* u
+    const float* v
+    const float* linear
+    float diffusion, secant
+    Py_ssize_t count
+
+
+cdef inline Inputs inputs_at(
+    const Storage* level, Py_ssize_t i, Py_ssize_t j, int parity
+) noexcept nogil:
+    cdef Inputs row
+    cdef int equation
+    row.phi = half_row(level, PHI, i, j, parity)
+    row.mu = half_row(level, MU, i, j, parity)
+    row.kappa = half_row(level, KAPPA, i, j, parity)
+    for equation in range(3):
+        row.source[equation] = half_row(level, SOURCE + equation, i, j, parity)
+    row.u = half_row(level, BASE_U, i, j, parity)
+    row.v = half_row(level, BASE_V, i, j, parity)
+    row.linear = half_row(level, LINEAR, i, j, parity)
+    row.diffusion, row.secant, row.count = level.diffusion, level.secant, half_width(level, parity)
+    return row
+
+
+cdef inline Triple cell_residual(
+    Stencil stencil, const Inputs* row, Py_ssize_t k, float phi, float mu, float kappa
+) noexcept nogil:
+    """Source minus operator for the equations that define phi, mu and kappa."""
+    cdef Triple r
+    r.phi = row.source[0][k] - phi + row.diffusion * laplacian(stencil, row.mu + k, mu)
+    r.mu = (
+        row.source[1][k] - mu + laplacian(stencil, row.kappa + k, kappa)
+        + rise(<float>row.u[k], <float>row.v[k], phi, <float>row.secant, <float>row.linear[k])
+    )
+    r.kappa = row.source[2][k] - kappa + laplacian(stencil, row.phi + k, phi)
+    return r
+
+
+cdef inline void add_stencil_residuals(
+    Stencil stencil, Inputs row, FloatOut phi, FloatOut mu, FloatOut kappa
+) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef Triple r
+    for k in range(row.count):
+        r = cell_residual(stencil, &row, k, row.phi[k], row.mu[k], row.kappa[k])
+        phi[k] += r.phi
+        mu[k] += r.mu
+        kappa[k] += r.kappa
+
+
+cdef inline void add_residuals(
+    const Storage* level, Py_ssize_t i, Py_ssize_t j, int parity, float* out, Py_ssize_t stride
+) noexcept nogil:
+    """Add half a row's residuals to three rows that start at `out`, `stride` apart."""
+    cdef Inputs row = inputs_at(level, i, j, parity)
+    cdef Flat flat
+    cdef Solid solid
+    if level.axes.rows == 1:
+        set_stencil(&flat, level, parity)
+        add_stencil_residuals(flat, row, out, out + stride, out + 2 * stride)
+    else:
+        set_stencil(&solid, level, parity)
+        add_stencil_residuals(solid, row, out, out + stride, out + 2 * stride)

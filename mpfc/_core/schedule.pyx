@@ -1,0 +1,127 @@
+"""Runs several stages over a grid in one crossing of memory, on any number of threads.
+
+A stage on plane i may read what earlier stages left on planes i - 1, i and i + 1,
+and must not write what it reads from its neighbours. The stages can then follow
+each other one plane apart while those planes are still in cache, and the result
+is that of running each stage over the whole grid in turn:
+
+    stage 2   s s s . . . . s s s|s s s . . . . s s s      . slab, as a wavefront
+    stage 1   s s . . . . . . s s|s s . . . . . . s s      s seam, afterwards
+    stage 0   s . . . . . . . . s|s . . . . . . . . s
+              ------ thread 0 ---|------ thread 1 ---
+
+Every value is computed once and from the same inputs wherever the cuts fall, so
+results do not depend on the thread count. The two ends of the grid form one seam,
+which closes a periodic axis.
+"""
+import os
+
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from cython.parallel cimport parallel, prange
+
+from mpfc._core.platform cimport OPENMP, flush_subnormals, has_avx2, restore_subnormals
+
+HAS_OPENMP = OPENMP
+HAS_AVX2 = has_avx2()
+
+cdef bint forked = False
+
+
+def _note_fork():
+    # GNU OpenMP waits for ever on threads that a forked child does not inherit.
+    global forked
+    forked = True
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
+
+
+cdef struct Work:
+    const Operation* stages
+    int count
+    void* context
+    Py_ssize_t planes
+    int slabs
+
+
+cdef void sweep(
+    const Operation* stages, int count, void* context, Py_ssize_t planes, int threads
+) noexcept nogil:
+    cdef Work work
+    cdef int slab
+    work.stages, work.count, work.context, work.planes = stages, count, context, planes
+    work.slabs = min(1 if forked else threads, planes // (2 * count))
+    if work.slabs == 0:
+        run_in_turn(&work)
+    elif work.slabs == 1:
+        run_slab(&work, 0)
+        run_seam(&work, 0)
+    else:
+        with parallel(num_threads=work.slabs):
+            for slab in prange(work.slabs, schedule="static"):
+                run_slab(&work, slab)
+            for slab in prange(work.slabs, schedule="static"):
+                run_seam(&work, slab)
+
+
+cdef void run_slab(const Work* work, int slab) noexcept nogil:
+    cdef Py_ssize_t front, start = cut(work, slab), stop = cut(work, slab + 1)
+    cdef int stage
+    for front in range(start + 1, stop - 1):
+        for stage in range(work.count):
+            if front - stage > start + stage:
+                run(work, stage, front - stage, slab)
+
+
+cdef void run_seam(const Work* work, int slab) noexcept nogil:
+    cdef Py_ssize_t plane, middle = cut(work, slab) + work.planes
+    cdef int stage
+    for stage in range(work.count):
+        for plane in range(middle - stage - 1, middle + stage + 1):
+            run(work, stage, plane % work.planes, slab)
+
+
+cdef void run_in_turn(const Work* work) noexcept nogil:
+    cdef Py_ssize_t plane
+    cdef int stage
+    for stage in range(work.count):
+        for plane in range(work.planes):
+            run(work, stage, plane, 0)
+
+
+cdef inline Py_ssize_t cut(const Work* work, int slab) noexcept nogil:
+    return work.planes * slab // work.slabs
+
+
+cdef inline void run(const Work* work, int stage, Py_ssize_t plane, int slab) noexcept nogil:
+    # Corrections fade to subnormal numbers in a still liquid, and those are very slow.
+    cdef unsigned mode = flush_subnormals()
+    work.stages[stage](work.context, plane, slab)
+    restore_subnormals(mode)
+
+
+cdef class Stage:
+    """An operation that Python can hand from one compiled module to another."""
+
+    @staticmethod
+    cdef Stage of(Operation operation):
+        cdef Stage stage = Stage.__new__(Stage)
+        stage.operation = operation
+        return stage
+
+
+cdef class Pass:
+    """Stages that share one crossing of memory."""
+
+    def __cinit__(self, stages):
+        cdef Stage stage
+        self.operations = <Operation*>PyMem_Malloc(len(stages) * sizeof(Operation))
+        if self.operations == NULL:
+            raise MemoryError
+        for stage in stages:
+            self.operations[self.count] = stage.operation
+            self.count += 1
+
+    def __dealloc__(self):
+        PyMem_Free(self.operations)

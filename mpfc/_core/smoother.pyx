@@ -1,0 +1,151 @@
+"""The paper's red-black Gauss-Seidel smoother on (phi, mu, kappa), as stages on a level."""
+from libc.math cimport fabsf
+from libc.string cimport memset
+
+from mpfc._core.level cimport (
+    KAPPA, MU, PHI, PREVIOUS_PHI, UNKNOWNS, Flat, Solid, Stencil, Storage, clear_row, fill_ghosts,
+    half_row, half_width, set_stencil,
+)
+from mpfc._core.mesh cimport add_to_peak, add_to_sum, scratch_row
+from mpfc._core.platform cimport DoubleOut, FloatOut
+from mpfc._core.potential cimport newton_excess, picard_slope
+from mpfc._core.residual cimport Inputs, Triple, add_residuals, cell_residual, inputs_at
+from mpfc._core.rows cimport row_peak, row_sum
+from mpfc._core.schedule cimport Stage
+
+
+cdef inline Triple solve_cell(
+    Triple r, float slope, float diffusion, float diagonal
+) noexcept nogil:
+    """The change that cancels one cell's residuals, with D the Laplacian's diagonal:
+
+        |    1     diffusion D   0 | | phi   |   | r.phi   |
+        | -slope        1        D | | mu    | = | r.mu    |
+        |    D          0        1 | | kappa |   | r.kappa |
+
+    Cramer's rule keeps each unknown accurate; substitution would lose a factor D^2.
+    """
+    cdef float one = 1, coupling = diffusion * diagonal
+    cdef float stiffness = slope + diagonal * diagonal
+    cdef float scale = one / (one + coupling * stiffness)
+    cdef float reduced = r.phi - coupling * r.mu
+    cdef Triple change
+    change.phi = scale * (reduced + coupling * diagonal * r.kappa)
+    change.mu = scale * (r.mu - diagonal * r.kappa + stiffness * r.phi)
+    change.kappa = scale * ((one + coupling * slope) * r.kappa - diagonal * reduced)
+    return change
+
+
+cdef void relax_cells(
+    Stencil stencil, Inputs row, float diagonal, float newton,
+    FloatOut phi, FloatOut mu, FloatOut kappa,
+) noexcept nogil:
+    # A cell's neighbours all have the other colour or are ghosts, so the order is free.
+    cdef Py_ssize_t k
+    cdef float u, v, slope
+    cdef Triple change
+    for k in range(row.count):
+        u, v = row.u[k] + phi[k], row.v[k] + phi[k]
+        slope = (
+            picard_slope(u, v, row.secant, <float>row.linear[k])
+            + newton * newton_excess(u, v, row.secant)
+        )
+        change = solve_cell(
+            cell_residual(stencil, &row, k, phi[k], mu[k], kappa[k]), slope, row.diffusion, diagonal
+        )
+        phi[k] += change.phi
+        mu[k] += change.mu
+        kappa[k] += change.kappa
+
+
+cdef void relax(const Storage* level, Py_ssize_t i, int colour) noexcept nogil:
+    cdef const double* weight = level.axes.weight
+    cdef float diagonal = 2 * (weight[0] + weight[1] + weight[2])
+    cdef Py_ssize_t j
+    cdef int parity, field
+    cdef Inputs row
+    cdef Flat flat
+    cdef Solid solid
+    cdef float *phi, *mu, *kappa
+    for j in range(level.axes.rows):
+        parity = (i + j + colour) & 1
+        row = inputs_at(level, i, j, parity)
+        phi = half_row(level, PHI, i, j, parity)
+        mu = half_row(level, MU, i, j, parity)
+        kappa = half_row(level, KAPPA, i, j, parity)
+        if level.axes.rows == 1:
+            set_stencil(&flat, level, parity)
+            relax_cells(flat, row, diagonal, level.newton, phi, mu, kappa)
+        else:
+            set_stencil(&solid, level, parity)
+            relax_cells(solid, row, diagonal, level.newton, phi, mu, kappa)
+        for field in range(UNKNOWNS):
+            fill_ghosts(level, field, i, j)
+
+
+cdef void relax_red(void* level, Py_ssize_t i, int worker) noexcept nogil:
+    relax(<Storage*>level, i, 0)
+
+
+cdef void relax_black(void* level, Py_ssize_t i, int worker) noexcept nogil:
+    relax(<Storage*>level, i, 1)
+
+
+cdef void clear_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    cdef const Storage* level = <Storage*>context
+    cdef Py_ssize_t j
+    cdef int field
+    for field in range(UNKNOWNS):
+        for j in range(level.axes.rows):
+            clear_row(level, field, i, j)
+            fill_ghosts(level, field, i, j)
+
+
+cdef void measure_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    cdef const Storage* level = <Storage*>context
+    cdef float* rows = <float*>scratch_row(level.axes, worker, 0)
+    cdef double* squares = scratch_row(level.axes, worker, 1)
+    cdef Py_ssize_t j, count
+    cdef int parity
+    for j in range(level.axes.rows):
+        # Only red cells count: the last half-sweep has just solved for the black ones.
+        parity = (i + j) & 1
+        count = half_width(level, parity)
+        memset(rows, 0, 3 * count * sizeof(float))
+        add_residuals(level, i, j, parity, rows, count)
+        write_squares(squares, rows, count)
+        add_to_sum(level.axes, i, 0, row_sum(squares, count))
+        for parity in range(2):
+            count = half_width(level, parity)
+            write_moves(
+                rows,
+                half_row(level, PREVIOUS_PHI, i, j, parity),
+                half_row(level, PHI, i, j, parity),
+                count,
+            )
+            add_to_peak(level.axes, i, 0, row_peak(rows, count))
+
+
+cdef inline void write_squares(DoubleOut out, const float* rows, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double first, second, third
+    for k in range(count):
+        first, second, third = rows[k], rows[count + k], rows[2 * count + k]
+        out[k] = first * first + second * second + third * third
+
+
+cdef inline void write_moves(
+    FloatOut out, FloatOut previous, const float* phi, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        out[k] = fabsf(phi[k] - previous[k])
+        previous[k] = phi[k]
+
+
+red = Stage.of(relax_red)
+black = Stage.of(relax_black)
+# Sets the corrections to zero.
+clear = Stage.of(clear_plane)
+# Sums the squared residuals, and finds the largest move of phi since it last ran.
+measure = Stage.of(measure_plane)

@@ -1,0 +1,39 @@
+"""The discrete energies."""
+
+from typing import NamedTuple
+
+from mpfc._laplacian import Laplacian
+from mpfc._state import State
+from mpfc.model import Model
+
+
+class Energies(NamedTuple):
+    """The three energies of a state, each an integral over the box.
+
+    Attributes
+    ----------
+    free
+        ``F = ∫ φ⁴/4 + (1 - ε) φ²/2 - |∇φ|² + (Δφ)²/2``, plus any pinning energy.
+        With inertia it can rise.
+    pseudo
+        F plus the kinetic energy ``inertia ‖ψ‖²₋₁ / (2 mobility)``.
+        It never rises under the first-order scheme.
+    modified
+        The pseudo energy plus ``‖∇(φᵏ - φᵏ⁻¹)‖² / 2``.
+        It never rises under the second-order scheme.
+    """
+
+    free: float
+    pseudo: float
+    modified: float
+
+
+def energies(laplacian: Laplacian, model: Model, state: State) -> Energies:
+    volume = laplacian.grid._cell_volume
+    density, gradient = laplacian.kernels.fields.energy_sums(
+        laplacian.mesh, state.phi, state.changes[0], 1 - model.epsilon, model.pinning
+    )
+    free = pseudo = density * volume
+    if model.inertia:
+        pseudo += model.inertia * laplacian.inverse_norm_squared(state.psi) / (2 * model.mobility)
+    return Energies(free, pseudo, pseudo + gradient * volume / 2)

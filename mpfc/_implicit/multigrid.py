@@ -1,0 +1,142 @@
+"""Solves the implicit problem by nonlinear (FAS) V-cycles.
+
+The solution is kept in double precision and its corrections in single. When a round of
+cycles has gained what single precision can hold, the corrections are added and the
+next round starts from a fresh double-precision residual.
+"""
+
+import math
+from dataclasses import dataclass
+
+from mpfc import _checks
+from mpfc._checks import Field
+from mpfc._core.equations import Equations
+from mpfc._core.level import Level
+from mpfc._core.mesh import Mesh
+from mpfc._core.vcycle import VCycle
+from mpfc._implicit.problem import Problem
+from mpfc._implicit.progress import Progress
+from mpfc._laplacian import Laplacian
+from mpfc.grid import Grid
+
+# A first residual beyond this, once scaled to an error in μ, marks a rough guess.
+_ROUGH = 0.03
+
+
+@dataclass(frozen=True, kw_only=True)
+class Multigrid:
+    """The settings of the V-cycle, for a `Solver`'s `method`.
+
+    Parameters
+    ----------
+    sweeps
+        Red-black sweeps before and after each coarse correction.
+    linearization
+        How the smoother treats the cubic term: "newton" or "picard".
+    coarsest_spacing
+        The grid is coarsened once, and then for as long as its spacing stays within
+        this. Transforms solve the last level. With ``math.inf`` that level is a
+        single cell, which is the paper's full-depth cycle.
+    """
+
+    sweeps: int = 2
+    linearization: str = "newton"
+    coarsest_spacing: float = 1.2
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sweeps", _checks.integer("sweeps", self.sweeps, at_least=1))
+        _checks.choice("linearization", self.linearization, ("newton", "picard"))
+        if self.coarsest_spacing != math.inf:
+            spacing = _checks.number("coarsest_spacing", self.coarsest_spacing, above=0)
+            object.__setattr__(self, "coarsest_spacing", spacing)
+
+
+class Hierarchy:
+    """The levels below a grid of two or three axes. They carry nothing between steps."""
+
+    def __init__(self, laplacian: Laplacian, settings: Multigrid) -> None:
+        self._laplacian, self._settings = laplacian, settings
+        self._kernels = kernels = laplacian.kernels
+        threads = laplacian.mesh.threads
+        *middle, last = coarser_grids(laplacian.grid, settings.coarsest_spacing)
+        self._coarse_laplacian = Laplacian(last, threads)
+        level = self._coarsest = Level(self._coarse_laplacian.mesh)
+        for grid in reversed(middle):
+            level = Level(Mesh(grid.shape, grid.spacing, grid._periodic, threads), level)
+        self._finest = Level(laplacian.mesh, level)
+        self._cycle = VCycle(self._finest, settings.sweeps, kernels.smoother, kernels.transfers)
+        self._diagonal = sum(2 / (h * h) for h in laplacian.grid.spacing)
+
+    def solve(
+        self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float
+    ) -> tuple[list[float], bool]:
+        """Improve `v` in place. Returns the residuals, and whether its error is below `tol`."""
+        equations = Equations(self._laplacian.mesh, problem, v)
+        self._finest.configure(problem, self._settings.linearization == "newton")
+        residual, slopes = self._load(equations, work, derived=True)
+        if residual > _ROUGH * (1 + problem.diffusion * self._diagonal):
+            # Four derivatives of a rough guess make a worse μ than no guess at all.
+            for array in work:
+                array.fill(0)
+            residual, slopes = self._load(equations, work, derived=False)
+
+        progress = Progress(residual, self._diagonal)
+        while not progress.stalled:
+            self._run_round(problem, slopes, progress, tol)
+            if progress.stalled:
+                break
+            converged = progress.error <= tol
+            self._kernels.defect.correct(equations, *work, self._finest, only_v=converged)
+            if converged:
+                return progress.residuals, True
+            _, slopes = self._load(equations, work, derived=False)
+        return progress.residuals, False
+
+    def _load(
+        self, equations: Equations, work: tuple[Field, Field], derived: bool
+    ) -> tuple[float, tuple[float, float]]:
+        squares, slopes = self._kernels.defect.load(equations, *work, self._finest, derived)
+        return self._norm(squares), slopes
+
+    def _run_round(
+        self, problem: Problem, slopes: tuple[float, float], progress: Progress, tol: float
+    ) -> None:
+        shift, spread = (slopes[1] + slopes[0]) / 2, (slopes[1] - slopes[0]) / 2
+        stiffness = self._coarse_laplacian.least_stiffness(problem.diffusion)
+        progress.start_round(coarse_rate=spread / (stiffness + shift))
+        from_zero = True
+        while from_zero or progress.round_goes_on(tol):
+            squares, move = self._cycle(lambda: self._solve_coarsest(problem, shift), from_zero)
+            progress.add(self._norm(squares), move)
+            from_zero = False
+
+    def _solve_coarsest(self, problem: Problem, shift: float) -> None:
+        level, laplacian = self._coarsest, self._coarse_laplacian
+        dense = level.dense.reshape(laplacian.grid.shape)
+        level.run(self._kernels.coarsest.eliminate)
+        dense[...] = laplacian.inverse(laplacian.divided(dense, (1,), problem.diffusion, shift))
+        level.set_shift(shift)
+        level.run(self._kernels.coarsest.substitute)
+
+    def _norm(self, squares: float) -> float:
+        return math.sqrt(squares / (3 * self._laplacian.mesh.cells))
+
+
+def coarser_grids(grid: Grid, coarsest_spacing: float) -> list[Grid]:
+    """The grids below `grid`: at least one."""
+    grids = [_halved(grid)]
+    while max(grids[-1].shape) > 1:
+        coarser = _halved(grids[-1])
+        pairs = zip(grids[-1].spacing, coarser.spacing, strict=True)
+        if any(new > max(old, coarsest_spacing) for old, new in pairs):
+            break
+        grids.append(coarser)
+    return grids
+
+
+def _halved(grid: Grid) -> Grid:
+    # A point smoother leaves errors rough along weakly coupled axes, so those wait their turn.
+    axes = list(zip(grid.shape, grid.spacing, strict=True))
+    limit = 1.45 * min((h for count, h in axes if count > 1), default=0)
+    shape = [(count + 1) // 2 if h <= limit else count for count, h in axes]
+    return Grid(shape, grid.size, grid.boundary)

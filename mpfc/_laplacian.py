@@ -1,0 +1,107 @@
+"""The finite-difference Laplacian of a grid, and the transforms that diagonalise it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from mpfc import _core
+from mpfc._checks import Field
+from mpfc._core.mesh import Mesh, three_axes
+from mpfc.grid import Grid
+
+Array = NDArray[Any]
+
+
+class Laplacian:
+    """The FFT diagonalises it along periodic axes, and the DCT-II along Neumann ones.
+
+    `mesh` is what the compiled `kernels` take to apply the stencil itself.
+    """
+
+    def __init__(self, grid: Grid, threads: int) -> None:
+        self.grid = grid
+        self.kernels = _core.kernels()
+        self.mesh = Mesh(grid.shape, grid.spacing, grid._periodic, threads)
+        self._periodic = [axis for axis, periodic in enumerate(grid._periodic) if periodic]
+        self._neumann = [axis for axis, periodic in enumerate(grid._periodic) if not periodic]
+
+        eigenvalues = [_axis_eigenvalues(grid, axis) for axis in range(len(grid.shape))]
+        self._least = min((float(e[1]) for e in eigenvalues if e.size > 1), default=math.inf)
+        self._greatest = sum(float(e.max()) for e in eigenvalues)
+        self._spectrum = self._describe_modes(eigenvalues)
+
+    def _describe_modes(self, eigenvalues: list[Field]) -> Any:
+        copies = [np.ones(count) for count in self.grid.shape]
+        if self._periodic:
+            # The real FFT keeps half of one axis, and its entries are pairs of real numbers.
+            halved = self._periodic[-1]
+            count = self.grid.shape[halved]
+            copies[halved][1 : (count + 1) // 2] = 2
+            for arrays in (eigenvalues, copies):
+                arrays[halved] = arrays[halved][: count // 2 + 1]
+                arrays[-1] = arrays[-1].repeat(2)
+        mesh = Mesh(
+            [e.size for e in eigenvalues], self.grid.spacing, self.grid._periodic, self.mesh.threads
+        )
+        return self.kernels.spectrum.Spectrum(
+            mesh, three_axes(eigenvalues, np.zeros(1)), three_axes(copies, np.ones(1))
+        )
+
+    def forward(self, array: Array) -> Array:
+        """The orthonormal transform of a real array, which is left as it is."""
+        options = {"norm": "ortho", "workers": self.mesh.threads}
+        if self._neumann:
+            array = fft.dctn(array, axes=self._neumann, **options)
+        if self._periodic:
+            array = fft.rfftn(array, axes=self._periodic, **options)
+        return array
+
+    def inverse(self, spectrum: Array) -> Array:
+        """Undo `forward`, destroying the spectrum."""
+        options = {"norm": "ortho", "workers": self.mesh.threads, "overwrite_x": True}
+        if self._periodic:
+            # Axis by axis, because irfftn would first copy the whole spectrum.
+            *whole, halved = self._periodic
+            for axis in whole:
+                spectrum = fft.ifft(spectrum, axis=axis, **options)
+            spectrum = fft.irfft(spectrum, self.grid.shape[halved], axis=halved, **options)
+        if self._neumann:
+            spectrum = fft.idctn(spectrum, axes=self._neumann, **options)
+        return spectrum
+
+    def divided(
+        self, array: Array, numerator: tuple[float, ...], diffusion: float, shift: float
+    ) -> Array:
+        """The spectrum of `array` times numerator(λ) / (1 + diffusion λ (shift + λ²)).
+
+        λ is each eigenvalue of -Δ. `numerator` lists up to four coefficients, the constant first.
+        """
+        spectrum = self.forward(array)
+        self._spectrum.divide(_as_reals(spectrum), (*numerator, 0, 0, 0)[:4], diffusion, shift)
+        return spectrum
+
+    def least_stiffness(self, diffusion: float) -> float:
+        """A lower bound on 1 / (diffusion λ) + λ² over the eigenvalues λ > 0."""
+        if diffusion == 0 or self._greatest == 0:
+            return math.inf
+        softest = min(max((2 * diffusion) ** (-1 / 3), self._least), self._greatest)
+        return 1 / diffusion / softest + softest * softest
+
+    def inverse_norm_squared(self, array: Field) -> float:
+        """The square of the H⁻¹ norm, which is the integral of f (-Δ)⁻¹ f."""
+        power: float = self._spectrum.inverse_power(_as_reals(self.forward(array)))
+        return power * self.grid._cell_volume
+
+
+def _axis_eigenvalues(grid: Grid, axis: int) -> Field:
+    count, modes = grid.shape[axis], np.arange(grid.shape[axis])
+    angles = np.minimum(modes, count - modes) if grid._periodic[axis] else modes / 2
+    return (2 * np.sin(np.pi * angles / count) / grid.spacing[axis]) ** 2
+
+
+def _as_reals(spectrum: Array) -> Array:
+    assert spectrum.flags.c_contiguous  # or the kernels would work on a copy
+    return spectrum.ravel().view(spectrum.real.dtype)

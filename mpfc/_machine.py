@@ -1,0 +1,46 @@
+"""What this process may use of the machine it runs on."""
+
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from mpfc import _core
+
+
+def default_threads() -> int:
+    """OMP_NUM_THREADS if it is set, else the cores allowed by affinity and cgroup quotas."""
+    if not _core.HAS_OPENMP:
+        return 1
+    asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if asked.isdecimal() and int(asked) > 0:
+        return int(asked)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *(math.ceil(quota) for quota in _cpu_quotas())])
+
+
+def _cpu_quotas(root: Path = Path("/")) -> Iterator[float]:
+    for folder in _control_groups("cpu", root):
+        words = _words(folder / "cpu.max") or (
+            _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
+        )
+        if len(words) == 2 and words[0].isdecimal():
+            yield int(words[0]) / int(words[1])
+
+
+def _control_groups(controller: str, root: Path) -> Iterator[Path]:
+    """The folders of this process's cgroup and its ancestors, in either cgroup version."""
+    for line in _words(root / "proc/self/cgroup"):
+        _, _, rest = line.partition(":")
+        controllers, _, name = rest.partition(":")
+        if not controllers or controller in controllers.split(","):
+            group = Path(name.lstrip("/"))
+            for folder in (group, *group.parents):
+                yield root / "sys/fs/cgroup" / controllers / folder
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []

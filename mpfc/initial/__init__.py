@@ -1,0 +1,10 @@
+"""Initial states: functions from a grid to an array.
+
+Each returns exactly the mean density it is asked for, and the same array for the same
+`seed`. Each is also a `kind` in a case file. Angles are in degrees.
+"""
+
+from mpfc.initial._noise import noise
+from mpfc.initial._seeds import random_seeds, seeds
+
+__all__ = ["noise", "random_seeds", "seeds"]

@@ -1,0 +1,30 @@
+"""A noisy liquid."""
+
+import numpy as np
+
+from mpfc import _checks
+from mpfc._checks import Field
+from mpfc.grid import Grid
+from mpfc.initial import _geometry
+
+
+def noise(grid: Grid, mean: float, amplitude: float, seed: int = 0) -> Field:
+    """A liquid with independent, uniform noise in each cell.
+
+    Parameters
+    ----------
+    grid
+        The box and its cells.
+    mean
+        The mean density.
+    amplitude
+        The furthest that a cell lies from the mean.
+    seed
+        Chooses the random numbers.
+    """
+    _checks.instance("grid", grid, Grid)
+    mean = _checks.number("mean", mean)
+    amplitude = _checks.number("amplitude", amplitude, at_least=0)
+    phi = _geometry.with_mean(_geometry.generator(seed).uniform(-1, 1, grid.shape), 0)
+    phi *= amplitude / max(1, np.abs(phi).max())
+    return _geometry.with_mean(phi, mean)

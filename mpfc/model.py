@@ -1,0 +1,90 @@
+"""The physics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpfc import _checks
+from mpfc._checks import Field
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Pinning:
+    """Holds φ near a target, by adding ``weight * (phi - target)**2`` to the energy density.
+
+    Parameters
+    ----------
+    weight
+        An array on the grid, nowhere negative. It is zero where φ is free.
+    target
+        An array on the grid.
+    """
+
+    weight: Field
+    target: Field
+
+    def __init__(self, weight: ArrayLike, target: ArrayLike) -> None:
+        object.__setattr__(self, "weight", _checks.field("pinning weight", weight))
+        object.__setattr__(self, "target", _checks.field("pinning target", target))
+        if self.weight.shape != self.target.shape:
+            raise ValueError(
+                "pinning weight and target must have the same shape, "
+                f"got {self.weight.shape} and {self.target.shape}"
+            )
+        if (self.weight < 0).any():
+            raise ValueError(f"pinning weight must not be negative, got {self.weight.min()}")
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Pinning)
+            and np.array_equal(self.weight, other.weight)
+            and np.array_equal(self.target, other.target)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.weight.shape)
+
+    def __repr__(self) -> str:
+        return f"<Pinning of {np.count_nonzero(self.weight)} cells in {self.weight.shape}>"
+
+
+@dataclass(frozen=True)
+class Model:
+    """The equation ``inertia φ_tt + beta φ_t = mobility Δμ``.
+
+    The chemical potential is ``μ = φ³ + (1 - epsilon) φ + 2Δφ + Δ²φ``.
+
+    Parameters
+    ----------
+    epsilon
+        The undercooling, at most 1. Crystals need it to be positive.
+    beta
+        The damping, not negative.
+    mobility
+        A positive number.
+    inertia
+        1 for the MPFC equation, 0 for the classical PFC equation, or any other
+        number that is not negative. It and `beta` cannot both be 0.
+    pinning
+        Holds part of the field in place.
+    """
+
+    epsilon: float
+    beta: float = 1.0
+    mobility: float = 1.0
+    inertia: float = 1.0
+    pinning: Pinning | None = None
+
+    def __post_init__(self) -> None:
+        for name, limits in (
+            ("epsilon", {"at_most": 1}),
+            ("beta", {"at_least": 0}),
+            ("mobility", {"above": 0}),
+            ("inertia", {"at_least": 0}),
+        ):
+            object.__setattr__(self, name, _checks.number(name, getattr(self, name), **limits))
+        if self.beta == self.inertia == 0:
+            raise ValueError("beta and inertia cannot both be 0: no time derivative would be left")
+        if self.pinning is not None:
+            _checks.instance("pinning", self.pinning, Pinning)

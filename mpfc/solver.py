@@ -1,0 +1,218 @@
+"""The solver: it owns the state, and steps it."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpfc import _checks, _energy, _machine
+from mpfc._checks import Field
+from mpfc._energy import Energies
+from mpfc._implicit import Multigrid, StepRecord
+from mpfc._laplacian import Laplacian
+from mpfc._schemes import SCHEMES
+from mpfc._state import State
+from mpfc._stepper import Stepper
+from mpfc.grid import Grid
+from mpfc.model import Model
+
+
+class Solver:
+    """Steps a density field in time, conserving mass and never raising the scheme's energy.
+
+    Parameters
+    ----------
+    grid
+        The box and its cells.
+    model
+        The physics.
+    phi
+        The density at time 0, in the grid's shape. It is copied.
+    dt
+        The time step. Any positive size is stable.
+    psi
+        The rate of change of φ at time 0, of zero mean. Zero by default.
+    scheme
+        "second-order" or "first-order".
+    method
+        How each step's equations are solved: "multigrid", "transform", a `Multigrid`,
+        or "auto" for the one that is faster on this grid.
+    laplacian
+        "finite-difference".
+    tol
+        A bound on the algebraic error that one step leaves in φ, in the maximum norm.
+    threads
+        The most threads to use. By default OMP_NUM_THREADS, or all the cores that
+        this process may use. Results do not depend on it.
+
+    Examples
+    --------
+    >>> import mpfc
+    >>> grid = mpfc.Grid(shape=(64, 64), size=(32, 32))
+    >>> phi = mpfc.initial.noise(grid, mean=0.25, amplitude=0.1, seed=0)
+    >>> solver = mpfc.Solver(grid, mpfc.Model(epsilon=0.25), phi, dt=0.5)
+    >>> _ = solver.step(10)
+    >>> solver.time, round(solver.mass(), 9)
+    (5.0, 256.0)
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        model: Model,
+        phi: ArrayLike,
+        dt: float,
+        *,
+        psi: ArrayLike | None = None,
+        scheme: str = "second-order",
+        method: str | Multigrid = "auto",
+        laplacian: str = "finite-difference",
+        tol: float = 1e-8,
+        threads: int | None = None,
+    ) -> None:
+        self._grid = _checks.instance("grid", grid, Grid)
+        self.model, self.dt = model, dt
+        self._options: dict[str, Any] = {
+            "scheme": _checks.choice("scheme", scheme, SCHEMES),
+            "method": method,
+            "laplacian": _checks.choice("laplacian", laplacian, ("finite-difference",)),
+            "tol": _checks.number("tol", tol, above=0),
+        }
+        self._threads = threads if threads is None else _checks.integer("threads", threads, at_least=1)
+        self._laplacian = Laplacian(grid, self._threads or _machine.default_threads())
+        self._state = self._first_state(phi, psi)
+        self._stepper = Stepper(self._laplacian, SCHEMES[scheme], method, self._options["tol"])
+
+    def _first_state(self, phi: ArrayLike, psi: ArrayLike | None) -> State:
+        phi = _checks.field("phi", phi, self._grid.shape)
+        zeros = _checks.frozen(np.zeros_like(phi))
+        psi = zeros if psi is None else _checks.field("psi", psi, self._grid.shape)
+        # The margin admits an array whose mean was removed in single precision.
+        if abs(self._mean(psi)) > 1e-7 * max(psi.max(), -psi.min()):
+            raise ValueError(
+                f"psi must have zero mean, or mass would not be conserved; its mean is "
+                f"{self._mean(psi):.3g}, so pass psi - psi.mean()"
+            )
+        return State(phi, psi, changes=(zeros,), last_dt=0.0, mean=self._mean(phi))
+
+    def step(self, n: int = 1) -> StepRecord | None:
+        """Take `n` steps, and return the record of the last.
+
+        Raises
+        ------
+        ConvergenceError
+            If a step cannot be solved to `tol`. As after Ctrl-C, the solver is left
+            at the last step that it completed.
+        """
+        record = None
+        for _ in range(_checks.integer("n", n, at_least=0)):
+            self._state, record = self._stepper(self._model, self._state, self._dt)
+        return record
+
+    def advance(self, to: float) -> StepRecord | None:
+        """Step until `time` is exactly `to`, shortening the last step if need be.
+
+        Returns the record of the last step, or None if the time was `to` already.
+        """
+        to = _checks.number("to", to)
+        if to < self.time - _slack(to):
+            raise ValueError(f"to must not be before the current time {self.time}, got {to}")
+        record = None
+        while self.time != to:
+            record = self._step_towards(to) or record
+        return record
+
+    def _step_towards(self, to: float) -> StepRecord | None:
+        """Take one step that does not pass `to`, or none if only round-off is missing."""
+        state, record = self._state, None
+        remaining, slack = to - state.time, _slack(to)
+        if remaining > slack:
+            dt = self._dt if remaining > self._dt - slack else remaining
+            state, record = self._stepper(self._model, state, dt)
+        if to - state.time <= slack:
+            state = replace(state, time=to, time_round_off=0.0)
+        self._state = state
+        return record
+
+    def energies(self) -> Energies:
+        """The free, pseudo and modified energies."""
+        return _energy.energies(self._laplacian, self._model, self._state)
+
+    def mass(self) -> float:
+        """The integral of φ over the box."""
+        return self._mean(self._state.phi) * math.prod(self._grid.size)
+
+    def _mean(self, array: Field) -> float:
+        mesh = self._laplacian.mesh
+        return float(self._laplacian.kernels.fields.total(mesh, array) / mesh.cells)
+
+    @property
+    def phi(self) -> Field:
+        """The density. The array is read-only, and later steps leave it as it is."""
+        return self._state.phi.view()
+
+    @property
+    def psi(self) -> Field:
+        """The rate of change of φ, read-only like `phi`."""
+        return self._state.psi.view()
+
+    @property
+    def time(self) -> float:
+        """The simulated time."""
+        return self._state.time
+
+    @property
+    def steps(self) -> int:
+        """The number of steps taken."""
+        return self._state.steps
+
+    @property
+    def grid(self) -> Grid:
+        """The box and its cells."""
+        return self._grid
+
+    @property
+    def dt(self) -> float:
+        """The time step. It can be changed between steps."""
+        return self._dt
+
+    @dt.setter
+    def dt(self, dt: float) -> None:
+        self._dt = _checks.number("dt", dt, above=0)
+
+    @property
+    def model(self) -> Model:
+        """The physics. It can be replaced between steps, to quench or to move a pin."""
+        return self._model
+
+    @model.setter
+    def model(self, model: Model) -> None:
+        pinning = _checks.instance("model", model, Model).pinning
+        if pinning is not None:
+            _checks.same_shape("pinning", pinning.weight.shape, self._grid.shape)
+        self._model = model
+
+    @classmethod
+    def _restored(
+        cls, grid: Grid, model: Model, dt: float, options: dict[str, Any], state: State
+    ) -> "Solver":
+        solver = cls(grid, model, state.phi, dt, **options)
+        solver._state = replace(state, phi=_checks.frozen(state.phi), psi=_checks.frozen(state.psi))
+        return solver
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        options = self._options | {"threads": self._threads}
+        return self._restored, (self._grid, self._model, self._dt, options, self._state)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Solver: {self._options['scheme']} on {' x '.join(map(str, self._grid.shape))} "
+            f"cells, dt={self._dt:g}, at time {self.time:g} after {self.steps} steps>"
+        )
+
+
+def _slack(time: float) -> float:
+    """Times that differ by less than this differ by round-off."""
+    return 8 * math.ulp(time)

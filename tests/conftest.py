@@ -1,0 +1,27 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from mpfc import _core
+
+# HYPOTHESIS_PROFILE=thorough draws many new examples instead of the same few.
+settings.register_profile(
+    "quick",
+    max_examples=60,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.register_profile(
+    "thorough", settings.get_profile("quick"), max_examples=1000, derandomize=False
+)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture(params=_core.VECTOR_PATHS)
+def kernels(request, monkeypatch):
+    """Runs a test on each vector path of this machine."""
+    monkeypatch.setenv("MPFC_VECTOR_PATH", request.param)
+    return _core.kernels()

@@ -1,0 +1,76 @@
+"""Random grids, models, fields and steps for the property tests."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from hypothesis import strategies as st
+
+import mpfc
+from mpfc._schemes import SCHEMES
+
+
+def powers_of_ten(low, high):
+    return st.integers(10 * low, 10 * high).map(lambda tenths: 10 ** (tenths / 10))
+
+
+@st.composite
+def grids(draw, axes=(1, 2, 3)):
+    count = draw(st.sampled_from(axes))
+    shape = draw(st.tuples(*[st.integers(1, {1: 96, 2: 22, 3: 7}[count])] * count))
+    spacing = draw(st.floats(0.2, 1.5))
+    size = [cells * spacing * draw(st.sampled_from([1, 1, 0.8, 1.3, 2.5])) for cells in shape]
+    return mpfc.Grid(shape, size, draw(st.tuples(*[st.sampled_from(["periodic", "neumann"])] * count)))
+
+
+@dataclass
+class Run:
+    grid: mpfc.Grid
+    model: mpfc.Model
+    phi: np.ndarray
+    psi: np.ndarray
+    dt: float
+    scheme: str
+    method: object
+
+    def solver(self, **changes):
+        return mpfc.Solver(**(vars(self) | changes))
+
+
+@st.composite
+def runs(draw, axes=(1, 2, 3)):
+    grid = draw(grids(axes))
+    random = np.random.default_rng(draw(st.integers(0, 2**16)))
+
+    def field(amplitude):
+        if draw(st.booleans()):
+            return amplitude * random.uniform(-1, 1, grid.shape)
+        phase = sum(random.uniform(-1, 1) * x for x in grid.coordinates())
+        return amplitude * np.cos(phase + random.uniform(0, 6))
+
+    pinning = None
+    if draw(st.booleans()):
+        pinning = mpfc.Pinning(np.maximum(field(draw(st.sampled_from([0.5, 5]))), 0), field(0.5))
+    inertia = draw(st.sampled_from([1, 0, 0.05, 4]))
+    model = mpfc.Model(
+        epsilon=draw(st.floats(-0.5, 1)),
+        beta=draw(st.sampled_from([0.9, 0.01, 10, 0 if inertia else 1])),
+        mobility=draw(powers_of_ten(-1, 2)),
+        inertia=inertia,
+        pinning=pinning,
+    )
+    phi = draw(st.floats(-0.5, 0.5)) + field(draw(st.sampled_from([0.1, 0.8, 1e-3])))
+    psi = field(draw(st.sampled_from([0, 0.05]))) if inertia and phi.size > 2 else 0 * phi
+    cycles = st.builds(
+        mpfc.Multigrid,
+        sweeps=st.integers(1, 3),
+        linearization=st.sampled_from(["newton", "picard"]),
+        coarsest_spacing=st.sampled_from([1.2, 5, np.inf]),
+    )
+    methods = st.sampled_from(["transform", "auto"])
+    if len(grid.shape) > 1:
+        methods = st.one_of(st.just("multigrid"), cycles, methods)
+    dt = draw(st.one_of(powers_of_ten(-1, 1), powers_of_ten(-6, 6)))
+    if not model.beta:
+        dt = min(dt, 10)  # undamped, ψ drives φ to sizes whose round-off hides the laws
+    scheme = draw(st.sampled_from(list(SCHEMES)))
+    return Run(grid, model, phi, psi - psi.mean(), dt, scheme, draw(methods))

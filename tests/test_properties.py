@@ -1,0 +1,113 @@
+"""The laws that hold for every grid, model, field and step."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import mpfc
+import reference
+from strategies import powers_of_ten, runs
+
+GUARDED = {"first-order": "pseudo", "second-order": "modified"}
+
+
+@given(runs(), powers_of_ten(-10, -1))
+def test_mass_is_conserved_at_any_tol(run, tol):
+    solver = run.solver(tol=tol)
+    solver.step(5)
+    expected = reference.integral(run.grid, run.phi)
+    round_off = 1e-15 * reference.integral(run.grid, np.abs(run.phi) + np.abs(solver.phi))
+    assert reference.integral(run.grid, solver.phi) == pytest.approx(expected, abs=round_off)
+    assert solver.mass() == pytest.approx(expected, abs=round_off)
+    assert abs(solver.psi.mean()) <= 1e-14 * max(np.abs(solver.psi).max(), 1e-15 / run.dt, 0.05)
+
+
+@given(runs(), powers_of_ten(-11, -3))
+def test_the_error_of_each_step_is_below_tol(run, tol):
+    solver = run.solver(tol=tol)
+    change = np.zeros(run.grid.shape)
+    for _ in range(6):
+        phi, psi = solver.phi, solver.psi
+        exact = reference.step(run.grid, run.model, run.scheme, run.dt, phi, psi, change)
+        solver.step()
+        assert np.abs(solver.phi - exact).max() <= tol
+        change = solver.phi - phi
+
+
+@given(runs())
+def test_energies_match_their_definitions(run):
+    solver = run.solver()
+    solver.step()
+    grid, model = run.grid, run.model
+    free = reference.free_energy(grid, model, solver.phi)
+    kinetic = model.inertia * reference.inverse_norm_squared(grid, solver.psi) / model.mobility / 2
+    lag = reference.gradient_squared(grid, solver.phi - run.phi) / 2
+    expected = (free, free + kinetic, free + kinetic + lag)
+    assert solver.energies() == pytest.approx(expected, rel=1e-10, abs=1e-11)
+
+
+@given(runs(), st.lists(powers_of_ten(-2, 2), min_size=6, max_size=6))
+def test_the_guarded_energy_never_rises_however_the_step_changes(run, factors):
+    solver = run.solver(tol=1e-12)
+    before = getattr(solver.energies(), GUARDED[run.scheme])
+    for factor in [1, 1, 1, *factors]:
+        solver.dt = run.dt * factor
+        solver.step()
+        after = getattr(solver.energies(), GUARDED[run.scheme])
+        assert after <= before + 1e-10 * (1 + abs(before))
+        before = after
+
+
+@given(runs())
+def test_the_energy_laws_hold_as_equalities(run):
+    solver, grid, model = run.solver(tol=1e-12), run.grid, run.model
+    last_change = np.zeros(grid.shape)
+    for _ in range(3):
+        phi, psi, before = solver.phi, solver.psi, solver.energies()
+        solver.step()
+        change = solver.phi - phi
+        # Through ψ, because a tiny step's change is lost in the round-off of φ.
+        rate = (solver.psi + psi) / 2 if run.scheme == "second-order" and model.inertia else solver.psi
+        loss = model.beta * run.dt / model.mobility * reference.inverse_norm_squared(grid, rate)
+        if run.scheme == "second-order":
+            loss += reference.gradient_squared(grid, change - last_change) / 2
+        else:
+            local = (solver.phi**2 - phi**2) ** 2 / 4 + reference.laplacian(grid, change) ** 2 / 2
+            local += (solver.phi**2 / 2 + (1 - model.epsilon) / 2 + reference.pins(model)[0]) * change**2
+            loss += reference.integral(grid, local) + reference.gradient_squared(grid, change)
+            kick = reference.inverse_norm_squared(grid, solver.psi - psi)
+            loss += model.inertia * kick / (2 * model.mobility)
+        name = GUARDED[run.scheme]
+        drop = getattr(before, name) - getattr(solver.energies(), name)
+        assert drop == pytest.approx(loss, abs=1e-9 * (1 + abs(getattr(before, name))))
+        last_change = change
+
+
+@given(runs(axes=(2, 3)))
+def test_multigrid_and_transforms_agree(run):
+    solvers = [run.solver(method=method, tol=1e-11) for method in ("multigrid", "transform")]
+    for solver in solvers:
+        solver.step()
+    assert np.abs(solvers[0].phi - solvers[1].phi).max() <= 2e-11
+
+
+@given(runs(), st.data())
+def test_shifting_or_mirroring_the_input_does_the_same_to_the_output(run, data):
+    axis = data.draw(st.integers(0, len(run.grid.shape) - 1))
+    periodic = run.grid.boundary[axis] == "periodic"
+    shift = data.draw(st.integers(0, 9)) if periodic else 0
+
+    def moved(array):
+        return np.roll(array, shift, axis) if shift else np.flip(array, axis)
+
+    model = run.model
+    if model.pinning is not None:
+        model = replace(model, pinning=mpfc.Pinning(*map(moved, reference.pins(model))))
+    plain = run.solver(tol=1e-12)
+    other = run.solver(tol=1e-12, model=model, phi=moved(run.phi), psi=moved(run.psi))
+    plain.step(3)
+    other.step(3)
+    assert np.abs(other.phi - moved(plain.phi)).max() <= 1e-10
