@@ -1,20 +1,72 @@
-"""Energy-stable simulation of the modified phase field crystal equation."""
+"""Energy-stable simulation of the modified phase field crystal equation.
 
-from mpfc import initial
-from mpfc._energy import Energies
-from mpfc._implicit import ConvergenceError, Multigrid, StepRecord
-from mpfc.grid import Grid
-from mpfc.model import Model, Pinning
-from mpfc.solver import Solver
+The names in `__all__` are the public interface. Each is imported when it is first used,
+so that a script pays only for the libraries that it needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mpfc import _core  # noqa: F401  (an unbuilt checkout should fail here, and say why)
+
+if TYPE_CHECKING:
+    from mpfc import initial, plot
+    from mpfc._case import load_case
+    from mpfc._energy import Energies
+    from mpfc._implicit import ConvergenceError, Multigrid, StepRecord
+    from mpfc._output.run import Run
+    from mpfc._output.settings import Output
+    from mpfc._schedule import Every
+    from mpfc._version import __version__
+    from mpfc.grid import Grid
+    from mpfc.model import Model, Pinning
+    from mpfc.simulation import Simulation
+    from mpfc.solver import Solver
+
+_HOMES = {
+    "ConvergenceError": "_implicit",
+    "Energies": "_energy",
+    "Every": "_schedule",
+    "Grid": "grid",
+    "Model": "model",
+    "Multigrid": "_implicit",
+    "Output": "_output.settings",
+    "Pinning": "model",
+    "Run": "_output.run",
+    "Simulation": "simulation",
+    "Solver": "solver",
+    "StepRecord": "_implicit",
+    "__version__": "_version",
+    "load_case": "_case",
+}
 
 __all__ = [
     "ConvergenceError",
     "Energies",
+    "Every",
     "Grid",
     "Model",
     "Multigrid",
+    "Output",
     "Pinning",
+    "Run",
+    "Simulation",
     "Solver",
     "StepRecord",
+    "__version__",
     "initial",
+    "load_case",
+    "plot",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"mpfc.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"mpfc.{name}")
+    raise AttributeError(f"module 'mpfc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -50,6 +50,12 @@ def integer(name: str, value: object, *, at_least: int) -> int:
     return int(value)
 
 
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be true or false, got {reprlib.repr(value)}")
+    return bool(value)
+
+
 def instance(name: str, value: object, kind: type[T]) -> T:
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be an mpfc.{kind.__name__}, got {reprlib.repr(value)}")
@@ -74,7 +80,7 @@ def per_axis(name: str, value: object, axes: int) -> tuple[Any, ...]:
     """One value for all axes, or a sequence with one for each."""
     if not isinstance(value, list | tuple) and np.ndim(value) == 0:  # type: ignore[arg-type]
         return (value,) * axes
-    values = tuple(value)  # type: ignore[arg-type]
+    values: tuple[Any, ...] = tuple(value)  # type: ignore[arg-type]
     if len(values) != axes:
         raise ValueError(f"{name} must have one entry for each of {axes} axes, got {value!r}")
     return values

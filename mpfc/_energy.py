@@ -1,7 +1,8 @@
-"""The discrete energies."""
+"""The discrete energies, and the chemical potential."""
 
 from typing import NamedTuple
 
+from mpfc._checks import Field
 from mpfc._laplacian import Laplacian
 from mpfc._state import State
 from mpfc.model import Model
@@ -37,3 +38,12 @@ def energies(laplacian: Laplacian, model: Model, state: State) -> Energies:
     if model.inertia:
         pseudo += model.inertia * laplacian.inverse_norm_squared(state.psi) / (2 * model.mobility)
     return Energies(free, pseudo, pseudo + gradient * volume / 2)
+
+
+def chemical_potential(laplacian: Laplacian, model: Model, phi: Field) -> Field:
+    """μ, the variation of the free energy."""
+    mu = laplacian(laplacian(phi) + 2 * phi)
+    mu += phi * (phi * phi + (1 - model.epsilon))
+    if model.pinning is not None:
+        mu += 2 * model.pinning.weight * (phi - model.pinning.target)
+    return mu

@@ -50,6 +50,12 @@ class Laplacian:
             mesh, three_axes(eigenvalues, np.zeros(1)), three_axes(copies, np.ones(1))
         )
 
+    def __call__(self, array: Field) -> Field:
+        """The Laplacian of an array."""
+        out = np.zeros_like(array)
+        self.kernels.fields.add_laplacian_of(self.mesh, out, array)
+        return out
+
     def forward(self, array: Array) -> Array:
         """The orthonormal transform of a real array, which is left as it is."""
         options = {"norm": "ortho", "workers": self.mesh.threads}
@@ -99,7 +105,8 @@ class Laplacian:
 def _axis_eigenvalues(grid: Grid, axis: int) -> Field:
     count, modes = grid.shape[axis], np.arange(grid.shape[axis])
     angles = np.minimum(modes, count - modes) if grid._periodic[axis] else modes / 2
-    return (2 * np.sin(np.pi * angles / count) / grid.spacing[axis]) ** 2
+    wavenumbers: Field = 2 * np.sin(np.pi * angles / count) / grid.spacing[axis]
+    return wavenumbers**2
 
 
 def _as_reals(spectrum: Array) -> Array:

@@ -2,10 +2,13 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from mpfc import _core
+
+_BYTES_A_CELL = 130
 
 
 def default_threads() -> int:
@@ -17,6 +20,33 @@ def default_threads() -> int:
         return int(asked)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min([cores or 1, *(math.ceil(quota) for quota in _cpu_quotas())])
+
+
+def check_fits(shape: tuple[int, ...]) -> None:
+    """Refuse a grid whose solver would not fit in memory."""
+    needed = _BYTES_A_CELL * math.prod(shape)
+    available = min(_memory_limits(), default=needed) if needed > 2**27 else needed
+    if needed > available:
+        raise ValueError(
+            f"shape {shape} needs about {_gigabytes(needed)} of memory, "
+            f"but this process may use {_gigabytes(available)}"
+        )
+
+
+def _gigabytes(size: int) -> str:
+    return f"{size / 1e9:.1f} GB" if size < 1e11 else f"{size // 10**9:,} GB"
+
+
+def _memory_limits(root: Path = Path("/")) -> Iterator[int]:
+    if sys.platform != "win32":
+        import resource
+
+        yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            yield limit
+    for folder in _control_groups("memory", root):
+        words = _words(folder / "memory.max") + _words(folder / "memory.limit_in_bytes")
+        yield from (int(word) for word in words if word.isdecimal())
 
 
 def _cpu_quotas(root: Path = Path("/")) -> Iterator[float]:

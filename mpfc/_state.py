@@ -1,6 +1,9 @@
 """Everything that changes from step to step."""
 
+import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from mpfc._checks import Field
 
@@ -18,3 +21,22 @@ class State:
     time: float = 0.0
     time_round_off: float = 0.0  # what `time` lacks of the exact sum of the steps
     steps: int = 0
+
+    def is_steady(self, rate: float) -> bool:
+        """Whether φ moves more slowly than `rate` everywhere, and is not about to speed up.
+
+        A wave at its turning point, or a field just let go, is slow but accelerating.
+        """
+        if len(self.changes) < 2:
+            return False
+        limit = rate * self.last_dt
+        for stride in (1009, 1):  # a sample settles most steps at little cost
+            new, old = (change.ravel()[::stride] for change in self.changes[:2])
+            if np.abs(new).max() > limit or np.abs(new - old).max() > limit * self.last_dt:
+                return False
+        return bool(np.abs(new).max() <= np.abs(old).max())
+
+
+def slack(time: float) -> float:
+    """Times that differ by less than this differ by round-off."""
+    return 8 * math.ulp(time)

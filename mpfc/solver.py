@@ -1,19 +1,22 @@
 """The solver: it owns the state, and steps it."""
 
 import math
+import os
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpfc import _checks, _energy, _machine
+from mpfc import _checkpoint, _checks, _energy, _machine
+from mpfc._checkpoint import Checkpoint
 from mpfc._checks import Field
 from mpfc._energy import Energies
-from mpfc._implicit import Multigrid, StepRecord
+from mpfc._implicit import Multigrid, StepRecord, checked_method
 from mpfc._laplacian import Laplacian
 from mpfc._schemes import SCHEMES
-from mpfc._state import State
+from mpfc._state import State, slack
 from mpfc._stepper import Stepper
 from mpfc.grid import Grid
 from mpfc.model import Model
@@ -73,14 +76,17 @@ class Solver:
         threads: int | None = None,
     ) -> None:
         self._grid = _checks.instance("grid", grid, Grid)
+        _machine.check_fits(grid.shape)
         self.model, self.dt = model, dt
         self._options: dict[str, Any] = {
             "scheme": _checks.choice("scheme", scheme, SCHEMES),
-            "method": method,
+            "method": checked_method(grid, method),
             "laplacian": _checks.choice("laplacian", laplacian, ("finite-difference",)),
             "tol": _checks.number("tol", tol, above=0),
         }
-        self._threads = threads if threads is None else _checks.integer("threads", threads, at_least=1)
+        self._threads = (
+            threads if threads is None else _checks.integer("threads", threads, at_least=1)
+        )
         self._laplacian = Laplacian(grid, self._threads or _machine.default_threads())
         self._state = self._first_state(phi, psi)
         self._stepper = Stepper(self._laplacian, SCHEMES[scheme], method, self._options["tol"])
@@ -117,7 +123,7 @@ class Solver:
         Returns the record of the last step, or None if the time was `to` already.
         """
         to = _checks.number("to", to)
-        if to < self.time - _slack(to):
+        if to < self.time - slack(to):
             raise ValueError(f"to must not be before the current time {self.time}, got {to}")
         record = None
         while self.time != to:
@@ -127,11 +133,11 @@ class Solver:
     def _step_towards(self, to: float) -> StepRecord | None:
         """Take one step that does not pass `to`, or none if only round-off is missing."""
         state, record = self._state, None
-        remaining, slack = to - state.time, _slack(to)
-        if remaining > slack:
-            dt = self._dt if remaining > self._dt - slack else remaining
+        remaining = to - state.time
+        if remaining > slack(to):
+            dt = self._dt if remaining > self._dt - slack(to) else remaining
             state, record = self._stepper(self._model, state, dt)
-        if to - state.time <= slack:
+        if to - state.time <= slack(to):
             state = replace(state, time=to, time_round_off=0.0)
         self._state = state
         return record
@@ -194,25 +200,41 @@ class Solver:
             _checks.same_shape("pinning", pinning.weight.shape, self._grid.shape)
         self._model = model
 
+    def _field(self, name: str) -> Field:
+        if name == "mu":
+            return _energy.chemical_potential(self._laplacian, self._model, self._state.phi)
+        return self.phi if name == "phi" else self.psi
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole state to an HDF5 file. A file already there is replaced at one stroke."""
+        _checkpoint.write(Path(path), self._checkpoint())
+
     @classmethod
-    def _restored(
-        cls, grid: Grid, model: Model, dt: float, options: dict[str, Any], state: State
-    ) -> "Solver":
-        solver = cls(grid, model, state.phi, dt, **options)
-        solver._state = replace(state, phi=_checks.frozen(state.phi), psi=_checks.frozen(state.psi))
+    def load(cls, path: str | os.PathLike[str], *, threads: int | None = None) -> Self:
+        """The solver that was saved to `path`. On the same build it carries on bit for bit."""
+        return cls._from_checkpoint(_checkpoint.read(Path(path)), threads)
+
+    def _checkpoint(self) -> Checkpoint:
+        return Checkpoint(self._grid, self._model, self._dt, self._options, self._state)
+
+    @classmethod
+    def _from_checkpoint(cls, saved: Checkpoint, threads: int | None = None) -> Self:
+        solver = cls(
+            saved.grid, saved.model, saved.state.phi, saved.dt, **saved.options, threads=threads
+        )
+        solver._restore(saved)
         return solver
 
+    def _restore(self, saved: Checkpoint) -> None:
+        self.model, self.dt, self._state = saved.model, saved.dt, saved.state
+        _checks.frozen(self._state.phi)
+        _checks.frozen(self._state.psi)
+
     def __reduce__(self) -> tuple[Any, ...]:
-        options = self._options | {"threads": self._threads}
-        return self._restored, (self._grid, self._model, self._dt, options, self._state)
+        return self._from_checkpoint, (self._checkpoint(), self._threads)
 
     def __repr__(self) -> str:
         return (
             f"<Solver: {self._options['scheme']} on {' x '.join(map(str, self._grid.shape))} "
             f"cells, dt={self._dt:g}, at time {self.time:g} after {self.steps} steps>"
         )
-
-
-def _slack(time: float) -> float:
-    """Times that differ by less than this differ by round-off."""
-    return 8 * math.ulp(time)

@@ -19,7 +19,9 @@ def grids(draw, axes=(1, 2, 3)):
     shape = draw(st.tuples(*[st.integers(1, {1: 96, 2: 22, 3: 7}[count])] * count))
     spacing = draw(st.floats(0.2, 1.5))
     size = [cells * spacing * draw(st.sampled_from([1, 1, 0.8, 1.3, 2.5])) for cells in shape]
-    return mpfc.Grid(shape, size, draw(st.tuples(*[st.sampled_from(["periodic", "neumann"])] * count)))
+    return mpfc.Grid(
+        shape, size, draw(st.tuples(*[st.sampled_from(["periodic", "neumann"])] * count))
+    )
 
 
 @dataclass

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import pytest
+import reference
 
 import mpfc
-import reference
 
 MODEL = mpfc.Model(epsilon=0.025, beta=0.9)
 
@@ -43,7 +43,9 @@ def test_one_small_run(kernels, method, scheme, energies, first_cell):
 def test_the_papers_convergence_tables(scheme, model, power, factor, printed):
     fields = []
     for cells in (32, 64, 128):
-        solver = smooth_solver(cells, factor * (32 / cells) ** power, model, scheme=scheme, tol=1e-12)
+        solver = smooth_solver(
+            cells, factor * (32 / cells) ** power, model, scheme=scheme, tol=1e-12
+        )
         solver.advance(10)
         fields.append(solver.phi)
     for coarse, fine, expected in zip(fields, fields[1:], printed, strict=False):

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import reference
 from hypothesis import given
 from hypothesis import strategies as st
+from strategies import powers_of_ten, runs
 
 import mpfc
-import reference
-from strategies import powers_of_ten, runs
 
 GUARDED = {"first-order": "pseudo", "second-order": "modified"}
 
@@ -70,13 +70,17 @@ def test_the_energy_laws_hold_as_equalities(run):
         solver.step()
         change = solver.phi - phi
         # Through ψ, because a tiny step's change is lost in the round-off of φ.
-        rate = (solver.psi + psi) / 2 if run.scheme == "second-order" and model.inertia else solver.psi
+        rate = (
+            (solver.psi + psi) / 2 if run.scheme == "second-order" and model.inertia else solver.psi
+        )
         loss = model.beta * run.dt / model.mobility * reference.inverse_norm_squared(grid, rate)
         if run.scheme == "second-order":
             loss += reference.gradient_squared(grid, change - last_change) / 2
         else:
             local = (solver.phi**2 - phi**2) ** 2 / 4 + reference.laplacian(grid, change) ** 2 / 2
-            local += (solver.phi**2 / 2 + (1 - model.epsilon) / 2 + reference.pins(model)[0]) * change**2
+            local += (
+                solver.phi**2 / 2 + (1 - model.epsilon) / 2 + reference.pins(model)[0]
+            ) * change**2
             loss += reference.integral(grid, local) + reference.gradient_squared(grid, change)
             kick = reference.inverse_norm_squared(grid, solver.psi - psi)
             loss += model.inertia * kick / (2 * model.mobility)

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import reference
 
 import mpfc
-import reference
 
 GRID = mpfc.Grid((24, 16), (10, 7), ("periodic", "neumann"))
 MODEL = mpfc.Model(epsilon=0.25, beta=0.9)
@@ -54,9 +54,8 @@ def test_multigrid_needs_no_help_on_any_cell_counts(shape, spacing, boundary):
     grid = mpfc.Grid(shape, np.multiply(shape, spacing), boundary)
     solver = mpfc.Solver(grid, MODEL, crystal(grid), 1, method="multigrid")
     for _ in range(3):
-        exact = mpfc.Solver._restored(
-            grid, MODEL, 1, {"method": "transform", "tol": 1e-12}, solver._state
-        )
+        exact = mpfc.Solver(grid, MODEL, solver.phi, 1, method="transform", tol=1e-12)
+        exact._restore(solver._checkpoint())
         exact.step()
         record = solver.step()
         assert (record.method, record.fallback) == ("multigrid", False)
@@ -201,7 +200,8 @@ def test_a_copy_carries_on_like_the_original(clone):
 
 @pytest.mark.parametrize("method", ["multigrid", "transform"])
 @pytest.mark.parametrize(
-    ("changes", "cause"), [({"tol": 1e-30}, "below the round-off"), ({"phi": 1e200 * PHI}, "overflow")]
+    ("changes", "cause"),
+    [({"tol": 1e-30}, "below the round-off"), ({"phi": 1e200 * PHI}, "overflow")],
 )
 def test_a_failed_step_leaves_the_state_alone(method, changes, cause):
     solver = make(method=method, **changes)
@@ -253,7 +253,8 @@ def with_nan():
         (lambda: make(laplacian="exact"), ValueError, "laplacian cannot be"),
         (lambda: make(grid=(24, 16)), TypeError, "grid must be an mpfc.Grid"),
         (lambda: make(grid=mpfc.Grid(2, 2), phi=[0, 1], method="multigrid"), ValueError, "1D"),
-        (lambda: make(model=mpfc.Model(0.2, pinning=mpfc.Pinning([1], [1]))), ValueError, "pinning has shape"),
+        (lambda: make(model=replace(MODEL, pinning=mpfc.Pinning([1], [1]))), ValueError,
+         "pinning has shape"),
         (lambda: make().step(-1), ValueError, "n must be at least 0"),
         (lambda: make().step(1.5), TypeError, "n must be a whole number"),
         (lambda: setattr(make(), "dt", -1), ValueError, "dt must be greater than 0"),

@@ -68,6 +68,18 @@ cdef inline void add_scaled(
         out[k] += scale * row[k]
 
 
+def add_laplacian_of(Mesh mesh not None, out, array):
+    """Add the Laplacian of `array` to `out`."""
+    run(mesh, laplacian_plane, (out, array))
+
+
+cdef void laplacian_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    cdef const Arguments* x = <Arguments*>context
+    cdef Py_ssize_t j
+    for j in range(x.axes.rows):
+        add_laplacian(x.axes, x.arrays[0] + row_start(x.axes, i, j), 1, x.arrays[1], i, j)
+
+
 def advance(
     Mesh mesh not None, v, phi, psi, new_phi, new_psi, *,
     double stretch, double rate, double recoil, double mean,

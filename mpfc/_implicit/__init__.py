@@ -1,29 +1,39 @@
 """Solves the implicit problem of a step. Knows nothing of schemes."""
 
+import math
+from functools import cached_property
+
 from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._implicit import transform
-from mpfc._implicit.multigrid import Hierarchy, Multigrid
+from mpfc._implicit.multigrid import Hierarchy, Multigrid, coarser_grids, diagonal
 from mpfc._implicit.problem import ConvergenceError, Problem, StepRecord
 from mpfc._laplacian import Laplacian
 from mpfc.grid import Grid
 
-__all__ = ["ConvergenceError", "Method", "Multigrid", "Problem", "StepRecord"]
+__all__ = ["ConvergenceError", "Method", "Multigrid", "Problem", "StepRecord", "checked_method"]
+
+
+def checked_method(grid: Grid, method: str | Multigrid) -> str | Multigrid:
+    if not isinstance(method, Multigrid):
+        _checks.choice("method", method, ("auto", "multigrid", "transform"))
+    if len(grid.shape) == 1 and method not in ("auto", "transform"):
+        raise ValueError("method 'multigrid' needs two or three axes; use 'transform' in 1D")
+    return method
 
 
 class Method:
     """V-cycles with transforms as their safety net, or transforms alone."""
 
     def __init__(self, laplacian: Laplacian, method: str | Multigrid) -> None:
-        settings = multigrid_settings(laplacian.grid, method)
-        self._laplacian = laplacian
-        self._hierarchy = None if settings is None else Hierarchy(laplacian, settings)
+        self._laplacian, self._method = laplacian, method
+        self._settings = method if isinstance(method, Multigrid) else Multigrid()
 
     def solve(
         self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float, dt: float
     ) -> StepRecord:
         """Improve `v` in place until its error is below `tol`, overwriting `work`."""
-        if self._hierarchy is None:
+        if not any(low <= problem.diffusion <= high for low, high in self._multigrid_ranges):
             residuals = transform.solve(self._laplacian, problem, v, work, tol)
             return StepRecord(dt, "transform", tuple(residuals))
         residuals, converged = self._hierarchy.solve(problem, v, work, tol)
@@ -32,17 +42,23 @@ class Method:
         residuals += transform.solve(self._laplacian, problem, v, work, tol)[1:]
         return StepRecord(dt, "transform", tuple(residuals), fallback=True)
 
+    @cached_property
+    def _hierarchy(self) -> Hierarchy:
+        return Hierarchy(self._laplacian, self._settings)
 
-def multigrid_settings(grid: Grid, method: str | Multigrid) -> Multigrid | None:
-    """The V-cycle that `method` stands for on this grid, or None for transforms."""
-    if not isinstance(method, Multigrid):
-        _checks.choice("method", method, ("auto", "multigrid", "transform"))
-    if method == "transform" or (method == "auto" and not _multigrid_is_faster(grid)):
-        return None
-    if len(grid.shape) == 1:
-        raise ValueError("method 'multigrid' needs two or three axes; use 'transform' in 1D")
-    return method if isinstance(method, Multigrid) else Multigrid()
+    @cached_property
+    def _multigrid_ranges(self) -> list[tuple[float, float]]:
+        """The values of `Problem.diffusion` for which to run V-cycles."""
+        if self._method == "auto":
+            return _where_multigrid_is_faster(self._laplacian.grid)
+        return [] if self._method == "transform" else [(0, math.inf)]
 
 
-def _multigrid_is_faster(grid: Grid) -> bool:
-    return len(grid.shape) > 1
+def _where_multigrid_is_faster(grid: Grid) -> list[tuple[float, float]]:
+    """A fixed rule, drawn from measurements. See docs/performance.md."""
+    least_cells = {1: math.inf, 2: 128**2, 3: 80**3}[len(grid.shape)]
+    if math.prod(grid.shape) < least_cells or min(grid.spacing) < 0.3:
+        return []
+    # The smoother fails on a level where diffusion * diagonal³ is near 1.
+    last_smoothed = [grid, *coarser_grids(grid, Multigrid().coarsest_spacing)][-2]
+    return [(0, 0.01 / diagonal(grid) ** 3), (200 / diagonal(last_smoothed) ** 3, 1000)]

@@ -7,6 +7,7 @@ next round starts from a fresh double-precision residual.
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 from mpfc import _checks
 from mpfc._checks import Field
@@ -65,7 +66,11 @@ class Hierarchy:
             level = Level(Mesh(grid.shape, grid.spacing, grid._periodic, threads), level)
         self._finest = Level(laplacian.mesh, level)
         self._cycle = VCycle(self._finest, settings.sweeps, kernels.smoother, kernels.transfers)
-        self._diagonal = sum(2 / (h * h) for h in laplacian.grid.spacing)
+        self._diagonal = diagonal(laplacian.grid)
+        # Halving an odd count leaves a flaw at the end of the axis, where errors linger.
+        halvings = pairwise(grid.shape for grid in (laplacian.grid, *middle, last))
+        even = all(n in (m, 2 * m) for pair in halvings for n, m in zip(*pair, strict=True))
+        self._least_rate = 0.1 if even else 0.5
 
     def solve(
         self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float
@@ -103,7 +108,7 @@ class Hierarchy:
     ) -> None:
         shift, spread = (slopes[1] + slopes[0]) / 2, (slopes[1] - slopes[0]) / 2
         stiffness = self._coarse_laplacian.least_stiffness(problem.diffusion)
-        progress.start_round(coarse_rate=spread / (stiffness + shift))
+        progress.start_round(least_rate=max(self._least_rate, spread / (stiffness + shift)))
         from_zero = True
         while from_zero or progress.round_goes_on(tol):
             squares, move = self._cycle(lambda: self._solve_coarsest(problem, shift), from_zero)
@@ -120,6 +125,11 @@ class Hierarchy:
 
     def _norm(self, squares: float) -> float:
         return math.sqrt(squares / (3 * self._laplacian.mesh.cells))
+
+
+def diagonal(grid: Grid) -> float:
+    """The size of the Laplacian's diagonal."""
+    return sum(2 / h / h for h in grid.spacing)
 
 
 def coarser_grids(grid: Grid, coarsest_spacing: float) -> list[Grid]:

@@ -15,11 +15,11 @@ class Progress:
         self.residuals = [residual]
         self._moves: list[float] = []
         self._resolution = _SINGLE_EPSILON * max(1000, diagonal)
-        self._coarse_rate = self._noise = 0.0
+        self._least_rate = self._noise = 0.0
 
-    def start_round(self, coarse_rate: float) -> None:
-        """`coarse_rate` bounds the rate of the coarsest solve, whose slow modes hide at first."""
-        self._coarse_rate, self._noise = coarse_rate, 0.0
+    def start_round(self, least_rate: float) -> None:
+        """`least_rate` allows for slow modes, which hide behind fast ones at first."""
+        self._least_rate, self._noise = least_rate, 0.0
 
     def add(self, residual: float, move: float) -> None:
         self.residuals.append(residual)
@@ -29,11 +29,14 @@ class Progress:
     @property
     def error(self) -> float:
         """An estimate from above of the error in the maximum norm."""
-        seen = [new / old for old, new in pairwise(self._moves[-3:]) if old > 0] or [0.5]
-        rate = max(min(max(seen), 0.9), self._coarse_rate, 0.1)
+        moves = self._moves[-5:]
+        seen = max((new / old for old, new in pairwise(moves) if old > 0), default=0.5)
+        rate = max(min(seen, 0.9), self._least_rate)
         if not rate < 1:
             return math.inf
-        return _SAFETY * self._moves[-1] * rate / (1 - rate) + self._noise
+        # Errors can oscillate, so one move may be small by chance.
+        move = max(moves[-1], min(seen, 0.5) * moves[-2]) if len(moves) > 1 else moves[-1]
+        return _SAFETY * move * rate / (1 - rate) + self._noise
 
     def round_goes_on(self, tol: float) -> bool:
         return not self.stalled and self.error > tol and self._moves[-1] > 10 * self._noise

@@ -48,7 +48,9 @@ def offsets(grid: Grid, centre: Sequence[float] | Field) -> list[Field]:
     ]
 
 
-def plane_waves(position: Sequence[Field], wavevectors: Field, phases: Field | None = None) -> Field:
+def plane_waves(
+    position: Sequence[Field], wavevectors: Field, phases: Field | None = None
+) -> Field:
     """The sum of cos(q·x + phase), at positions given by axis as arrays that broadcast."""
     total = np.zeros(np.broadcast_shapes(*(x.shape for x in position)))
     for index, wavevector in enumerate(wavevectors):

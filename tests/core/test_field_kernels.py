@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-
-import mpfc
 import reference
 from mpfc._core.equations import Equations
+
+import mpfc
 from mpfc._implicit import Problem
 from mpfc._laplacian import Laplacian
 
@@ -38,7 +38,9 @@ def test_combine(laplacian):
 
 def test_a_long_sum_keeps_its_accuracy(kernels):
     laplacian, values = Laplacian(mpfc.Grid(10**6, 1), 1), np.full(10**6, 0.1)
-    assert kernels.fields.total(laplacian.mesh, values) == pytest.approx(math.fsum(values), rel=1e-15)
+    assert kernels.fields.total(laplacian.mesh, values) == pytest.approx(
+        math.fsum(values), rel=1e-15
+    )
 
 
 def test_advance(laplacian):

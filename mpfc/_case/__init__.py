@@ -1,0 +1,149 @@
+"""A case file, checked, into a simulation."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from mpfc import _machine, initial
+from mpfc._case import document, schema
+from mpfc._case.document import Tables
+from mpfc._implicit import Multigrid
+from mpfc._output.settings import Origin, Output
+from mpfc._schedule import Every
+from mpfc.grid import Grid
+from mpfc.model import Model, Pinning
+from mpfc.simulation import Simulation
+from mpfc.solver import Solver
+
+_ORDER = ["grid", "model", "initial", "time", "solver", "output"]
+
+
+def load_case(
+    case: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Simulation:
+    """The simulation that a case describes, ready to `run`. Nothing is written until then.
+
+    Parameters
+    ----------
+    case
+        A TOML file, or the name of a built-in case.
+    out
+        The run's folder. By default ``runs/`` and the case's name.
+    overrides
+        Values that replace the case's, by dotted key: ``{"time.end": 500}``.
+    resume, overwrite
+        As for `Output`.
+    progress
+        As for `Simulation`.
+
+    Raises
+    ------
+    ValueError
+        If anything in the case is wrong. The message names the file and the key.
+    """
+    source, base = document.find(Path(case))
+    place = Output(out or Path("runs", Path(case).stem), resume=resume, overwrite=overwrite)
+    try:
+        tables = document.parse(source)
+        document.override(tables, overrides or {})
+        return _build(_resolved(tables, base), place, progress)
+    except ValueError as error:
+        raise ValueError(f"{case}: {error}") from None
+
+
+def _resolved(tables: Tables, base: Path) -> Tables:
+    """Every key with its value or its default, and paths made absolute."""
+    for name in tables:
+        if name not in _ORDER:
+            raise ValueError(schema.unknown(name, _ORDER))
+    case = {
+        name: schema.checked(name, tables.get(name, {}), keys)
+        for name, keys in schema.SECTIONS.items()
+    }
+    kind, keys = schema.initial_table(tables.get("initial"))
+    inherited = {"epsilon": case["model"]["epsilon"]} if "epsilon" in keys.model_fields else {}
+    given = schema.checked("initial", inherited | tables["initial"], keys)
+    case["initial"] = {"kind": kind} | given | {"kind": kind}
+
+    def absolute(path: Any) -> Any:
+        return str((base / Path(path).expanduser()).absolute()) if isinstance(path, str) else path
+
+    if kind == "file":
+        case["initial"]["path"] = absolute(given["path"])
+    if case["model"]["pinning"] is not None:
+        paths = schema.checked("model.pinning", case["model"]["pinning"], schema.PINNING)
+        case["model"]["pinning"] = {key: absolute(path) for key, path in paths.items()}
+    for section, key, keys, build in (
+        ("solver", "method", schema.MULTIGRID, Multigrid),
+        *(("output", key, schema.SCHEDULE, Every) for key in ("every", "energies", "checkpoint")),
+    ):
+        if isinstance(case[section][key], dict):
+            table = schema.checked(f"{section}.{key}", case[section][key], keys)
+            with _blaming({f"{section}.{key}": table}):
+                case[section][key] = build(**table)
+    return {name: case[name] for name in _ORDER}
+
+
+def _build(case: Tables, place: Output, progress: bool) -> Simulation:
+    time, start = case["time"], dict(case["initial"])
+    with _blaming({"grid": case["grid"]}):
+        grid = Grid(**case["grid"])
+        _machine.check_fits(grid.shape)
+    with _blaming({"output": case["output"]}):
+        output = Output(
+            place.folder, **case["output"], resume=place.resume, overwrite=place.overwrite
+        )
+    with _blaming({"model": case["model"]}):
+        paths = case["model"]["pinning"]
+        pinning = paths and Pinning(
+            **{key: initial.file(grid, path) for key, path in paths.items()}
+        )
+        model = Model(**case["model"] | {"pinning": pinning})
+    with _blaming({"initial": start}):
+        phi = schema.KINDS[start["kind"]](grid, **{k: v for k, v in start.items() if k != "kind"})
+    with _blaming({"time": time, "solver": case["solver"]}):
+        solver = Solver(grid, model, phi, time["dt"], scheme=time["scheme"], **case["solver"])
+        stops = {key: time[key] for key in ("end", "steady", "wall_time")}
+        simulation = Simulation(solver, **stops, output=output, progress=progress)
+    # A path may differ from one machine to the next, so it is no part of the run's identity.
+    keys = {f"initial.{key}": value for key, value in _plain(start).items() if key != "path"}
+    simulation._origin = Origin(tomli_w.dumps(_plain(case)), keys)
+    return simulation
+
+
+@contextmanager
+def _blaming(sections: Mapping[str, Tables]) -> Iterator[None]:
+    """Name the section in an error. The library's messages begin with the argument's name."""
+    try:
+        yield
+    except (ValueError, TypeError, OSError) as error:
+        message = str(error)
+        if isinstance(error, OSError) and error.filename:
+            message = f"cannot read {error.filename}: {error.strerror}"
+        homes = [name for name, table in sections.items() if message.split()[0] in table]
+        prefix = f"{homes[0]}." if homes else f"{next(iter(sections))}: "
+        raise ValueError(prefix + message) from None
+
+
+def _plain(value: Any) -> Any:
+    """What TOML can hold: no None, no objects and no NumPy numbers."""
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value

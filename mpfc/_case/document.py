@@ -1,0 +1,100 @@
+"""From the text of a case to nested tables with tidy keys. Nothing in it is ever executed."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from mpfc import _checks
+from mpfc._files import text
+
+MOST_BYTES = 1_000_000
+Tables = dict[str, Any]
+
+
+def built_in() -> dict[str, str]:
+    """The text of each built-in case, by name."""
+    files = sorted(resources.files("mpfc.cases").iterdir(), key=lambda file: file.name)
+    return {
+        file.name.removesuffix(".toml"): file.read_text(encoding="utf-8")
+        for file in files
+        if file.name.endswith(".toml")
+    }
+
+
+def find(case: Path) -> tuple[str, Path]:
+    """The text of a file or a built-in case, and the folder that its paths start from."""
+    if case.exists() and not case.is_dir():
+        return text.read(case, MOST_BYTES), case.parent
+    cases = built_in()
+    if str(case).lower() in cases:
+        return cases[str(case).lower()], Path()
+    if case.is_dir():
+        raise ValueError(f"{case} is a folder; name a case file, such as {case / 'case.toml'}")
+    raise ValueError(
+        f"{case} is neither a file nor a built-in case; {_checks.suggest(case.stem, cases)}"
+    )
+
+
+def parse(source: str) -> Tables:
+    try:
+        return dict(_tidied(tomllib.loads(source), ""))
+    except RecursionError:
+        raise ValueError("its brackets are nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = source.split("\n")[int(place[1]) - 1] if place else source.rstrip().split("\n")[-1]
+        raise ValueError(
+            f"{error}: {line.strip()[:80]!r}; a case file is TOML, with text in straight quotes, "
+            "a decimal point, and # before a comment"
+        ) from None
+
+
+def override(tables: Tables, overrides: Mapping[str, Any]) -> None:
+    """Set values by dotted keys, such as time.end."""
+    for dotted, value in overrides.items():
+        *parents, last = map(_tidy_key, dotted.split("."))
+        table = tables
+        for key in parents:
+            if not isinstance(table.get(key), dict):
+                table[key] = {}
+            table = table[key]
+        if last in ("time", "steps", "seconds") and len(parents) == 2:
+            table.clear()  # a schedule has one unit
+        table[last] = _tidied(value, dotted)
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """Split key=value. The value is TOML if it can be, and otherwise text."""
+    key, equals, value = setting.partition("=")
+    if not equals or not key.strip():
+        raise ValueError(f"--set takes section.key=value, such as time.end=500, got {setting!r}")
+    value = value.strip()
+    for attempt in (value, value.lower(), re.sub(r"^(-?)\.", r"\g<1>0.", value)):
+        try:
+            return key, tomllib.loads(f"value = {attempt}")["value"]
+        except (tomllib.TOMLDecodeError, RecursionError):
+            continue
+    return key, value
+
+
+def _tidied(value: Any, where: str) -> Any:
+    if isinstance(value, list | tuple):
+        return [_tidied(item, where) for item in value]
+    if isinstance(value, str) and text.UNKNOWN in value:
+        raise ValueError(f"{where} has letters in an unknown encoding; save the file as UTF-8")
+    if not isinstance(value, dict):
+        return value
+    table = {}
+    for key, item in value.items():
+        dotted = f"{where}.{_tidy_key(key)}".lstrip(".")
+        if _tidy_key(key) in table:
+            raise ValueError(f"{dotted} is given twice")
+        table[_tidy_key(key)] = _tidied(item, dotted)
+    return table
+
+
+def _tidy_key(key: str) -> str:
+    return re.sub(r"[-\s]+", "_", key.strip().lower())

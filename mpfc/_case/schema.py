@@ -1,0 +1,104 @@
+"""The keys of a case file and their types.
+
+They are the arguments of the Python interface, which supplies their defaults and checks
+their ranges.
+"""
+
+import inspect
+import re
+import reprlib
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, create_model
+
+from mpfc import _checks, initial
+from mpfc._implicit import Multigrid
+from mpfc._output.settings import Output
+from mpfc._schedule import Every
+from mpfc.grid import Grid
+from mpfc.model import Model
+from mpfc.simulation import Simulation
+from mpfc.solver import Solver
+
+KINDS = {name: getattr(initial, name) for name in initial._KINDS}
+_NAMES = {"boundary", "fields", "laplacian", "lattice", "linearization", "method", "precision"}
+_COUNTS = {"centres", "frame", "seed", "shape", "steps", "sweeps", "threads"}
+
+
+def _name(value: Any) -> Any:
+    """Second_Order is second-order."""
+    if isinstance(value, list):
+        return [_name(item) for item in value]
+    return re.sub(r"[_\s]+", "-", value.strip().lower()) if isinstance(value, str) else value
+
+
+def _count(value: Any) -> Any:
+    """256.0 is 256."""
+    if isinstance(value, list):
+        return [item if isinstance(item, list) else _count(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _table(*parts: tuple[Callable[..., Any], list[str]], **extra: Any) -> type[BaseModel]:
+    """A table whose keys are the listed arguments of the given functions."""
+    fields: dict[str, Any] = {}
+    for function, names in parts:
+        for name in names:
+            default = inspect.signature(function).parameters[name].default
+            tidy = _name if name in {*_NAMES, "scheme"} else _count if name in _COUNTS else None
+            kind = Any if tidy is None else Annotated[Any, BeforeValidator(tidy)]
+            fields[name] = (kind, ... if default is inspect.Parameter.empty else default)
+    config = ConfigDict(extra="forbid", strict=True)
+    return create_model("Table", __config__=config, **(fields | extra))
+
+
+def _arguments(function: Callable[..., Any], *but: str) -> tuple[Callable[..., Any], list[str]]:
+    return function, [name for name in inspect.signature(function).parameters if name not in but]
+
+
+SECTIONS = {
+    "grid": _table(_arguments(Grid)),
+    "model": _table(_arguments(Model)),
+    "time": _table((Simulation, ["end", "steady", "wall_time"]), (Solver, ["dt", "scheme"])),
+    "solver": _table((Solver, ["method", "laplacian", "tol", "threads"])),
+    "output": _table(_arguments(Output, "folder", "resume", "overwrite")),
+}
+SCHEDULE = _table(_arguments(Every))
+MULTIGRID = _table(_arguments(Multigrid))
+PINNING = _table(weight=(str, ...), target=(str, ...))
+
+
+def initial_table(table: Any) -> tuple[str, type[BaseModel]]:
+    """The kind that an [initial] table names, and its keys."""
+    if not isinstance(table, dict) or "kind" not in table:
+        raise ValueError(f"initial.kind is missing; {_checks.suggest('', KINDS)}")
+    kind = _name(table["kind"])
+    kind = _checks.choice(
+        "initial.kind", kind.replace("-", "_") if isinstance(kind, str) else kind, KINDS
+    )
+    return kind, _table(_arguments(KINDS[kind], "grid"), kind=(str, ...))
+
+
+def checked(where: str, table: Any, keys: type[BaseModel]) -> dict[str, Any]:
+    """The table with its defaults filled in."""
+    if not isinstance(table, dict):
+        raise ValueError(f"{where} must be a table of {list(keys.model_fields)}, got {table!r}")
+    try:
+        return dict(keys.model_validate(table))
+    except ValidationError as error:
+        # A mistyped key is also a missing one, and the mistake is the better clue.
+        problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    key = str(problem["loc"][0])
+    if problem["type"] == "extra_forbidden":
+        raise ValueError(unknown(f"{where}.{key}", list(keys.model_fields)))
+    if problem["type"] == "missing":
+        raise ValueError(f"{where}.{key} is missing")
+    raise ValueError(f"{where}.{key} must be text, got {reprlib.repr(problem['input'])}")
+
+
+def unknown(dotted: str, choices: list[str]) -> str:
+    key = dotted.rpartition(".")[2]
+    homes = [name for name, keys in SECTIONS.items() if key in keys.model_fields]
+    advice = f"did you mean {homes[0]}.{key}?" if homes else _checks.suggest(key, choices)
+    return f"{dotted} is not a key; {advice}"

@@ -1,0 +1,146 @@
+"""The command line: arguments in, exit code out. Imports wait until a command needs them."""
+
+import errno
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NoReturn
+
+import click
+
+import mpfc
+
+_FAILED, _REFUSED, _UNFINISHED, _INTERRUPTED = 1, 2, 3, 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="mpfc")
+def main() -> None:
+    """Simulate crystals by the modified phase field crystal equation.
+
+    \b
+    mpfc run grains                 grow four crystals, into runs/grains
+    mpfc plot runs/grains           draw them, and make a movie
+    mpfc cases grains > my.toml     start a case of your own
+    """
+
+
+@main.command()
+@click.argument("case")
+@click.option("--out", metavar="DIR", help="The run's folder.  [default: runs/CASE]")
+@click.option(
+    "--set", "settings", metavar="KEY=VALUE", multiple=True,
+    help="Replace a value of the case, as in --set time.end=500. May be repeated.",
+)  # fmt: skip
+@click.option(
+    "--resume", is_flag=True, help="Carry on from the folder's checkpoint, if it has one."
+)
+@click.option("--overwrite", is_flag=True, help="Replace the run that the folder holds.")
+@click.option("--threads", type=click.IntRange(min=1), metavar="N", help="The most threads to use.")
+@click.option("--quiet", is_flag=True, help="Print nothing but errors.")
+@click.argument("more", nargs=-1, metavar="")
+def run(
+    case: str,
+    out: str | None,
+    settings: tuple[str, ...],
+    resume: bool,
+    overwrite: bool,
+    threads: int | None,
+    quiet: bool,
+    more: tuple[str, ...],
+) -> None:
+    """Run CASE, a TOML file or the name of a built-in case.
+
+    Exits with 0 when the run is finished, 1 if it failed, 2 if it was refused before any
+    work, 3 at its wall-time limit, and 128 plus the number of a signal that stopped it.
+    """
+    from mpfc._case.document import parse_setting
+
+    if more and not settings:
+        raise click.UsageError(f"got an extra argument {more[0]!r}; settings follow --set")
+    with _reporting():
+        overrides = dict(map(parse_setting, settings + more))
+        if threads is not None:
+            overrides["solver.threads"] = threads
+        simulation = mpfc.load_case(
+            case, out, overrides=overrides, resume=resume, overwrite=overwrite, progress=not quiet
+        )
+        assert simulation.output is not None
+        solver, folder = simulation.solver, simulation.output.folder
+        try:
+            reason = simulation.run()
+        except (KeyboardInterrupt, SystemExit) as stop:
+            code = stop.code if isinstance(stop, SystemExit) else _INTERRUPTED
+            _leave(f"stopped by a signal at t = {solver.time:g}; carry on with --resume", code)
+    if reason == "wall-time":
+        _leave(f"out of wall time at t = {solver.time:g}; carry on with --resume", _UNFINISHED)
+    if not quiet:
+        reached = "Steady at" if reason == "steady" else "Reached"
+        click.echo(
+            f"{reached} t = {solver.time:g} in {solver.steps} steps: see {folder / 'summary.png'}"
+        )
+
+
+@main.command()
+@click.argument("name", required=False)
+def cases(name: str | None) -> None:
+    """List the built-in cases, or print one to start from."""
+    from mpfc import _checks
+    from mpfc._case.document import built_in
+
+    texts = built_in()
+    if name is not None:
+        with _reporting():
+            click.echo(texts[_checks.choice("NAME", name.lower(), texts)], nl=False)
+        return
+    for known, text in texts.items():
+        click.echo(f"{known:13}{text.splitlines()[0].lstrip('# ')}")
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.option("--no-movie", is_flag=True, help="Draw only the last field and the energies.")
+def plot(folder: Path, no_movie: bool) -> None:
+    """Draw the run in DIR: the field, the energies and a movie."""
+    with _reporting():
+        for path in mpfc.Run(folder).plot(movie=not no_movie):
+            click.echo(path)
+
+
+@main.command()
+def info() -> None:
+    """Show the version, the vector path and the threads."""
+    from mpfc import _core, _machine
+
+    with _reporting():
+        click.echo(f"mpfc         {mpfc.__version__}")
+        click.echo(f"vector path  {_core.vector_path()}")
+        click.echo(f"OpenMP       {'yes' if _core.HAS_OPENMP else 'no'}")
+        click.echo(f"threads      {_machine.default_threads()}")
+        click.echo("MPI          not supported")
+
+
+@contextmanager
+def _reporting() -> Iterator[None]:
+    """Turn the errors that a user can cause into one line and an exit code."""
+    try:
+        yield
+    except ValueError as error:
+        _leave(str(error), _REFUSED)
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            message += "; the disk is full, but earlier output is safe: make room, then --resume"
+        _leave(message, _FAILED)
+    except MemoryError as error:
+        _leave(f"out of memory. {error}", _FAILED)
+    except KeyboardInterrupt:
+        _leave("interrupted", _INTERRUPTED)
+    except mpfc.ConvergenceError as error:
+        _leave(str(error), _FAILED)
+
+
+def _leave(message: str, code: int | str | None) -> NoReturn:
+    click.echo(f"mpfc: {' '.join(message.splitlines())}", err=True)
+    sys.exit(code)

@@ -1,0 +1,1 @@
+"""File formats, and the means to write them safely. Knows no solver."""

@@ -1,0 +1,47 @@
+"""What makes a run the same run, so that resuming it is safe."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from typing import Any
+
+from mpfc._checkpoint import Checkpoint
+from mpfc._output.settings import Output
+from mpfc.model import Model
+
+
+def describe(start: Checkpoint, output: Output, extra: dict[str, Any]) -> dict[str, Any]:
+    """The settings by case key, as they come back from a checkpoint."""
+    settings = _physics(start) | extra
+    settings |= {f"output.{k}": getattr(output, k) for k in ("fields", "precision", "compression")}
+    return dict(json.loads(json.dumps(settings | {"time.dt": start.dt})))
+
+
+def check(asked: dict[str, Any], saved: Checkpoint, folder: object) -> None:
+    """Refuse a setting that the saved run had neither at its start nor at its last step."""
+    latest = json.loads(json.dumps(_physics(saved)))
+    for key, value in asked.items():
+        had = [settings[key] for settings in (saved.run, latest) if key in settings]
+        if key != "time.dt" and had and value not in had:
+            raise ValueError(
+                f"cannot resume the run in {folder}: {key} is {json.dumps(value)}, "
+                f"but that run has {json.dumps(had[0])}"
+            )
+
+
+def _physics(checkpoint: Checkpoint) -> dict[str, Any]:
+    model = vars(checkpoint.model) | {"pinning": _fingerprint(checkpoint.model)}
+    return {
+        **{f"grid.{key}": value for key, value in asdict(checkpoint.grid).items()},
+        **{f"model.{key}": value for key, value in model.items()},
+        "time.scheme": checkpoint.options["scheme"],
+        "solver.laplacian": checkpoint.options["laplacian"],
+    }
+
+
+def _fingerprint(model: Model) -> str:
+    if model.pinning is None:
+        return "none"
+    digest = hashlib.sha256(model.pinning.weight.data)
+    digest.update(model.pinning.target.data)
+    return f"arrays {digest.hexdigest()[:12]}"

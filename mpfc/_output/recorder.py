@@ -1,0 +1,129 @@
+"""Writes a run's folder.
+
+At any step the row goes first, then the frame, then the checkpoint. So everything up to
+a checkpoint is on disk, and a resumed run drops what lies beyond it and writes it again.
+"""
+
+import time
+from dataclasses import replace
+
+from mpfc import _checkpoint
+from mpfc._files import atomic, frames
+from mpfc._output import energies, folder, identity
+from mpfc._output.settings import Origin, Output
+from mpfc._schedule import Timer
+from mpfc.solver import Solver
+
+_CHECKPOINT_SHARE = 0.03
+
+
+class Recorder:
+    def __init__(self, solver: Solver, output: Output, origin: Origin) -> None:
+        self._solver, self._output, self._origin = solver, output, origin
+        self._folder = output.folder
+        self._frames = frames.Frames(self._folder / frames.NAME)
+        self._table = energies.EnergyTable(self._folder / energies.NAME)
+        self._identity = identity.describe(solver._checkpoint(), output, origin.initial)
+        self.timers = Timer(output.every), Timer(output.energies), Timer(output.checkpoint)
+        self._last_row = self._last_frame = self._last_checkpoint = -1
+        self._cheap_after = 0.0
+
+    def open(self, end: float) -> tuple[bool, str]:
+        """Get the folder ready. Returns whether the solver was resumed, and any news."""
+        output, news = self._output, ""
+        if self._origin.text and folder.holds_own_case(self._folder):
+            raise ValueError(
+                f"the run would replace {self._folder / folder.CASE}, which mpfc did not write; "
+                "choose another folder"
+            )
+        resumed = output.resume and (self._folder / folder.CHECKPOINT).exists()
+        if resumed:
+            self._resume(end)
+            news = f"Resuming from t = {self._solver.time:g}."
+        elif folder.holds_run(self._folder):
+            if not (output.resume or output.overwrite):
+                raise ValueError(
+                    f"{self._folder} already holds a run: resume it (--resume), "
+                    "replace it (--overwrite) or choose another folder (--out)"
+                )
+            if output.resume and self._has_results():
+                aside = folder.set_aside(self._folder)
+                news = f"There is no checkpoint to resume from. The old files are now in {aside}."
+            folder.clear(self._folder)
+        self._create_missing()
+        return resumed, news
+
+    def _has_results(self) -> bool:
+        """Whether the folder has more than a first state, which a new run writes again."""
+        try:
+            if self._frames.path.exists() and len(self._frames.series("step")) > 1:
+                return True
+            return self._table.path.exists() and self._table.path.read_bytes().count(b"\n") > 2
+        except ValueError:
+            return True
+
+    def _resume(self, end: float) -> None:
+        saved = _checkpoint.read(self._folder / folder.CHECKPOINT)
+        identity.check(self._identity, saved, self._folder)
+        if end < saved.state.time:
+            raise ValueError(
+                f"cannot resume the run in {self._folder}: time.end is {end:g}, "
+                f"but that run is at time {saved.state.time:g} already"
+            )
+        steps = self._last_checkpoint = saved.state.steps
+        if self._table.path.exists():
+            self._last_row = self._table.rewind(steps)
+        if self._frames.path.exists():
+            self._frames.rewind(steps)
+            self._last_frame = int(self._frames.series("step").max(initial=-1))
+
+        # The model and dt are those that the run had reached, unless a new dt is asked for.
+        dt = self._solver.dt
+        self._solver._restore(saved if dt == saved.run.get("time.dt") else replace(saved, dt=dt))
+        self._identity = self._identity | saved.run | {"time.dt": dt}
+
+    def _create_missing(self) -> None:
+        output, solver = self._output, self._solver
+        if self._origin.text:
+            with atomic.replacing(self._folder / folder.CASE) as partial:
+                partial.write_text(folder.CASE_MARK + self._origin.text, encoding="utf-8")
+        if not self._table.path.exists():
+            self._table.create()
+        if not self._frames.path.exists():
+            parameters = {k: v for k, v in vars(solver.model).items() if k != "pinning"}
+            parameters |= solver._options | {"dt": solver.dt, "case": self._origin.text}
+            parameters["method"] = str(parameters["method"])
+            dtype = {"double": "f8", "single": "f4"}[output.precision]
+            self._frames.create(solver.grid, output.fields, dtype, output.compression, parameters)
+
+    def record(self, always: bool) -> None:
+        """Write what is due at this state, unless it is written already."""
+        solver = self._solver
+        frame, row, checkpoint = (always | t.due(solver.time, solver.steps) for t in self.timers)
+        if (row or frame) and solver.steps != self._last_row:
+            self._table.append((solver.steps, solver.time, *solver.energies(), solver.mass()))
+            self._last_row = solver.steps
+        if frame and solver.steps != self._last_frame:
+            arrays = {name: solver._field(name) for name in self._output.fields}
+            self._frames.append(solver.steps, solver.time, arrays)
+            self._last_frame = solver.steps
+        if checkpoint or (frame and time.monotonic() >= self._cheap_after):
+            self.checkpoint()
+
+    def checkpoint(self) -> None:
+        if self._solver.steps == self._last_checkpoint:
+            return
+        start = time.monotonic()
+        atomic.sync(self._table.path)
+        checkpoint = replace(self._solver._checkpoint(), run=self._identity)
+        _checkpoint.write(self._folder / folder.CHECKPOINT, checkpoint)
+        self._last_checkpoint = self._solver.steps
+        self._cheap_after = start + (time.monotonic() - start) / _CHECKPOINT_SHARE
+
+    def summarise(self) -> None:
+        from mpfc._output import pictures  # loads Matplotlib
+
+        solver = self._solver
+        if self._last_row >= 0:
+            figure = pictures.summary(solver.grid, solver.phi, solver.time, self._table.read())
+            pictures.save(figure, self._folder / folder.SUMMARY)

@@ -1,0 +1,96 @@
+"""Pictures. Each function draws on a Matplotlib axes, given or new, and returns it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from mpfc import _checks
+from mpfc.grid import Grid
+
+__all__ = ["energies", "field"]
+
+
+def field(
+    grid: Grid,
+    phi: ArrayLike,
+    ax: Axes | None = None,
+    *,
+    limits: tuple[float, float] | None = None,
+    normal: str = "z",
+    index: int | None = None,
+    label: str = "density φ",
+) -> Axes:
+    """Draw a field: a curve in 1D, an image in 2D, a slice in 3D.
+
+    Parameters
+    ----------
+    grid, phi
+        The box and an array on it.
+    ax
+        Where to draw. A new figure by default.
+    limits
+        The ends of the colour scale. By default the field's least and greatest values.
+    normal, index
+        In 3D, the axis that the slice cuts and the cell where it does, by default the middle.
+    label
+        What the values are.
+    """
+    values = _checks.field("phi", phi, _checks.instance("grid", grid, Grid).shape)
+    low, high = (values.min(), values.max()) if limits is None else limits
+    shown, title = list(range(values.ndim)), ""
+    if values.ndim == 3:
+        cut = shown.pop("xyz".index(_checks.choice("normal", normal, ("x", "y", "z"))))
+        index = grid.shape[cut] // 2 if index is None else index
+        if _checks.integer("index", index, at_least=0) >= grid.shape[cut]:
+            raise ValueError(f"index must be below {grid.shape[cut]} along {normal}, got {index}")
+        values, title = (
+            np.moveaxis(values, cut, 0)[index],
+            f"{normal} = {grid._centres[cut][index]:.3g}",
+        )
+
+    ax = _axes(ax)
+    if values.ndim == 1:
+        ax.plot(grid._centres[0], values)
+        ax.set(xlabel="x", ylabel=label, xlim=(0, grid.size[0]))
+        if limits is not None and low < high:
+            ax.set_ylim(low, high)
+        return ax
+    extent = (0, grid.size[shown[0]], 0, grid.size[shown[1]])
+    image = ax.imshow(values.T, "viridis", vmin=low, vmax=high, origin="lower", extent=extent)
+    ax.set(xlabel="xyz"[shown[0]], ylabel="xyz"[shown[1]], title=title)
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
+    return ax
+
+
+def energies(history: Mapping[str, ArrayLike], ax: Axes | None = None) -> Axes:
+    """Draw energies against time.
+
+    Parameters
+    ----------
+    history
+        Columns by name: "time", and any of "free", "pseudo" and "modified".
+        `Run.energies` is one such table, and a pandas data frame will do.
+    ax
+        Where to draw. A new figure by default.
+    """
+    styles = {"free": "-", "pseudo": "--", "modified": ":"}
+    names = [name for name in styles if name in history]
+    if "time" not in history or not names:
+        raise ValueError(f"history needs 'time' and one of {list(styles)}, got {list(history)}")
+    ax, time = _axes(ax), np.asarray(history["time"])
+    for name in names:
+        ax.plot(time, history[name], styles[name], marker="o" * (time.size == 1), label=name)
+    ax.set(xlabel="time", ylabel="energy")
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.legend()
+    return ax
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot  # slow, and picks a screen if there is one
+
+    return pyplot.subplots(layout="constrained")[1]

@@ -1,0 +1,201 @@
+"""The run loop."""
+
+import math
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from mpfc import _checks, _signals
+from mpfc._implicit import ConvergenceError
+from mpfc._output.settings import Origin, Output
+from mpfc._schedule import Every, Timer, schedule
+from mpfc._state import slack
+from mpfc.solver import Solver
+
+if TYPE_CHECKING:
+    from mpfc._output.recorder import Recorder
+
+Callback = Callable[[Solver], object]
+
+
+class Simulation:
+    """Drives a solver to an end time, calling callbacks and writing a run's folder.
+
+    Parameters
+    ----------
+    solver
+        What to step.
+    end
+        The simulated time at which to stop. It can be raised to run on.
+    output
+        An `Output`, to write a run's folder.
+    steady
+        Stop early once φ changes by less than this per unit time in every cell,
+        and is not picking up speed.
+    wall_time
+        Stop after this many seconds, ready to be resumed.
+    progress
+        Whether to show how far the run has got.
+
+    Examples
+    --------
+    >>> import mpfc
+    >>> grid = mpfc.Grid(shape=(32, 32), size=16)
+    >>> solver = mpfc.Solver(grid, mpfc.Model(0.25), mpfc.initial.noise(grid, 0.2, 0.1), dt=1)
+    >>> simulation = mpfc.Simulation(solver, end=25, progress=False)
+    >>> simulation.add(lambda solver: print(solver.time, end=" "), every=10)
+    >>> simulation.run()
+    0.0 10.0 20.0 25.0 'end'
+    """
+
+    def __init__(
+        self,
+        solver: Solver,
+        end: float,
+        *,
+        output: Output | None = None,
+        steady: float | None = None,
+        wall_time: float | None = None,
+        progress: bool = True,
+    ) -> None:
+        self._solver, self.end = _checks.instance("solver", solver, Solver), end
+        self._output = output if output is None else _checks.instance("output", output, Output)
+        self._steady = steady if steady is None else _checks.number("steady", steady, above=0)
+        self._wall_time = math.inf
+        if wall_time is not None:
+            self._wall_time = _checks.number("wall_time", wall_time, above=0)
+        self._progress = _checks.flag("progress", progress)
+        self._callbacks: list[tuple[Callback, Timer]] = []
+        self._origin = Origin()
+        self._recorder: Recorder | None = None
+        self._called_at = -1
+        self._stop_asked = False
+
+    @property
+    def solver(self) -> Solver:
+        """The solver that this drives."""
+        return self._solver
+
+    @property
+    def output(self) -> Output | None:
+        """What is written, and where."""
+        return self._output
+
+    @property
+    def end(self) -> float:
+        """The simulated time at which to stop."""
+        return self._end
+
+    @end.setter
+    def end(self, end: float) -> None:
+        self._end = _checks.number("end", end, at_least=0)
+
+    def add(self, callback: Callback, every: float | Every) -> None:
+        """Call ``callback(solver)`` on a schedule, and at the first and last states.
+
+        `every` is an `Every`, or a number for simulated time. Callbacks run before the
+        writers, and may change the solver's `model` and `dt`.
+        """
+        if not callable(callback):
+            raise TypeError(f"callback must be a function of the solver, got {callback!r}")
+        self._callbacks.append((callback, Timer(schedule("every", every))))
+
+    def stop(self) -> None:
+        """From a callback: make the present state the last."""
+        self._stop_asked = True
+
+    def run(self) -> str:
+        """Run, and return why it stopped: "end", "steady", "stop" or "wall-time".
+
+        SIGINT and SIGTERM wait for the step and a checkpoint, and then raise
+        KeyboardInterrupt and SystemExit.
+        """
+        deadline, self._stop_asked = time.monotonic() + self._wall_time, False
+        with _signals.deferred() as signals, ExitStack() as stack:
+            if self._output is not None:
+                self._open(self._output, stack)
+            if self._end < self._solver.time - slack(self._end):
+                raise ValueError(
+                    f"end is {self._end:g}, but the run is at time {self._solver.time:g} already"
+                )
+            reason = self._loop(lambda: bool(signals) or time.monotonic() >= deadline)
+            if self._recorder is not None:
+                self._recorder.checkpoint()
+                if not signals:
+                    self._recorder.summarise()
+        return reason or ("stop" if signals else "wall-time")
+
+    def _open(self, output: Output, stack: ExitStack) -> None:
+        from mpfc._output import folder, recorder  # loads h5py
+
+        stack.enter_context(folder.locked(output.folder))
+        if self._recorder is None:
+            opened = recorder.Recorder(self._solver, output, self._origin)
+            resumed, news = opened.open(self._end)
+            self._recorder = opened
+            if resumed:
+                self._called_at = self._solver.steps
+            if news and self._progress:
+                print(news, file=sys.stderr)
+
+    def _loop(self, interrupted: Callable[[], bool]) -> str | None:
+        from mpfc._progress import Display  # loads Rich
+
+        solver = self._solver
+        display = Display(solver.time, self._end) if self._progress else None
+        try:
+            reason = self._serve(first=self._called_at < 0)
+            while not reason and not interrupted():
+                self._step()
+                reason = self._serve(first=False)
+                if display:
+                    display.update(solver.time)
+        finally:
+            if display:
+                display.close(solver.time)
+        return reason
+
+    def _step(self) -> None:
+        timers = [timer for _, timer in self._callbacks]
+        timers += self._recorder.timers if self._recorder else ()
+        landing = min((timer.next_time(self._solver.time) for timer in timers), default=math.inf)
+        try:
+            self._solver._step_towards(
+                landing if landing < self._end - slack(self._end) else self._end
+            )
+        except ConvergenceError:
+            if self._recorder is not None:
+                self._recorder.checkpoint()
+            raise
+
+    def _serve(self, first: bool) -> str | None:
+        """Do what is due at this state. Returns the reason, if it is the last."""
+        solver, reason = self._solver, self._reason()
+        if solver.steps != self._called_at:
+            self._called_at = solver.steps
+            due = [timer.due(solver.time, solver.steps) for _, timer in self._callbacks]
+            self._call([on or first or bool(reason) for on in due])
+            if self._stop_asked and not (reason or first):
+                self._call([not on for on in due])
+        reason = reason or ("stop" if self._stop_asked else None)
+        if self._recorder is not None:
+            self._recorder.record(always=first or bool(reason))
+        return reason
+
+    def _call(self, chosen: list[bool]) -> None:
+        for (callback, _), on in zip(self._callbacks, chosen, strict=False):
+            if on:
+                callback(self._solver)
+
+    def _reason(self) -> str | None:
+        if self._solver.time >= self._end:
+            return "end"
+        if self._steady is not None and self._solver._state.is_steady(self._steady):
+            return "steady"
+        return None
+
+    def __repr__(self) -> str:
+        where = "" if self._output is None else f", into {self._output.folder}"
+        return f"<Simulation of {self._solver!r} until {self._end:g}{where}>"
