@@ -3,9 +3,9 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from difflib import get_close_matches
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -76,11 +76,13 @@ def suggest(word: str, choices: Collection[str]) -> str:
     return f"did you mean {near[0]!r}? (choices: {listed})" if near else f"choose from {listed}"
 
 
+def is_sequence(value: object) -> TypeGuard[Sequence[Any]]:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
 def per_axis(name: str, value: object, axes: int) -> tuple[Any, ...]:
     """One value for all axes, or a sequence with one for each."""
-    if not isinstance(value, list | tuple) and np.ndim(value) == 0:  # type: ignore[arg-type]
-        return (value,) * axes
-    values: tuple[Any, ...] = tuple(value)  # type: ignore[arg-type]
+    values = tuple(value) if is_sequence(value) else (value,) * axes
     if len(values) != axes:
         raise ValueError(f"{name} must have one entry for each of {axes} axes, got {value!r}")
     return values

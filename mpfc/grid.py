@@ -35,7 +35,7 @@ class Grid:
         size: float | Sequence[float],
         boundary: str | Sequence[str] = "periodic",
     ) -> None:
-        axes = 1 if np.ndim(shape) == 0 else len(shape)  # type: ignore[arg-type]
+        axes = len(shape) if _checks.is_sequence(shape) else 1
         if not 1 <= axes <= 3:
             raise ValueError(f"shape must have one to three axes, got {shape!r}")
         counts = [

@@ -141,10 +141,11 @@ class Simulation:
                 print(news, file=sys.stderr)
 
     def _loop(self, interrupted: Callable[[], bool]) -> str | None:
-        from mpfc._progress import Display  # loads Rich
+        solver, display = self._solver, None
+        if self._progress:
+            from mpfc._progress import Display  # loads Rich
 
-        solver = self._solver
-        display = Display(solver.time, self._end) if self._progress else None
+            display = Display(solver.time, self._end)
         try:
             reason = self._serve(first=self._called_at < 0)
             while not reason and not interrupted():

@@ -1,6 +1,7 @@
 import os
 
 import pytest
+from cases import CASE
 from hypothesis import HealthCheck, settings
 
 from mpfc import _core
@@ -25,3 +26,18 @@ def kernels(request, monkeypatch):
     """Runs a test on each vector path of this machine."""
     monkeypatch.setenv("MPFC_VECTOR_PATH", request.param)
     return _core.kernels()
+
+
+@pytest.fixture
+def case(tmp_path, monkeypatch):
+    """A small case file, in an empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    path = tmp_path / "small.toml"
+    path.write_text(CASE)
+    return path
+
+
+@pytest.fixture
+def no_summary(monkeypatch):
+    """Drawing summary.png takes far longer than a small run."""
+    monkeypatch.setattr("mpfc._output.recorder.Recorder.summarise", lambda self: None)

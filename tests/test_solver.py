@@ -62,6 +62,18 @@ def test_multigrid_needs_no_help_on_any_cell_counts(shape, spacing, boundary):
         assert np.abs(solver.phi - exact.phi).max() <= 1e-8
 
 
+def test_tol_holds_when_the_first_cycles_flatter_the_rate():
+    grid = mpfc.Grid((6, 7, 4), (5.1, 4.6, 3.4), ("neumann", "periodic", "periodic"))
+    model = mpfc.Model(0.47, beta=0.01, inertia=0)
+    for tol in np.logspace(-5, -2, 13):
+        phi = mpfc.initial.noise(grid, 0.1, 0.1)
+        solver = mpfc.Solver(grid, model, phi, 4, scheme="first-order", method="multigrid", tol=tol)
+        solver.step(5)
+        exact = reference.step(grid, model, "first-order", 4, solver.phi, solver.psi, 0)
+        solver.step()
+        assert np.abs(solver.phi - exact).max() <= tol
+
+
 def test_stalled_cycles_hand_over_to_transforms_and_say_so():
     grid = mpfc.Grid((32, 32), 32)
     phi = mpfc.initial.noise(grid, 0.2, 0.1)
@@ -125,6 +137,22 @@ def test_a_uniform_liquid_stays_as_it_is(method):
     record = solver.step(6)
     assert record.method == method
     assert np.abs(solver.phi - 0.25).max() < 1e-16
+
+
+@pytest.mark.parametrize(
+    ("shape", "spacing", "dt", "expected"),
+    [
+        ((256, 256), 0.39, 1, "multigrid"),
+        ((256, 256), 0.39, 0.1, "transform"),
+        ((256, 256), 0.1, 1, "transform"),
+        ((32, 32), 0.39, 1, "transform"),
+        ((20000,), 0.39, 1, "transform"),
+    ],
+)
+def test_auto_picks_a_method_that_needs_no_help(shape, spacing, dt, expected):
+    grid = mpfc.Grid(shape, shape[0] * spacing)
+    record = mpfc.Solver(grid, MODEL, crystal(grid), dt).step(2)
+    assert (record.method, record.fallback) == (expected, False)
 
 
 def test_advance_lands_exactly_and_keeps_dt():

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -63,7 +63,7 @@ def load_case(
 
 
 def _resolved(tables: Tables, base: Path) -> Tables:
-    """Every key with its value or its default, and paths made absolute."""
+    """Every key with its value or its default, and paths from the working folder."""
     for name in tables:
         if name not in _ORDER:
             raise ValueError(schema.unknown(name, _ORDER))
@@ -75,15 +75,11 @@ def _resolved(tables: Tables, base: Path) -> Tables:
     inherited = {"epsilon": case["model"]["epsilon"]} if "epsilon" in keys.model_fields else {}
     given = schema.checked("initial", inherited | tables["initial"], keys)
     case["initial"] = {"kind": kind} | given | {"kind": kind}
-
-    def absolute(path: Any) -> Any:
-        return str((base / Path(path).expanduser()).absolute()) if isinstance(path, str) else path
-
-    if kind == "file":
-        case["initial"]["path"] = absolute(given["path"])
     if case["model"]["pinning"] is not None:
-        paths = schema.checked("model.pinning", case["model"]["pinning"], schema.PINNING)
-        case["model"]["pinning"] = {key: absolute(path) for key, path in paths.items()}
+        pinning = case["model"]["pinning"]
+        case["model"]["pinning"] = schema.checked("model.pinning", pinning, schema.PINNING)
+    for table, key in _paths(case):
+        table[key] = base / Path(table[key]).expanduser()
     for section, key, keys, build in (
         ("solver", "method", schema.MULTIGRID, Multigrid),
         *(("output", key, schema.SCHEDULE, Every) for key in ("every", "energies", "checkpoint")),
@@ -118,8 +114,24 @@ def _build(case: Tables, place: Output, progress: bool) -> Simulation:
         simulation = Simulation(solver, **stops, output=output, progress=progress)
     # A path may differ from one machine to the next, so it is no part of the run's identity.
     keys = {f"initial.{key}": value for key, value in _plain(start).items() if key != "path"}
-    simulation._origin = Origin(tomli_w.dumps(_plain(case)), keys)
+    simulation._origin = Origin(_text(case, output.folder), keys)
     return simulation
+
+
+def _text(case: Tables, folder: Path) -> str:
+    """The case as a file in `folder`, with paths from there, so that the two can move together."""
+    tables = _plain(case)
+    for table, key in _paths(tables):
+        with suppress(ValueError):  # on another drive
+            table[key] = os.path.relpath(Path(table[key]).resolve(), folder.resolve())
+    return tomli_w.dumps(tables)
+
+
+def _paths(case: Tables) -> list[tuple[Tables, str]]:
+    """The tables and keys that name files."""
+    pinning, start = case["model"].get("pinning") or {}, case["initial"]
+    named = isinstance(start.get("path"), str | os.PathLike)
+    return [(pinning, key) for key in pinning] + [(start, "path")] * named
 
 
 @contextmanager

@@ -3,7 +3,8 @@
 import math
 import zipfile
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -108,7 +109,7 @@ def _from_matlab(path: Path, name: str | None, limit: int) -> Any:
 
 def _from_hdf5(path: Path, name: str | None, limit: int) -> Any:
     """From a MATLAB file of version 7.3, a checkpoint, or any other HDF5 file."""
-    with path.open("rb") as raw, h5py.File(raw, "r") as file:
+    with _hdf5(path) as file:
         names = [n for n, item in file.items() if isinstance(item, h5py.Dataset) and item.size > 1]
         dataset = file[_pick(path, names, name)]
         _within(path, dataset.nbytes, limit)
@@ -116,9 +117,15 @@ def _from_hdf5(path: Path, name: str | None, limit: int) -> Any:
 
 
 def _is_series(path: Path) -> bool:
+    with _hdf5(path) as file:
+        return "VTKHDF" in file
+
+
+@contextmanager
+def _hdf5(path: Path) -> Iterator[h5py.File]:
     try:
         with path.open("rb") as raw, h5py.File(raw, "r") as file:
-            return "VTKHDF" in file
+            yield file
     except OSError as error:
         raise ValueError(f"{path} is damaged: {error}") from None
 

@@ -107,7 +107,7 @@ class Hierarchy:
         self, problem: Problem, slopes: tuple[float, float], progress: Progress, tol: float
     ) -> None:
         shift, spread = (slopes[1] + slopes[0]) / 2, (slopes[1] - slopes[0]) / 2
-        stiffness = self._coarse_laplacian.least_stiffness(problem.diffusion)
+        stiffness = self._laplacian.least_stiffness(problem.diffusion)
         progress.start_round(least_rate=max(self._least_rate, spread / (stiffness + shift)))
         from_zero = True
         while from_zero or progress.round_goes_on(tol):

@@ -30,7 +30,9 @@ class Progress:
     def error(self) -> float:
         """An estimate from above of the error in the maximum norm."""
         moves = self._moves[-5:]
-        seen = max((new / old for old, new in pairwise(moves) if old > 0), default=0.5)
+        seen = max((new / old for old, new in pairwise(moves) if old > 0), default=0.8)
+        if self.residuals[-2] > 0:
+            seen = max(seen, self.residuals[-1] / self.residuals[-2])
         rate = max(min(seen, 0.9), self._least_rate)
         if not rate < 1:
             return math.inf

@@ -63,7 +63,7 @@ class Output:
         overwrite: bool = False,
     ) -> None:
         known = ("phi", "psi", "mu")
-        listed = [fields] if isinstance(fields, str) else fields
+        listed = [fields] if not isinstance(fields, list | tuple | set) else fields
         chosen = {"phi", *(_checks.choice("fields", name, known) for name in listed)}
         values = {
             "folder": Path(folder),

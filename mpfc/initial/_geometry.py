@@ -23,7 +23,7 @@ def with_mean(phi: Field, mean: float) -> Field:
 def points(grid: Grid, centres: Centres, random: np.random.Generator) -> Field:
     """The given points, or that many random ones, with shape (points, axes)."""
     axes = len(grid.shape)
-    if not isinstance(centres, list | tuple | np.ndarray):
+    if not _checks.is_sequence(centres):
         count = _checks.integer("centres", centres, at_least=1)
         return random.uniform(0, grid.size, (count, axes))
     given = _checks.field("centres", centres)

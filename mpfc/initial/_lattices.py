@@ -100,7 +100,7 @@ def rotations(
         if axes == 3:
             return [Rotation.from_quat(random.normal(size=4)) for _ in range(count)]
         orientations = list(random.uniform(0, 180 * (axes - 1), count))
-    if not isinstance(orientations, list | tuple | np.ndarray) or len(orientations) != count:
+    if not _checks.is_sequence(orientations) or len(orientations) != count:
         raise ValueError(
             f"orientations must list one for each of {count} centres, got {orientations!r}"
         )

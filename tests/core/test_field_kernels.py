@@ -30,6 +30,11 @@ def random_fields(laplacian, count):
     return np.random.default_rng(1).uniform(-0.5, 0.5, (count, *laplacian.grid.shape))
 
 
+def test_laplacian(laplacian):
+    (field,) = random_fields(laplacian, 1)
+    np.testing.assert_allclose(laplacian(field), reference.laplacian(laplacian.grid, field))
+
+
 def test_combine(laplacian):
     out, a, b = random_fields(laplacian, 3)
     laplacian.kernels.fields.combine(laplacian.mesh, out, [2, -0.3], [a, b])

@@ -1,0 +1,59 @@
+"""A small case, and ways to run it and to compare what it wrote."""
+
+import subprocess
+import sys
+
+import h5py
+import numpy as np
+from click.testing import CliRunner
+
+from mpfc._cli import main
+
+CASE = """\
+[grid]
+shape = [24, 16]
+size = [12, 10]
+boundary = ["periodic", "neumann"]
+
+[model]
+epsilon = 0.25
+beta = 0.9
+
+[initial]
+kind = "noise"
+mean = 0.2
+amplitude = 0.1
+seed = 1
+
+[time]
+end = 10
+dt = 0.5
+scheme = "second-order"
+
+[output]
+every = 4
+"""
+
+
+def invoke(*arguments):
+    return CliRunner().invoke(main, [str(word) for word in arguments], catch_exceptions=False)
+
+
+def launch(*arguments, **options):
+    command = [sys.executable, "-m", "mpfc", *map(str, arguments)]
+    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **options)
+
+
+def datasets(path):
+    with h5py.File(path) as file:
+        return {name: item[()] for name, item in file.items() if isinstance(item, h5py.Dataset)}
+
+
+def assert_same_run(folder, other):
+    assert (folder / "energies.csv").read_bytes() == (other / "energies.csv").read_bytes()
+    for name in ("fields.vtkhdf", "checkpoint.h5"):
+        np.testing.assert_equal(datasets(folder / name), datasets(other / name))
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("[!.]*") if path.is_file()}
