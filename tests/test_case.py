@@ -29,13 +29,14 @@ def meaning(path):
         CASE.replace("\n", "\r\n").encode(),
         CASE.replace("\n", "\r").encode(),
         ("# Größe in Å\n" + CASE).encode("cp1252"),
+        CASE.replace(" ", "\N{NO-BREAK SPACE}").encode(),
         CASE.upper().encode(),
         CASE.title().encode(),
         CASE.replace("second-order", "second_order").encode(),
         CASE.replace("[24, 16]", "[24.0, 16.0]").replace("seed = 1", "seed = 1.0").encode(),
         CASE.replace("every = 4", "Every = {Time = 4.0}").encode(),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_case_reads_the_same_however_it_is_saved(case, data):
     Path("other.toml").write_bytes(data)

@@ -39,6 +39,8 @@ def find(case: Path) -> tuple[str, Path]:
 
 
 def parse(source: str) -> Tables:
+    # Text copied from a page has no-break spaces. Those in quotes are meant.
+    source = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda found: found[1] or " ", source)
     try:
         return dict(_tidied(tomllib.loads(source), ""))
     except RecursionError:

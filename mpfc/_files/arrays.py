@@ -67,10 +67,10 @@ def _load(path: Path, name: str | None, frame: int | None, limit: int) -> tuple[
     if start.startswith(b"\x93NUMPY"):
         return _from_npy(path), ""
     found = table.read(path, limit)
-    return found.values, (
-        f"; rows run along x, and the numbers start on line {found.first_line}, "
-        "so remove any numbered heading or index column"
-    )
+    remark = "; a table has one row for each x, and no numbered heading or index column"
+    if found.heading:
+        remark += f"; {found.heading[:60]!r} is not all numbers, and was taken for a title"
+    return found.values, remark
 
 
 def _from_npy(path: Path) -> Any:

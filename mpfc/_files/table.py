@@ -18,7 +18,6 @@ _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
 @dataclass(frozen=True)
 class Table:
     values: Field  # one row for each line of numbers
-    first_line: int
     heading: str  # the last line of text above the numbers
 
 
@@ -43,13 +42,14 @@ def read(path: Path, most_bytes: int) -> Table:
         if rows and len(row) != len(rows[0]):
             raise ValueError(
                 f"{path}, line {number}: found {len(row)} numbers, but line {first_line} has "
-                f"{len(rows[0])}; if that one is a title, start it with #"
+                f"{len(rows[0])}; fill any empty cell, and start a title with #"
             )
         rows.append(row)
         first_line = first_line or number
     if not rows:
-        raise ValueError(f"{path} holds no row of numbers; its last line is {heading[:60]!r}")
-    return Table(np.array(rows), first_line, heading)
+        last = f"its last line is {heading[:60]!r}" if heading else "it is empty"
+        raise ValueError(f"{path} holds no row of numbers only; {last}")
+    return Table(np.array(rows), heading)
 
 
 def _separator(sample: list[str]) -> str | None:

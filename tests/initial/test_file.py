@@ -106,6 +106,7 @@ def test_a_transposed_table_is_named_and_can_be_turned():
     [
         ("", "no row of numbers"),
         ("0,1,2\n" + table(","), r"shape \(5, 3\).*numbered heading"),
+        (table(",").replace("0.25", "n/a"), r"shape \(3, 3\).*'n/a,-0.5,1' .* taken for a title"),
         (table(",").replace("0.75", "O.75"), "line 3: column 2 is empty or not a number"),
         (table(",").replace("0.75", ""), "line 3: column 2 is empty"),
         (table(",").replace("0.75,", ""), "line 3: found 2 numbers, but line 1 has 3"),
@@ -114,7 +115,7 @@ def test_a_transposed_table_is_named_and_can_be_turned():
         (b"1 " * 10**6, "larger than the limit"),
         (pickle.dumps(PHI), "not a text file"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_bad_tables_name_the_cause(data, message):
     with pytest.raises(ValueError, match=message):
