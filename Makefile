@@ -10,7 +10,7 @@ run: install
 	.venv/bin/mpfc run grains --overwrite
 
 test: install
-	.venv/bin/pytest
+	.venv/bin/pytest --numprocesses=2
 
 lint: install
 	.venv/bin/ruff check .

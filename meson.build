@@ -31,7 +31,11 @@ c_args = cc.get_supported_arguments(
 
 vector_paths = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc'
-  vector_paths += {'avx2': ['-mavx2', '-mfma', '-ffp-contract=fast']}
+  fused = ['-mfma', '-ffp-contract=fast']
+  vector_paths += {
+    'avx2': fused + ['-mavx2'],
+    'avx512': fused + ['-mavx512f', '-mavx512vl', '-mprefer-vector-width=512'],
+  }
 endif
 
 subdir('mpfc/_core')

@@ -13,6 +13,7 @@ from mpfc.model import Model, Pinning
 
 _VERSION = 1
 _STATE_NUMBERS = ("last_dt", "mean", "time", "time_round_off", "steps")
+_STATE_TUPLES = ("drift", "forecast")
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def write(path: Path, checkpoint: Checkpoint) -> None:
     with transaction.creating(path) as file:
         hdf5.stamp(file, "checkpoint", _VERSION)
         file.attrs["description"] = json.dumps(description, default=asdict)
-        file.attrs.update({name: getattr(state, name) for name in _STATE_NUMBERS})
+        file.attrs.update({name: getattr(state, name) for name in _STATE_NUMBERS + _STATE_TUPLES})
         file["phi"], file["psi"] = state.phi, state.psi
         for age, change in enumerate(state.changes):
             file[f"changes/{age}"] = change
@@ -61,8 +62,10 @@ def read(path: Path) -> Checkpoint:
             model = replace(
                 model, pinning=Pinning(array("pinning/weight"), array("pinning/target"))
             )
-        changes = tuple(array(f"changes/{age}") for age in range(len(file["changes"])))
+        older = range(1, len(file["changes"]))
+        changes = (array("changes/0"), *(array(f"changes/{age}").astype("f4") for age in older))
         numbers = {name: file.attrs[name].item() for name in _STATE_NUMBERS}
+        numbers |= {n: tuple(file.attrs[n].tolist()) for n in _STATE_TUPLES if n in file.attrs}
         state = State(array("phi"), array("psi"), changes, **numbers)
     options = description["options"]
     if isinstance(options["method"], dict):

@@ -4,6 +4,7 @@ import weakref
 from collections import deque
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from mpfc._checks import Field
 
@@ -13,8 +14,8 @@ _WATCHED = 10  # more than a state and its successor hold
 class Pool:
     """Hands out arrays of one shape. Memory is reused only when no array refers to it."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self._shape = shape
+    def __init__(self, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> None:
+        self._shape, self._dtype = shape, dtype
         # Polled, because a finaliser that Ctrl-C happened to interrupt would swallow it.
         self._lent: deque[tuple[weakref.ref[Field], Field]] = deque(maxlen=_WATCHED)
 
@@ -24,8 +25,8 @@ class Pool:
                 del self._lent[index]
                 break
         else:
-            memory = np.empty(self._shape)
+            memory = np.empty(self._shape, self._dtype)
         # Through the buffer, every later view keeps `array` alive, and not just `memory`.
-        array = np.frombuffer(memory.data)
+        array = np.frombuffer(memory.data, self._dtype)
         self._lent.append((weakref.ref(array), memory))
         return array.reshape(self._shape)

@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpfc._checks import Field
 
@@ -14,13 +16,15 @@ class State:
 
     phi: Field
     psi: Field
-    # φᵏ - φᵏ⁻¹, then the changes of earlier steps of the same size, which feed the predictor.
-    changes: tuple[Field, ...]
+    # φᵏ - φᵏ⁻¹, then in single precision the changes of earlier steps of the same size.
+    changes: tuple[NDArray[Any], ...]
     last_dt: float  # 0 before the first step
     mean: float  # of φ at the start; each step returns to it
     time: float = 0.0
     time_round_off: float = 0.0  # what `time` lacks of the exact sum of the steps
     steps: int = 0
+    drift: tuple[float, float] = (0.0, 0.0)  # of the means of φ and ψ, for the next step to undo
+    forecast: tuple[float, ...] = ()  # the weights of `changes` in a guess at the next one
 
     def is_steady(self, rate: float) -> bool:
         """Whether φ moves more slowly than `rate` everywhere, and is not about to speed up.

@@ -19,10 +19,11 @@ class Stepper:
     def __init__(
         self, laplacian: Laplacian, scheme: Scheme, method: str | Multigrid, tol: float
     ) -> None:
-        self._fields, self._mesh = laplacian.kernels.fields, laplacian.mesh
+        self._kernels, self._mesh = laplacian.kernels, laplacian.mesh
         self._scheme, self._tol = scheme, tol
         self._method = Method(laplacian, method)
         self._pool = Pool(laplacian.grid.shape)
+        self._single_pool = Pool(laplacian.grid.shape, "float32")
 
     def __call__(self, model: Model, state: State, dt: float) -> tuple[State, StepRecord]:
         try:
@@ -35,15 +36,16 @@ class Stepper:
     def _step(self, model: Model, state: State, dt: float) -> tuple[State, StepRecord]:
         order, recoil = self._scheme.order, self._scheme.recoil(model)
         v, phi, psi = (self._pool.take() for _ in range(3))
-        guess = [weight / order for weight in _predictor.weights(state, dt, alternates=order == 2)]
-        self._fields.combine(self._mesh, v, guess, state.changes[: len(guess)])
+        aged, history = self._single_pool.take(), self._kernels.history
+        weights = [weight / order for weight in _predictor.weights(state, dt)]
+        history.predict(self._mesh, v, aged, weights, state.changes)
 
         # The new phi and psi are work space until `advance` fills them, and makes v into δ.
         problem = self._scheme.problem(model, state, dt)
         record = self._method.solve(problem, v, (phi, psi), max(self._tol, 1e-20) / order, dt)
-        largest = self._fields.advance(
+        largest, phi_mean, psi_mean = self._kernels.fields.advance(
             self._mesh, v, state.phi, state.psi, phi, psi,
-            stretch=order, rate=(1 + recoil) / dt, recoil=recoil, mean=state.mean,
+            stretch=order, rate=(1 + recoil) / dt, recoil=recoil, drift=state.drift,
         )  # fmt: skip
         round_off = sys.float_info.epsilon * largest
         if self._tol < round_off:
@@ -51,12 +53,15 @@ class Stepper:
                 f"tol={self._tol:g} is below the round-off of phi, which is {round_off:.1e}"
             )
 
+        changes = (v, aged, *state.changes[1:]) if dt == state.last_dt else (v,)
         time = math.fsum((state.time, state.time_round_off, dt))
         return replace(
             state,
             phi=_checks.frozen(phi),
             psi=_checks.frozen(psi),
-            changes=_predictor.remembered(state, v, dt),
+            changes=changes[: _predictor.MOST_CHANGES],
+            forecast=_predictor.fitted(history.sampled_products(self._mesh, changes)),
+            drift=(phi_mean - state.mean, psi_mean),
             last_dt=dt,
             time=time,
             time_round_off=math.fsum((state.time, state.time_round_off, dt, -time)),

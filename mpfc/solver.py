@@ -101,7 +101,14 @@ class Solver:
                 f"psi must have zero mean, or mass would not be conserved; its mean is "
                 f"{self._mean(psi):.3g}, so pass psi - psi.mean()"
             )
-        return State(phi, psi, changes=(zeros,), last_dt=0.0, mean=self._mean(phi))
+        return State(
+            phi,
+            psi,
+            changes=(zeros,),
+            last_dt=0.0,
+            mean=self._mean(phi),
+            drift=(0.0, self._mean(psi)),
+        )
 
     def step(self, n: int = 1) -> StepRecord | None:
         """Take `n` steps, and return the record of the last.

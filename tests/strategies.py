@@ -64,7 +64,7 @@ def runs(draw, axes=(1, 2, 3)):
     psi = field(draw(st.sampled_from([0, 0.05]))) if inertia and phi.size > 2 else 0 * phi
     cycles = st.builds(
         mpfc.Multigrid,
-        sweeps=st.integers(1, 3),
+        sweeps=st.sampled_from([1, 2, 3, (2, 1), (1, 2)]),
         linearization=st.sampled_from(["newton", "picard"]),
         coarsest_spacing=st.sampled_from([1.2, 5, np.inf]),
     )

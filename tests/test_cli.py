@@ -57,7 +57,7 @@ def test_mistakes_get_one_line(case, arguments, message):
 def test_info(kernels):
     shown = invoke("info").stdout
     assert mpfc.__version__ in shown
-    assert kernels.fields.__name__.rpartition("_")[2] in shown
+    assert kernels.smoother.__name__.rpartition("_")[2] in shown
 
 
 def test_quiet_is_silent(case):

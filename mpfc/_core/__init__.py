@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, fields
+from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
@@ -31,7 +32,7 @@ def _import_schedule() -> ModuleType:
 
 _schedule = _import_schedule()
 HAS_OPENMP: bool = _schedule.HAS_OPENMP
-VECTOR_PATHS = ("avx2", "baseline") if _schedule.HAS_AVX2 else ("baseline",)
+VECTOR_PATHS = ("avx512",) * _schedule.HAS_AVX512 + ("avx2",) * _schedule.HAS_AVX2 + ("baseline",)
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Kernels:
     conjugate: ModuleType
     spectrum: ModuleType
     fields: ModuleType
+    history: ModuleType
 
 
 def vector_path() -> str:
@@ -56,5 +58,12 @@ def vector_path() -> str:
 
 
 def kernels() -> Kernels:
-    path = vector_path()
-    return Kernels(*(import_module(f"mpfc._core.{f.name}_{path}") for f in fields(Kernels)))
+    return _builds(vector_path())
+
+
+@cache
+def _builds(path: str) -> Kernels:
+    """Each module's build for the path, or else for the next narrower one."""
+    paths = VECTOR_PATHS[VECTOR_PATHS.index(path) :]
+    builds = ([f"mpfc._core.{field.name}_{path}" for path in paths] for field in fields(Kernels))
+    return Kernels(*(import_module(next(filter(find_spec, names))) for names in builds))

@@ -1,4 +1,4 @@
-"""The pointwise work of the transform solver, which mpfc.implicit.transform explains."""
+"""The pointwise work of the transform solver, which mpfc._implicit.transform explains."""
 from libc.math cimport fabs
 
 from mpfc._core.equations cimport Equations, Terms, linear_at, note_slopes, write_potential

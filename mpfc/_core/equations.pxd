@@ -10,7 +10,7 @@ cdef enum:
 
 
 cdef struct Terms:
-    # The fields of mpfc.implicit.problem.Problem, and its unknown v.
+    # The fields of mpfc._implicit.problem.Problem, and its unknown v.
     const Axes* axes
     const double* phi
     const double* psi

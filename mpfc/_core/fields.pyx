@@ -40,32 +40,8 @@ def total(Mesh mesh not None, array):
 
 cdef void total_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
     cdef const Arguments* x = <Arguments*>context
-    cdef const double* plane = x.arrays[0] + row_start(x.axes, i, 0)
+    cdef double* plane = x.arrays[0] + row_start(x.axes, i, 0)
     add_to_sum(x.axes, i, 0, row_sum(plane, x.axes.rows * x.axes.width))
-
-
-def combine(Mesh mesh not None, out, weights, arrays):
-    """Write the weighted sum of the arrays to `out`, which is none of them."""
-    run(mesh, combine_plane, (out, *arrays), (0, *weights))
-
-
-cdef void combine_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
-    cdef const Arguments* x = <Arguments*>context
-    cdef Py_ssize_t j, start
-    cdef int term
-    for j in range(x.axes.rows):
-        start = row_start(x.axes, i, j)
-        memset(x.arrays[0] + start, 0, x.axes.width * sizeof(double))
-        for term in range(1, x.count):
-            add_scaled(x.arrays[0] + start, x.numbers[term], x.arrays[term] + start, x.axes.width)
-
-
-cdef inline void add_scaled(
-    DoubleOut out, double scale, const double* row, Py_ssize_t count
-) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(count):
-        out[k] += scale * row[k]
 
 
 def add_laplacian_of(Mesh mesh not None, out, array):
@@ -82,18 +58,17 @@ cdef void laplacian_plane(void* context, Py_ssize_t i, int worker) noexcept nogi
 
 def advance(
     Mesh mesh not None, v, phi, psi, new_phi, new_psi, *,
-    double stretch, double rate, double recoil, double mean,
+    double stretch, double rate, double recoil, drift,
 ):
-    """Finish a step, with the mean of phi put back to `mean` and that of psi to zero.
+    """Finish a step, taking out the mean of v and the `drift` in the means of phi and psi.
 
         v <- stretch v,    new_phi = phi + v,    new_psi = rate v - recoil psi
 
-    Returns the largest |new_phi|.
+    Returns the largest |new_phi|, and the means of new_phi and new_psi.
     """
-    means = total(mesh, v) / mesh.cells, total(mesh, phi) / mesh.cells - mean
-    means += (total(mesh, psi) / mesh.cells if recoil else 0,)
-    run(mesh, advance_plane, (v, new_phi, new_psi, phi, psi), (*means, stretch, rate, recoil))
-    return mesh.largest(0)
+    numbers = (total(mesh, v) / mesh.cells, *drift, stretch, rate, recoil)
+    run(mesh, advance_plane, (v, new_phi, new_psi, phi, psi), numbers)
+    return mesh.largest(0), mesh.total(0) / mesh.cells, mesh.total(1) / mesh.cells
 
 
 cdef void advance_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
@@ -104,6 +79,9 @@ cdef void advance_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
         at = row_start(x.axes, i, j)
         advance_row(x[0], at, x.arrays[0] + at, x.arrays[1] + at, x.arrays[2] + at, sizes)
         add_to_peak(x.axes, i, 0, row_peak(sizes, x.axes.width))
+    at = row_start(x.axes, i, 0)
+    for j in range(2):
+        add_to_sum(x.axes, i, j, row_sum(x.arrays[1 + j] + at, x.axes.rows * x.axes.width))
 
 
 cdef inline void advance_row(

@@ -27,6 +27,7 @@ cdef struct Storage:
     int ratio[3]  # cells of this level to one of the coarser, by axis: 1 or 2
     float* dense  # on the coarsest level, the array that the transforms work on
     float shift
+    float unit  # in which residuals are measured
 
 
 cdef class Level:

@@ -18,7 +18,7 @@ import numpy as np
 from mpfc._core.mesh cimport Mesh
 from mpfc._core.schedule cimport Pass
 
-cdef Py_ssize_t VECTOR = 8  # floats; half rows start on multiples of this
+cdef Py_ssize_t VECTOR = 16  # floats; half rows start on multiples of this
 
 
 cdef class Level:
@@ -31,15 +31,18 @@ cdef class Level:
         self.mesh, self.coarser, level.axes = mesh, coarser, axes
         level.half = ((axes.width + 1) // 2 + 1 + VECTOR) // VECTOR * VECTOR
         level.row = 2 * level.half
-        level.field = (axes.rows + 2 * ghost_rows) * level.row
-        level.plane = FIELDS * level.field
+        level.plane = (axes.rows + 2 * ghost_rows) * level.row
+        # Fields lie apart, so that one never used costs no memory, and staggered, so that
+        # they do not compete for the same sets of the cache.
+        level.field = ((axes.planes + 2) * level.plane // 1024 + 1) * 1024 + 7 * VECTOR
 
-        cdef float[::1] memory = np.zeros((axes.planes + 2) * level.plane + 2 * VECTOR, np.float32)
+        cdef float[::1] memory = np.zeros(FIELDS * level.field + 2 * VECTOR, np.float32)
         cdef Py_ssize_t misalignment = <size_t>&memory[0] // sizeof(float) % VECTOR
         level.origin = &memory[VECTOR - misalignment] + level.plane + ghost_rows * level.row
         self.memory = memory.base
 
         cdef float[::1] dense
+        level.unit = 1
         if coarser is None:
             self.dense = np.zeros(mesh.cells, np.float32)
             dense = self.dense
@@ -60,6 +63,10 @@ cdef class Level:
             self.storage.uniform[LINEAR] = False
         if self.coarser is not None:
             self.coarser.configure(problem, newton)
+
+    def set_unit(self, float unit):
+        """Measure residuals in multiples of `unit`, so that their squares stay in range."""
+        self.storage.unit = unit
 
     def set_shift(self, float shift):
         """Set the constant that stands for dG/dv in the coarsest level's equations."""

@@ -24,6 +24,7 @@ cdef class Mesh:
     cdef readonly Py_ssize_t cells
 
     cdef double* data(self, object array) except NULL
+    cdef float* single_data(self, object array) except NULL
     cdef void run(self, const Operation* stages, int count, void* context) noexcept
     cdef double total(self, int slot) noexcept
     cdef double largest(self, int slot) noexcept

@@ -16,6 +16,12 @@ def three_axes(values, filler):
     return (*leading, *[filler] * (2 - len(leading)), last)
 
 
+cdef flattened(array, Py_ssize_t cells):
+    if not array.flags.c_contiguous or array.size != cells:
+        raise ValueError(f"expected a C-ordered array of {cells} cells")
+    return array.ravel()
+
+
 cdef class Mesh:
     """The cells of a grid. Arrays on it are C-ordered float64 without ghost cells."""
 
@@ -26,7 +32,7 @@ cdef class Mesh:
         self.axes.periodic = three_axes(periodic, True)
         self.cells = self.axes.planes * self.axes.rows * self.axes.width
         self.axes.threads = max(1, min(threads, self.cells // CELLS_PER_THREAD))
-        self.axes.scratch_stride = (self.axes.width + 23) // 8 * 8
+        self.axes.scratch_stride = (self.axes.width + 39) // 8 * 8
 
         cdef double[::1] scratch = np.zeros(
             self.axes.threads * SCRATCH_ROWS * self.axes.scratch_stride
@@ -42,10 +48,12 @@ cdef class Mesh:
 
     cdef double* data(self, object array) except NULL:
         """The first cell of an array, once it is known to fit this mesh."""
-        if not array.flags.c_contiguous or array.size != self.cells:
-            raise ValueError(f"expected a C-ordered array of {self.cells} cells")
-        cdef const double[::1] flat = array.ravel()
+        cdef const double[::1] flat = flattened(array, self.cells)
         return <double*>&flat[0]
+
+    cdef float* single_data(self, object array) except NULL:
+        cdef const float[::1] flat = flattened(array, self.cells)
+        return <float*>&flat[0]
 
     cdef void run(self, const Operation* stages, int count, void* context) noexcept:
         """Clear the partial results, then run the stages without the GIL."""

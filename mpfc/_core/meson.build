@@ -11,8 +11,12 @@ foreach name : ['schedule', 'mesh', 'equations', 'level', 'vcycle']
 endforeach
 
 # The kernels are built for each vector path; __init__.py picks one at import.
-foreach name : ['smoother', 'transfers', 'coarsest', 'defect', 'conjugate', 'spectrum', 'fields']
+foreach name : ['smoother', 'transfers', 'coarsest', 'defect', 'conjugate', 'spectrum', 'fields', 'history']
   foreach path, flags : vector_paths
+    # The others wait on memory, and gain nothing from wider vectors.
+    if path == 'avx512' and name not in ['smoother', 'transfers']
+      continue
+    endif
     module = name + '_' + path
     py.extension_module(
       module, name + '.pyx',

@@ -13,8 +13,10 @@ typedef double *__restrict mpfc_double_out;
 
 #if defined(__x86_64__) && defined(__GNUC__)
 #define mpfc_has_avx2() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+#define mpfc_has_avx512() (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl"))
 #else
 #define mpfc_has_avx2() 0
+#define mpfc_has_avx512() 0
 #endif
 
 #if defined(__x86_64__) || defined(_M_X64)

@@ -6,5 +6,6 @@ cdef extern from "platform.h" nogil:
 
     const bint OPENMP "MPFC_OPENMP"
     bint has_avx2 "mpfc_has_avx2"()
+    bint has_avx512 "mpfc_has_avx512"()
     unsigned flush_subnormals "mpfc_flush_subnormals"()
     void restore_subnormals "mpfc_restore_subnormals"(unsigned mode)

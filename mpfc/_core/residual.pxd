@@ -57,7 +57,8 @@ cdef inline Triple cell_residual(
 
 
 cdef inline void add_stencil_residuals(
-    Stencil stencil, Inputs row, FloatOut phi, FloatOut mu, FloatOut kappa
+    Stencil stencil, Inputs row, float scale,
+    FloatOut phi, FloatOut mu, FloatOut kappa, FloatOut squares,
 ) noexcept nogil:
     cdef Py_ssize_t k
     cdef Triple r
@@ -66,18 +67,22 @@ cdef inline void add_stencil_residuals(
         phi[k] += r.phi
         mu[k] += r.mu
         kappa[k] += r.kappa
+        r.phi, r.mu, r.kappa = scale * r.phi, scale * r.mu, scale * r.kappa
+        squares[k] += r.phi * r.phi + r.mu * r.mu + r.kappa * r.kappa
 
 
 cdef inline void add_residuals(
     const Storage* level, Py_ssize_t i, Py_ssize_t j, int parity, float* out, Py_ssize_t stride
 ) noexcept nogil:
-    """Add half a row's residuals to three rows that start at `out`, `stride` apart."""
+    """Add half a row's three residuals, and their squares, to four rows `stride` apart."""
     cdef Inputs row = inputs_at(level, i, j, parity)
+    cdef float scale = 1 / level.unit
     cdef Flat flat
     cdef Solid solid
+    cdef float* squares = out + 3 * stride
     if level.axes.rows == 1:
         set_stencil(&flat, level, parity)
-        add_stencil_residuals(flat, row, out, out + stride, out + 2 * stride)
+        add_stencil_residuals(flat, row, scale, out, out + stride, out + 2 * stride, squares)
     else:
         set_stencil(&solid, level, parity)
-        add_stencil_residuals(solid, row, out, out + stride, out + 2 * stride)
+        add_stencil_residuals(solid, row, scale, out, out + stride, out + 2 * stride, squares)

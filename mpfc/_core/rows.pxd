@@ -8,7 +8,7 @@ cdef enum:
     SHORT_ROW = 512
 
 
-cdef inline double row_sum(const double* row, Py_ssize_t count) noexcept nogil:
+cdef inline double row_sum(floating* row, Py_ssize_t count) noexcept nogil:
     """Sum in pieces with compensation, so that round-off does not grow with the length."""
     cdef double total = 0, lost = 0, piece, before
     cdef Py_ssize_t start = 0
@@ -20,7 +20,7 @@ cdef inline double row_sum(const double* row, Py_ssize_t count) noexcept nogil:
     return total
 
 
-cdef inline double short_sum(const double* row, Py_ssize_t count) noexcept nogil:
+cdef inline double short_sum(floating* row, Py_ssize_t count) noexcept nogil:
     cdef double lanes[LANES]
     cdef Py_ssize_t block, k
     for k in range(LANES):

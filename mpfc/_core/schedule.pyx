@@ -19,10 +19,11 @@ import os
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cython.parallel cimport parallel, prange
 
-from mpfc._core.platform cimport OPENMP, flush_subnormals, has_avx2, restore_subnormals
+from mpfc._core.platform cimport OPENMP, flush_subnormals, has_avx2, has_avx512, restore_subnormals
 
 HAS_OPENMP = OPENMP
 HAS_AVX2 = has_avx2()
+HAS_AVX512 = has_avx512()
 
 cdef bint forked = False
 

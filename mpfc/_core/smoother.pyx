@@ -1,16 +1,15 @@
 """The paper's red-black Gauss-Seidel smoother on (phi, mu, kappa), as stages on a level."""
 from libc.math cimport fabsf
-from libc.string cimport memset
 
 from mpfc._core.level cimport (
     KAPPA, MU, PHI, PREVIOUS_PHI, UNKNOWNS, Flat, Solid, Stencil, Storage, clear_row, fill_ghosts,
     half_row, half_width, set_stencil,
 )
-from mpfc._core.mesh cimport add_to_peak, add_to_sum, scratch_row
-from mpfc._core.platform cimport DoubleOut, FloatOut
+from mpfc._core.mesh cimport add_to_peak, scratch_row
+from mpfc._core.platform cimport FloatOut
 from mpfc._core.potential cimport newton_excess, picard_slope
-from mpfc._core.residual cimport Inputs, Triple, add_residuals, cell_residual, inputs_at
-from mpfc._core.rows cimport row_peak, row_sum
+from mpfc._core.residual cimport Inputs, Triple, cell_residual, inputs_at
+from mpfc._core.rows cimport row_peak
 from mpfc._core.schedule cimport Stage
 
 
@@ -103,43 +102,28 @@ cdef void clear_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
 
 cdef void measure_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
     cdef const Storage* level = <Storage*>context
-    cdef float* rows = <float*>scratch_row(level.axes, worker, 0)
-    cdef double* squares = scratch_row(level.axes, worker, 1)
-    cdef Py_ssize_t j, count
+    cdef float* moves = <float*>scratch_row(level.axes, worker, 0)
+    cdef Py_ssize_t j, k
     cdef int parity
+    for k in range(level.half):
+        moves[k] = 0
     for j in range(level.axes.rows):
-        # Only red cells count: the last half-sweep has just solved for the black ones.
-        parity = (i + j) & 1
-        count = half_width(level, parity)
-        memset(rows, 0, 3 * count * sizeof(float))
-        add_residuals(level, i, j, parity, rows, count)
-        write_squares(squares, rows, count)
-        add_to_sum(level.axes, i, 0, row_sum(squares, count))
         for parity in range(2):
-            count = half_width(level, parity)
-            write_moves(
-                rows,
+            note_moves(
+                moves,
                 half_row(level, PREVIOUS_PHI, i, j, parity),
                 half_row(level, PHI, i, j, parity),
-                count,
+                half_width(level, parity),
             )
-            add_to_peak(level.axes, i, 0, row_peak(rows, count))
+    add_to_peak(level.axes, i, 0, row_peak(moves, level.half))
 
 
-cdef inline void write_squares(DoubleOut out, const float* rows, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t k
-    cdef double first, second, third
-    for k in range(count):
-        first, second, third = rows[k], rows[count + k], rows[2 * count + k]
-        out[k] = first * first + second * second + third * third
-
-
-cdef inline void write_moves(
+cdef inline void note_moves(
     FloatOut out, FloatOut previous, const float* phi, Py_ssize_t count
 ) noexcept nogil:
     cdef Py_ssize_t k
     for k in range(count):
-        out[k] = fabsf(phi[k] - previous[k])
+        out[k] = max(out[k], fabsf(phi[k] - previous[k]))
         previous[k] = phi[k]
 
 
@@ -147,5 +131,5 @@ red = Stage.of(relax_red)
 black = Stage.of(relax_black)
 # Sets the corrections to zero.
 clear = Stage.of(clear_plane)
-# Sums the squared residuals, and finds the largest move of phi since it last ran.
+# Finds the largest move of phi since it last ran.
 measure = Stage.of(measure_plane)

@@ -9,8 +9,9 @@ from mpfc._core.level cimport (
     BASE_U, BASE_V, LINEAR, PHI, SOURCE, UNKNOWNS, Storage, add_scaled, fill_ghosts, half_row,
     half_width, join_row,
 )
-from mpfc._core.mesh cimport scratch_row
+from mpfc._core.mesh cimport add_to_sum, scratch_row
 from mpfc._core.residual cimport add_residuals
+from mpfc._core.rows cimport row_sum
 from mpfc._core.schedule cimport Stage
 
 
@@ -48,11 +49,12 @@ cdef void restrict_residuals(const Family* family) noexcept nogil:
     cdef const Storage* fine = family.fine
     cdef Py_ssize_t i, j, stride = fine.half + family.odd
     cdef int parity, equation
-    memset(family.sums, 0, 3 * stride * sizeof(float))
+    memset(family.sums, 0, 4 * stride * sizeof(float))
     for i in range(family.first_plane, family.first_plane + family.planes):
         for j in range(family.first_row, family.first_row + family.rows):
             for parity in range(2):
                 add_residuals(fine, i, j, parity, family.sums + parity * family.odd, stride)
+    add_to_sum(fine.axes, family.first_plane, 0, row_sum(family.sums + 3 * stride, stride))
     cdef float scale = cells(fine.coarser) / cells(fine)
     for equation in range(3):
         store(family, SOURCE + equation, family.sums + equation * stride, scale)
@@ -127,5 +129,6 @@ cdef void wait_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
 
 
 # Restriction works on two planes at once, so it has to keep one plane further back.
+# It also sums the squares of the residuals, in the level's unit.
 restrict = (Stage.of(wait_plane), Stage.of(restrict_plane))
 prolong = Stage.of(prolong_plane)

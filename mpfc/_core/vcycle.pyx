@@ -4,33 +4,41 @@ from mpfc._core.schedule cimport Pass
 
 
 cdef class VCycle:
-    """V(sweeps, sweeps) from `finest` down. Each level is crossed once each way.
+    """V(before, after) from `finest` down, with the stages of one vector path.
 
-    `smoother` and `transfers` are those modules as built for one vector path.
-    `solve_coarsest` is called without arguments at the bottom of the cycle.
+    On the finest level, a cycle's way up and the next one's way down share one crossing
+    of memory. So a cycle starts from residuals already restricted, and ends with the next
+    one's first sweeps. `solve_coarsest` is called without arguments at the bottom.
     """
 
     cdef Level finest
-    cdef Pass down_from_zero, down, up, up_and_measure
+    cdef Pass down, up, up_and_down
 
-    def __init__(self, Level finest not None, int sweeps, smoother, transfers):
-        smooth = [smoother.red, smoother.black] * sweeps
+    def __init__(self, Level finest not None, int before, int after, smoother, transfers):
+        sweep = [smoother.red, smoother.black]
+        up, down = [transfers.prolong, *sweep * after], [*sweep * before, *transfers.restrict]
         self.finest = finest
-        self.down_from_zero = Pass([smoother.clear, *smooth, *transfers.restrict])
-        self.down = Pass([*smooth, *transfers.restrict])
-        self.up = Pass([transfers.prolong, *smooth])
-        self.up_and_measure = Pass([transfers.prolong, *smooth, smoother.measure])
+        self.down, self.up = Pass([smoother.clear, *down]), Pass(up)
+        self.up_and_down = Pass([*up, *down, smoother.measure])
 
-    def __call__(self, solve_coarsest, bint from_zero):
+    def start(self):
+        """Begin from zero corrections."""
+        run(self.finest, self.down)
+
+    def __call__(self, solve_coarsest):
         """Run a cycle. Returns the sum of squared residuals, and phi's largest move."""
-        down = self.down_from_zero if from_zero else self.down
-        self.visit(self.finest, down, self.up_and_measure, solve_coarsest)
+        self.visit(self.finest.coarser, solve_coarsest)
+        run(self.finest, self.up_and_down)
         return self.finest.mesh.total(0), self.finest.mesh.largest(0)
 
-    cdef visit(self, Level level, Pass down, Pass up, solve_coarsest):
+    cdef visit(self, Level level, solve_coarsest):
         if level.coarser is None:
             solve_coarsest()
-            return
-        level.mesh.run(down.operations, down.count, &level.storage)
-        self.visit(level.coarser, self.down_from_zero, self.up, solve_coarsest)
-        level.mesh.run(up.operations, up.count, &level.storage)
+        else:
+            run(level, self.down)
+            self.visit(level.coarser, solve_coarsest)
+            run(level, self.up)
+
+
+cdef void run(Level level, Pass stages) noexcept:
+    level.mesh.run(stages.operations, stages.count, &level.storage)

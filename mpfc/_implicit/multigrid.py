@@ -31,7 +31,7 @@ class Multigrid:
     Parameters
     ----------
     sweeps
-        Red-black sweeps before and after each coarse correction.
+        Red-black sweeps before and after each coarse correction: one count, or a pair.
     linearization
         How the smoother treats the cubic term: "newton" or "picard".
     coarsest_spacing
@@ -40,12 +40,16 @@ class Multigrid:
         single cell, which is the paper's full-depth cycle.
     """
 
-    sweeps: int = 2
+    sweeps: int | tuple[int, int] = (2, 1)
     linearization: str = "newton"
     coarsest_spacing: float = 1.2
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "sweeps", _checks.integer("sweeps", self.sweeps, at_least=1))
+        given = self.sweeps if _checks.is_sequence(self.sweeps) else (self.sweeps,)
+        if len(given) not in (1, 2):
+            raise ValueError(f"sweeps must be a count or a pair of counts, got {self.sweeps!r}")
+        counts = tuple(_checks.integer("sweeps", count, at_least=1) for count in given)
+        object.__setattr__(self, "sweeps", counts if len(counts) == 2 else counts[0])
         _checks.choice("linearization", self.linearization, ("newton", "picard"))
         if self.coarsest_spacing != math.inf:
             spacing = _checks.number("coarsest_spacing", self.coarsest_spacing, above=0)
@@ -65,7 +69,8 @@ class Hierarchy:
         for grid in reversed(middle):
             level = Level(Mesh(grid.shape, grid.spacing, grid._periodic, threads), level)
         self._finest = Level(laplacian.mesh, level)
-        self._cycle = VCycle(self._finest, settings.sweeps, kernels.smoother, kernels.transfers)
+        sweeps = settings.sweeps if isinstance(settings.sweeps, tuple) else (settings.sweeps,) * 2
+        self._cycle = VCycle(self._finest, *sweeps, kernels.smoother, kernels.transfers)
         self._diagonal = diagonal(laplacian.grid)
         # Halving an odd count leaves a flaw at the end of the axis, where errors linger.
         halvings = pairwise(grid.shape for grid in (laplacian.grid, *middle, last))
@@ -109,11 +114,14 @@ class Hierarchy:
         shift, spread = (slopes[1] + slopes[0]) / 2, (slopes[1] - slopes[0]) / 2
         stiffness = self._laplacian.least_stiffness(problem.diffusion)
         progress.start_round(least_rate=max(self._least_rate, spread / (stiffness + shift)))
-        from_zero = True
-        while from_zero or progress.round_goes_on(tol):
-            squares, move = self._cycle(lambda: self._solve_coarsest(problem, shift), from_zero)
-            progress.add(self._norm(squares), move)
-            from_zero = False
+        unit = progress.residuals[-1] or 1.0
+        self._finest.set_unit(unit)
+        self._cycle.start()
+        while True:
+            squares, move = self._cycle(lambda: self._solve_coarsest(problem, shift))
+            progress.add(unit * self._norm(squares), move)
+            if not progress.round_goes_on(tol):
+                break
 
     def _solve_coarsest(self, problem: Problem, shift: float) -> None:
         level, laplacian = self._coarsest, self._coarse_laplacian

@@ -40,8 +40,8 @@ class StepRecord:
         The method that finished it: "multigrid" or "transform".
     residuals
         The residual before the first iteration and after each one. For V-cycles it is
-        the root mean square over the three equations. For transforms it is the largest
-        entry of the preconditioned residual.
+        the root mean square over the three equations, just before each restriction. For
+        transforms it is the largest entry of the preconditioned residual.
     fallback
         True if V-cycles stalled and transforms took over. Their residuals then
         follow those of the V-cycles.

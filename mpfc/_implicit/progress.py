@@ -14,7 +14,7 @@ class Progress:
     def __init__(self, residual: float, diagonal: float) -> None:
         self.residuals = [residual]
         self._moves: list[float] = []
-        self._resolution = _SINGLE_EPSILON * max(1000, diagonal)
+        self._resolution = _SINGLE_EPSILON * max(250, 2 * diagonal)
         self._least_rate = self._noise = 0.0
 
     def start_round(self, least_rate: float) -> None:
@@ -29,7 +29,7 @@ class Progress:
     @property
     def error(self) -> float:
         """An estimate from above of the error in the maximum norm."""
-        moves = self._moves[-5:]
+        moves = self._moves[-4:]
         seen = max((new / old for old, new in pairwise(moves) if old > 0), default=0.8)
         if self.residuals[-2] > 0:
             seen = max(seen, self.residuals[-1] / self.residuals[-2])

@@ -8,6 +8,7 @@ import reference
 from mpfc._core.equations import Equations
 
 import mpfc
+from mpfc import _predictor
 from mpfc._implicit import Problem
 from mpfc._laplacian import Laplacian
 
@@ -35,10 +36,20 @@ def test_laplacian(laplacian):
     np.testing.assert_allclose(laplacian(field), reference.laplacian(laplacian.grid, field))
 
 
-def test_combine(laplacian):
-    out, a, b = random_fields(laplacian, 3)
-    laplacian.kernels.fields.combine(laplacian.mesh, out, [2, -0.3], [a, b])
-    np.testing.assert_allclose(out, 2 * a - 0.3 * b, atol=1e-15)
+def test_predict(laplacian):
+    guess, newest, older, oldest = random_fields(laplacian, 4)
+    changes, aged = (newest, older.astype("f4"), oldest.astype("f4")), older.astype("f4")
+    laplacian.kernels.history.predict(laplacian.mesh, guess, aged, [2, -0.3], changes)
+    np.testing.assert_allclose(guess, 2 * newest - 0.3 * changes[1].astype(float), atol=1e-15)
+    assert np.array_equal(aged, newest.astype("f4"))
+
+
+def test_the_predictor_learns_a_recurrence(laplacian):
+    older = random_fields(laplacian, 3).astype("f4")
+    newest = np.tensordot([1.5, -2, 0.25], older, 1)
+    products = laplacian.kernels.history.sampled_products(laplacian.mesh, (newest, *older))
+    assert _predictor.fitted(products) == pytest.approx([1.5, -2, 0.25], abs=1e-9)
+    assert _predictor.fitted(0 * products) == ()
 
 
 def test_a_long_sum_keeps_its_accuracy(kernels):
@@ -51,12 +62,12 @@ def test_a_long_sum_keeps_its_accuracy(kernels):
 def test_advance(laplacian):
     v, phi, psi, new_phi, new_psi = random_fields(laplacian, 5)
     change = 2 * (v - v.mean())
-    largest = laplacian.kernels.fields.advance(
-        laplacian.mesh, v, phi, psi, new_phi, new_psi, stretch=2, rate=5, recoil=1, mean=0.3
+    measures = laplacian.kernels.fields.advance(
+        laplacian.mesh, v, phi, psi, new_phi, new_psi, stretch=2, rate=5, recoil=1, drift=(0.3, 0.1)
     )
-    expected = [change, phi - phi.mean() + 0.3 + change, 5 * change - (psi - psi.mean())]
+    expected = [change, phi - 0.3 + change, 5 * change - (psi - 0.1)]
     np.testing.assert_allclose([v, new_phi, new_psi], expected, atol=1e-14)
-    assert largest == np.abs(new_phi).max()
+    assert measures == pytest.approx((np.abs(new_phi).max(), new_phi.mean(), new_psi.mean()))
 
 
 def test_energy_sums(laplacian):

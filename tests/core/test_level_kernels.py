@@ -118,13 +118,14 @@ def test_derived_load_leaves_only_the_first_residual(twin, kernels):
 
 def test_blocked_sweeps_and_their_measures(twin, kernels):
     smoother = kernels.smoother
-    squares, move = twin.level.run([smoother.red, smoother.black] * 2 + [smoother.measure])
+    twin.level.set_unit(4)
+    stages = [smoother.red, smoother.black] * 2 + [*kernels.transfers.restrict, smoother.measure]
+    squares, move = twin.level.run(stages)
     expected = twin.start
     for colour in (0, 1, 0, 1):
         expected = twin.relaxed(expected, colour)
     assert_close(twin.fields()[:3], expected - twin.start)
-    red = np.indices(twin.grid.shape).sum(axis=0) % 2 == 0
-    assert squares == pytest.approx(np.sum(twin.residuals(*expected)[:, red] ** 2), rel=1e-3)
+    assert squares == pytest.approx(np.sum((twin.residuals(*expected) / 4) ** 2), rel=1e-3)
     assert move == pytest.approx(np.abs(expected[0] - twin.start[0]).max(), rel=1e-4)
 
     kernels.defect.correct(twin.equations, *twin.work, twin.level, False)
