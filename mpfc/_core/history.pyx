@@ -1,13 +1,17 @@
 """The predictor's work on earlier changes: the newest in double precision, the rest in single."""
 import numpy as np
 
+from libc.string cimport memset
+
 from mpfc._core.mesh cimport Axes, Mesh, row_start
 from mpfc._core.platform cimport DoubleOut, FloatOut
+from mpfc._core.rows cimport short_sum
 from mpfc._core.schedule cimport Operation
 
 cdef enum:
     MOST = 12
-    BLOCK = 16  # cells to a sample: one cache line of an older change
+    BLOCK = 16
+    STRIDE = 7  # one plane in so many is sampled, which still meets every atom
 
 
 cdef struct History:
@@ -19,6 +23,7 @@ cdef struct History:
     double weights[MOST]
     double* guess
     float* aged
+    double* products  # MOST x MOST for each sampled plane
 
 
 cdef History gather(Mesh mesh, changes) except *:
@@ -68,32 +73,48 @@ cdef inline void predict_piece(
 
 
 def sampled_products(Mesh mesh not None, changes):
-    """The matrix of inner products of the changes, over blocks of cells spread evenly."""
+    """The matrix of inner products of the changes, over a sample of the planes."""
     cdef History history = gather(mesh, changes)
-    cdef Py_ssize_t size = len(changes), length = min(BLOCK, mesh.cells), block, start, k, a, b
-    cdef double[:, ::1] products = np.empty((size, size))
+    cdef Operation stage = products_plane
+    cdef double[:, :, ::1] products = np.zeros((mesh.axes.planes // STRIDE + 1, MOST, MOST))
+    history.products = &products[0, 0, 0]
+    mesh.run(&stage, 1, &history)
+    return products.base.sum(axis=0)[:len(changes), :len(changes)]
+
+
+cdef void products_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    if i % STRIDE:
+        return
+    cdef const History* history = <History*>context
+    cdef double* products = history.products + i // STRIDE * MOST * MOST
+    cdef Py_ssize_t a, b, k, start = row_start(history.axes, i, 0)
+    cdef Py_ssize_t stop = start + history.axes.rows * history.axes.width
     cdef double sample[MOST][BLOCK]
     cdef double lanes[MOST][MOST][BLOCK]
-    for a in range(size):
-        for k in range(BLOCK):
-            sample[a][k] = 0
-            for b in range(a + 1):
-                lanes[a][b][k] = 0
-    for block in range(32 + mesh.cells // 4096):
-        # Multiples of the golden ratio never fall in step with the rows or the lattice.
-        start = <Py_ssize_t>(block * 0.6180339887498949 % 1 * (mesh.cells - length + 1))
-        for k in range(length):
-            sample[0][k] = history.newest[start + k]
-        for a in range(1, size):
-            for k in range(length):
-                sample[a][k] = history.older[a - 1][start + k]
-        for a in range(size):
+    for a in range(history.count + 1):
+        memset(lanes[a], 0, (a + 1) * BLOCK * sizeof(double))
+    while start < stop:
+        if start + BLOCK <= stop:
+            copy_block(history, &sample[0][0], start, BLOCK)
+        else:
+            memset(sample, 0, sizeof(sample))
+            copy_block(history, &sample[0][0], start, stop - start)
+        for a in range(history.count + 1):
             for b in range(a + 1):
                 for k in range(BLOCK):
                     lanes[a][b][k] += sample[a][k] * sample[b][k]
-    for a in range(size):
+        start += BLOCK
+    for a in range(history.count + 1):
         for b in range(a + 1):
-            for k in range(1, BLOCK):
-                lanes[a][b][0] += lanes[a][b][k]
-            products[a, b] = products[b, a] = lanes[a][b][0]
-    return products.base
+            products[a * MOST + b] = products[b * MOST + a] = short_sum(&lanes[a][b][0], BLOCK)
+
+
+cdef inline void copy_block(
+    const History* history, DoubleOut sample, Py_ssize_t start, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t age, k
+    for k in range(count):
+        sample[k] = history.newest[start + k]
+    for age in range(history.count):
+        for k in range(count):
+            sample[(age + 1) * BLOCK + k] = history.older[age][start + k]

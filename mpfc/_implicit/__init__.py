@@ -6,7 +6,7 @@ from functools import cached_property
 from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._implicit import transform
-from mpfc._implicit.multigrid import Hierarchy, Multigrid, coarser_grids, diagonal
+from mpfc._implicit.multigrid import RESONANCE, Hierarchy, Multigrid, coarser_grids, diagonal
 from mpfc._implicit.problem import ConvergenceError, Problem, StepRecord
 from mpfc._laplacian import Laplacian
 from mpfc.grid import Grid
@@ -59,6 +59,6 @@ def _where_multigrid_is_faster(grid: Grid) -> list[tuple[float, float]]:
     least_cells = {1: math.inf, 2: 128**2, 3: 80**3}[len(grid.shape)]
     if math.prod(grid.shape) < least_cells or min(grid.spacing) < 0.3:
         return []
-    # The smoother fails on a level where diffusion * diagonal³ is near 1.
+    low, high = RESONANCE
     last_smoothed = [grid, *coarser_grids(grid, Multigrid().coarsest_spacing)][-2]
-    return [(0, 0.01 / diagonal(grid) ** 3), (200 / diagonal(last_smoothed) ** 3, 1000)]
+    return [(0, low / diagonal(grid) ** 3), (high / diagonal(last_smoothed) ** 3, 1000)]

@@ -22,6 +22,8 @@ from mpfc.grid import Grid
 
 # A first residual beyond this, once scaled to an error in μ, marks a rough guess.
 _ROUGH = 0.03
+# The smoother falters on a level where diffusion * diagonal³ lies between these.
+RESONANCE = (0.01, 200)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +78,7 @@ class Hierarchy:
         halvings = pairwise(grid.shape for grid in (laplacian.grid, *middle, last))
         even = all(n in (m, 2 * m) for pair in halvings for n, m in zip(*pair, strict=True))
         self._least_rate = 0.1 if even else 0.5
+        self._smoothed = [diagonal(grid) for grid in (laplacian.grid, *middle)]
 
     def solve(
         self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float
@@ -113,7 +116,9 @@ class Hierarchy:
     ) -> None:
         shift, spread = (slopes[1] + slopes[0]) / 2, (slopes[1] - slopes[0]) / 2
         stiffness = self._laplacian.least_stiffness(problem.diffusion)
-        progress.start_round(least_rate=max(self._least_rate, spread / (stiffness + shift)))
+        low, high = RESONANCE
+        resonant = any(low < problem.diffusion * size**3 < high for size in self._smoothed)
+        progress.start_round(max(self._least_rate, 0.3 * resonant, spread / (stiffness + shift)))
         unit = progress.residuals[-1] or 1.0
         self._finest.set_unit(unit)
         self._cycle.start()

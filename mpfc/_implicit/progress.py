@@ -29,7 +29,8 @@ class Progress:
     @property
     def error(self) -> float:
         """An estimate from above of the error in the maximum norm."""
-        moves = self._moves[-4:]
+        # The first cycle mostly mends μ and κ, so its move counts only until there are two more.
+        moves = self._moves[len(self._moves) > 2 :][-4:]
         seen = max((new / old for old, new in pairwise(moves) if old > 0), default=0.8)
         if self.residuals[-2] > 0:
             seen = max(seen, self.residuals[-1] / self.residuals[-2])
