@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from mpfc import _core  # noqa: F401  (an unbuilt checkout should fail here, and say why)
 
 if TYPE_CHECKING:
-    from mpfc import initial, plot
+    from mpfc import analysis, initial, plot
     from mpfc._case import load_case
     from mpfc._energy import Energies
     from mpfc._implicit import ConvergenceError, Multigrid, StepRecord
@@ -54,6 +54,7 @@ __all__ = [
     "Solver",
     "StepRecord",
     "__version__",
+    "analysis",
     "initial",
     "load_case",
     "plot",

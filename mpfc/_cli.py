@@ -22,6 +22,7 @@ def main() -> None:
     \b
     mpfc run grains                 grow four crystals, into runs/grains
     mpfc plot runs/grains           draw them, and make a movie
+    mpfc analyze runs/grains        count grains and dislocations
     mpfc cases grains > my.toml     start a case of your own
     """
 
@@ -106,6 +107,31 @@ def plot(folder: Path, no_movie: bool) -> None:
     with _reporting():
         for path in mpfc.Run(folder).plot(movie=not no_movie):
             click.echo(path)
+
+
+@main.command()
+@click.argument("path", type=click.Path(path_type=Path))
+@click.option(
+    "--out", metavar="DIR", type=click.Path(path_type=Path),
+    help="Where to write.  [default: the run's folder, or NAME-analysis beside a file]",
+)  # fmt: skip
+@click.option("--size", metavar="X[,Y[,Z]]", default="", help="The box of a bare array.")
+@click.option(
+    "--boundary", metavar="X[,Y[,Z]]", default="", help="Its boundaries: periodic or neumann."
+)
+@click.option("--name", help="Which array, if the file has several.")
+def analyze(path: Path, out: Path | None, size: str, boundary: str, name: str | None) -> None:
+    """Find the atoms, grains and dislocations in PATH: a run's folder, or one field."""
+    from mpfc._output import sources
+
+    try:
+        lengths = [float(word) for word in size.replace(",", " ").replace("x", " ").split()]
+    except ValueError:
+        raise click.BadParameter(f"{size!r} is not like 128,64", param_hint="--size") from None
+    with _reporting():
+        kinds = boundary.lower().replace(",", " ").split()
+        for written in sources.analyze(path, out, lengths, kinds, name):
+            click.echo(written)
 
 
 @main.command()

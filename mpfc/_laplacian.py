@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from mpfc import _core
+from mpfc import _checks, _core
 from mpfc._checks import Field
 from mpfc._core.mesh import Mesh, three_axes
 from mpfc.grid import Grid
 
 Array = NDArray[Any]
+KINDS = ("finite-difference", "spectral")
 
 
 class Laplacian:
@@ -21,8 +22,8 @@ class Laplacian:
     `mesh` is what the compiled `kernels` take to apply the stencil itself.
     """
 
-    def __init__(self, grid: Grid, threads: int) -> None:
-        self.grid = grid
+    def __init__(self, grid: Grid, threads: int, kind: str = KINDS[0]) -> None:
+        self.grid, self.kind = grid, _checks.choice("laplacian", kind, KINDS[:1])
         self.kernels = _core.kernels()
         self.mesh = Mesh(grid.shape, grid.spacing, grid._periodic, threads)
         self._periodic = [axis for axis, periodic in enumerate(grid._periodic) if periodic]
@@ -105,8 +106,14 @@ class Laplacian:
 def _axis_eigenvalues(grid: Grid, axis: int) -> Field:
     count, modes = grid.shape[axis], np.arange(grid.shape[axis])
     angles = np.minimum(modes, count - modes) if grid._periodic[axis] else modes / 2
-    wavenumbers: Field = 2 * np.sin(np.pi * angles / count) / grid.spacing[axis]
-    return wavenumbers**2
+    return symbol("finite-difference", 2 * np.pi * angles / grid.size[axis], grid.spacing[axis])
+
+
+def symbol(kind: str, wavenumbers: Field, spacing: Any) -> Field:
+    """What -d²/dx² multiplies a wave by, under the Laplacian `kind`."""
+    if _checks.choice("laplacian", kind, KINDS) == "spectral":
+        return wavenumbers**2
+    return np.asarray((2 * np.sin(wavenumbers * spacing / 2) / spacing) ** 2)
 
 
 def _as_reals(spectrum: Array) -> Array:

@@ -9,10 +9,11 @@ from typing import Any
 
 import tomli_w
 
-from mpfc import _machine, initial
+from mpfc import _checks, _machine, initial
 from mpfc._case import document, schema
 from mpfc._case.document import Tables
 from mpfc._implicit import Multigrid
+from mpfc._laplacian import KINDS
 from mpfc._output.settings import Origin, Output
 from mpfc._schedule import Every
 from mpfc.grid import Grid
@@ -67,14 +68,22 @@ def _resolved(tables: Tables, base: Path) -> Tables:
     for name in tables:
         if name not in _ORDER:
             raise ValueError(schema.unknown(name, _ORDER))
+    grid = tables.get("grid", {})
+    fitted = isinstance(grid, dict) and "cells" in grid and "shape" not in grid
     case = {
         name: schema.checked(name, tables.get(name, {}), keys)
         for name, keys in schema.SECTIONS.items()
+        if name != "grid" or not fitted
     }
+    shared = {"epsilon": case["model"]["epsilon"], "laplacian": case["solver"]["laplacian"]}
+    with _blaming({"solver": shared}):
+        _checks.choice("laplacian", shared["laplacian"], KINDS)
     kind, keys = schema.initial_table(tables.get("initial"))
-    inherited = {"epsilon": case["model"]["epsilon"]} if "epsilon" in keys.model_fields else {}
-    given = schema.checked("initial", inherited | tables["initial"], keys)
+    given = schema.checked("initial", tables["initial"], keys, shared)
     case["initial"] = {"kind": kind} | given | {"kind": kind}
+    if fitted:
+        shared["lattice"] = given.get("lattice")
+        case["grid"] = schema.checked("grid", grid, schema.FITTED_GRID, shared)
     if case["model"]["pinning"] is not None:
         pinning = case["model"]["pinning"]
         case["model"]["pinning"] = schema.checked("model.pinning", pinning, schema.PINNING)
@@ -94,7 +103,7 @@ def _resolved(tables: Tables, base: Path) -> Tables:
 def _build(case: Tables, place: Output, progress: bool) -> Simulation:
     time, start = case["time"], dict(case["initial"])
     with _blaming({"grid": case["grid"]}):
-        grid = Grid(**case["grid"])
+        grid = (Grid if "shape" in case["grid"] else initial.fitted_grid)(**case["grid"])
         _machine.check_fits(grid.shape)
     with _blaming({"output": case["output"]}):
         output = Output(

@@ -23,7 +23,7 @@ from mpfc.solver import Solver
 
 KINDS = {name: getattr(initial, name) for name in initial._KINDS}
 _NAMES = {"boundary", "fields", "laplacian", "lattice", "linearization", "method", "precision"}
-_COUNTS = {"centres", "frame", "seed", "shape", "steps", "sweeps", "threads"}
+_COUNTS = {"cells", "centres", "frame", "points", "seed", "shape", "steps", "sweeps", "threads"}
 
 
 def _name(value: Any) -> Any:
@@ -64,6 +64,7 @@ SECTIONS = {
     "solver": _table((Solver, ["method", "laplacian", "tol", "threads"])),
     "output": _table(_arguments(Output, "folder", "resume", "overwrite")),
 }
+FITTED_GRID = _table(_arguments(initial.fitted_grid))
 SCHEDULE = _table(_arguments(Every))
 MULTIGRID = _table(_arguments(Multigrid))
 PINNING = _table(weight=(str, ...), target=(str, ...))
@@ -80,12 +81,15 @@ def initial_table(table: Any) -> tuple[str, type[BaseModel]]:
     return kind, _table(_arguments(KINDS[kind], "grid"), kind=(str, ...))
 
 
-def checked(where: str, table: Any, keys: type[BaseModel]) -> dict[str, Any]:
-    """The table with its defaults filled in."""
+def checked(
+    where: str, table: Any, keys: type[BaseModel], inherited: dict[str, Any] | None = None
+) -> dict[str, Any]:
+    """The table with its defaults filled in, from `inherited` where that has them."""
     if not isinstance(table, dict):
         raise ValueError(f"{where} must be a table of {list(keys.model_fields)}, got {table!r}")
+    known = {key: value for key, value in (inherited or {}).items() if key in keys.model_fields}
     try:
-        return dict(keys.model_validate(table))
+        return dict(keys.model_validate(known | table))
     except ValidationError as error:
         # A mistyped key is also a missing one, and the mistake is the better clue.
         problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")

@@ -18,6 +18,7 @@ from mpfc._files import frames, table
 
 # The size limit: a file or an unpacked array may take this much for each cell, plus a megabyte.
 _BYTES_A_CELL = 100
+_BYTES_WITHOUT_GRID = 2 * 10**9
 _DAMAGE = (EOFError, zipfile.BadZipFile, zlib.error, matlab.MatReadError)
 
 
@@ -28,10 +29,7 @@ def read(
     if path.is_dir():
         path = path / frames.NAME
     limit = _BYTES_A_CELL * math.prod(shape) + 2**20
-    try:
-        array, remark = _load(path, name, frame, limit)
-    except _DAMAGE as error:
-        raise ValueError(f"{path} is damaged: {error}") from None
+    array, remark = _load(path, name, frame, limit)
     if transpose:
         array = array.T
     # MATLAB and text tables have no arrays of one axis, and NumPy users leave spare ones.
@@ -41,6 +39,18 @@ def read(
         if array.shape[::-1] == shape:
             remark = f"; it looks transposed, so set transpose = {str(not transpose).lower()}"
         raise ValueError(f"{path} has shape {array.shape}, but the grid has shape {shape}{remark}")
+    return _numbers(path, array)
+
+
+def read_any(path: Path, name: str | None) -> Field:
+    """The array in `path`, in whatever shape it has."""
+    array = _numbers(path, np.squeeze(_load(path, name, None, _BYTES_WITHOUT_GRID)[0]))
+    if not 1 <= array.ndim <= 3 or not array.size:
+        raise ValueError(f"{path} has shape {array.shape}, but a field has one to three axes")
+    return array
+
+
+def _numbers(path: Path, array: Any) -> Field:
     try:
         return _checks.field(str(path), array)
     except TypeError as error:
@@ -49,6 +59,13 @@ def read(
 
 def _load(path: Path, name: str | None, frame: int | None, limit: int) -> tuple[Any, str]:
     """The array, and a remark that may explain a wrong shape."""
+    try:
+        return _by_format(path, name, frame, limit)
+    except _DAMAGE as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+
+
+def _by_format(path: Path, name: str | None, frame: int | None, limit: int) -> tuple[Any, str]:
     with path.open("rb") as file:
         start = file.read(8)
     if start.startswith(b"\x89HDF") and _is_series(path):
@@ -65,6 +82,7 @@ def _load(path: Path, name: str | None, frame: int | None, limit: int) -> tuple[
     if name is not None:
         raise ValueError(f"name picks among several arrays, but {path} can hold only one")
     if start.startswith(b"\x93NUMPY"):
+        _within(path, path.stat().st_size, max(limit, _BYTES_WITHOUT_GRID))
         return _from_npy(path), ""
     found = table.read(path, limit)
     remark = "; a table has one row for each x, and no numbered heading or index column"
@@ -148,4 +166,6 @@ def _pick(path: Path, names: Collection[str], name: str | None) -> str:
 
 def _within(path: Path, size: int, limit: int) -> None:
     if size > limit:
-        raise ValueError(f"{path} holds an array of {size:,} bytes, far too large for the grid")
+        raise ValueError(
+            f"{path} holds an array of {size:,} bytes, too large: the limit is {limit:,}"
+        )

@@ -1,7 +1,7 @@
 """What our HDF5 formats share: a name, a format version, and a reader that checks both."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import h5py
@@ -11,6 +11,14 @@ from mpfc._version import __version__
 
 def stamp(file: h5py.File, kind: str, version: int) -> None:
     file.attrs.update(format=f"mpfc {kind}", format_version=version, mpfc_version=__version__)
+
+
+def kind_of(path: Path) -> str | None:
+    """Which of our formats a file has, if any."""
+    with path.open("rb") as raw, suppress(OSError), h5py.File(raw, "r") as file:
+        maker, _, kind = str(file.attrs.get("format")).partition(" ")
+        return kind if maker == "mpfc" else None
+    return None
 
 
 @contextmanager

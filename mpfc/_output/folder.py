@@ -15,7 +15,8 @@ CASE, CHECKPOINT, SUMMARY = "case.toml", "checkpoint.h5", "summary.png"
 CASE_MARK = "# The case as mpfc ran it, with every default filled in.\n"
 # The checkpoint is first, so that a kill while clearing leaves none without its frames.
 RESULTS = (CHECKPOINT, frames.NAME, energies.NAME)
-_DERIVED = (CASE, SUMMARY, "field.png", "energies.png", "movie.gif")
+ANALYSIS = ("analysis.csv", "atoms.xyz", "microstructure.png")
+_DERIVED = (CASE, SUMMARY, "field.png", "energies.png", "movie.gif", *ANALYSIS)
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 
 

@@ -11,6 +11,7 @@ from PIL import Image
 from mpfc import plot
 from mpfc._checks import Field
 from mpfc._files import atomic
+from mpfc.analysis import Atoms
 from mpfc.grid import Grid
 
 MOST_MOVIE_FRAMES = 300
@@ -33,6 +34,27 @@ def field(grid: Grid, phi: Field, time: float, limits: tuple[float, float] | Non
     for ax, normal in zip(figure.subplots(1, len(normals), squeeze=False)[0], normals, strict=True):
         plot.field(grid, phi, ax, limits=limits, normal=normal)
     figure.suptitle(f"t = {time:g}")
+    return figure
+
+
+def microstructure(atoms: Atoms, phi: Field, time: float) -> Figure:
+    """Grains and dislocations in 2D. Otherwise the field, with the atoms in the part shown."""
+    grid = atoms.grid
+    figure = Figure((7.5, 6.4), _resolution(grid), layout="constrained")
+    ax, title = figure.subplots(), f"t = {time:g}: {len(atoms)} atoms"
+    if phi.ndim == 2:
+        plot.grains(atoms, ax)
+        title += f", {len(atoms.grains())} grains, {len(atoms.dislocations())} dislocations"
+    elif phi.ndim == 3:
+        plot.field(grid, phi, ax)
+        near = np.abs(atoms.positions[:, 2] - grid._centres[2][grid.shape[2] // 2]) < 2
+        ax.plot(*atoms.positions[near, :2].T, "r+", scalex=False, scaley=False)
+        title += f"; slice at {ax.get_title()}"
+    else:
+        plot.field(grid, phi, ax)
+        x = atoms.positions[:, 0]
+        ax.plot(x, np.interp(x, grid._centres[0], phi), "r+")
+    ax.set_title(title)
     return figure
 
 

@@ -61,5 +61,16 @@ class Run:
             written.append(pictures.save_movie(self._grid, times, self.field, folder / "movie.gif"))
         return written
 
+    def analyze(self, out: str | os.PathLike[str] | None = None) -> list[Path]:
+        """Write ``analysis.csv``, ``atoms.xyz`` and ``microstructure.png``, and list them.
+
+        They go to the folder `out`, by default the run's own.
+        """
+        from mpfc._output import report  # loads Matplotlib
+
+        self.field()  # says so if there are no frames
+        series = ((time, self.field(frame)) for frame, time in enumerate(self.times.tolist()))
+        return report.write(self._grid, series, Path(out or self._folder))
+
     def __repr__(self) -> str:
         return f"<Run in {self._folder}: {len(self.times)} frames of {self._grid.shape} cells>"

@@ -1,12 +1,30 @@
 """Initial states: functions from a grid to an array.
 
 Each returns exactly the mean density it is asked for, and the same array for the same
-`seed`. Each is also a `kind` in a case file. Angles are in degrees.
+`seed`. Each is also a `kind` in a case file. Angles are in degrees. `fitted_grid` and
+`coexistence` help to choose the grid and the density.
 """
 
+from mpfc.initial._crystals import crystal, dipole, slab
 from mpfc.initial._file import file
+from mpfc.initial._fitting import fitted_grid
+from mpfc.initial._grains import bicrystal, voronoi
 from mpfc.initial._noise import noise
+from mpfc.initial._phases import Coexistence, coexistence
 from mpfc.initial._seeds import random_seeds, seeds
 
-__all__ = ["file", "noise", "random_seeds", "seeds"]
-_KINDS = __all__
+__all__ = [
+    "Coexistence",
+    "bicrystal",
+    "coexistence",
+    "crystal",
+    "dipole",
+    "file",
+    "fitted_grid",
+    "noise",
+    "random_seeds",
+    "seeds",
+    "slab",
+    "voronoi",
+]
+_KINDS = [name for name in __all__ if name not in ("Coexistence", "coexistence", "fitted_grid")]

@@ -9,12 +9,9 @@ from scipy.spatial.transform import Rotation
 
 from mpfc import _checks
 from mpfc._checks import Field
-from mpfc.grid import Grid
 
 # An angle about z, or in 3D a rotation vector whose length is the angle.
 Orientation = float | Sequence[float]
-
-_HALF, _SINE = math.sqrt(1 / 2), math.sqrt(3 / 4)
 
 
 @dataclass(frozen=True)
@@ -22,19 +19,33 @@ class Lattice:
     """A is the larger root of  quartic A² - cubic |mean| A + 3 mean² - ε = 0."""
 
     name: str
-    axes: int
-    wavevectors: tuple[tuple[float, float, float], ...]  # one of each pair, of length 1
+    cell: tuple[float, ...]  # the sides of the smallest rectangular unit cell
+    indices: tuple[tuple[int, ...], ...]  # each wave's periods in that cell; a basis comes first
     quartic: int
     cubic: int
 
-    def amplitude(self, mean: float, epsilon: float) -> float:
+    @property
+    def axes(self) -> int:
+        return len(self.cell)
+
+    @property
+    def wavevectors(self) -> Field:
+        """One of each pair ±q, of length 1, with three components."""
+        return np.pad(2 * np.pi * np.divide(self.indices, self.cell), ((0, 0), (0, 3 - self.axes)))
+
+    @property
+    def combinations(self) -> Field:
+        """Each wavevector as a sum of whole multiples of the basis."""
+        return np.rint(self.indices @ np.linalg.inv(self.indices[: self.axes]))
+
+    def amplitude(self, mean: float, epsilon: float, name: str = "mean") -> float:
         """A, signed so that an atom lies at the origin: a minimum of φ if the mean is positive."""
-        mean = _checks.number("mean", mean)
+        mean = _checks.number(name, mean)
         epsilon = _checks.number("epsilon", epsilon, above=0, at_most=1)
         threshold = 3 - self.cubic**2 / (4 * self.quartic)
         if epsilon <= threshold * mean**2:
             raise ValueError(
-                f"mean must be within ±{math.sqrt(epsilon / threshold):.4f} for a {self.name} "
+                f"{name} must be within ±{math.sqrt(epsilon / threshold):.4f} for a {self.name} "
                 f"crystal to exist at epsilon={epsilon:g}, got {mean:g}"
             )
         size = self.cubic * abs(mean) / (2 * self.quartic) + math.sqrt(
@@ -51,16 +62,18 @@ class Lattice:
 LATTICES = {
     lattice.name: lattice
     for lattice in (
-        Lattice("stripes", 1, ((1, 0, 0),), quartic=3, cubic=0),
-        Lattice("triangular", 2, ((0, 1, 0), (_SINE, -0.5, 0), (-_SINE, -0.5, 0)), 15, 6),
+        Lattice("stripes", (2 * math.pi,), ((1,),), quartic=3, cubic=0),
+        Lattice(
+            "triangular",
+            (4 * math.pi / math.sqrt(3), 4 * math.pi),
+            ((0, 2), (1, -1), (-1, -1)),
+            quartic=15,
+            cubic=6,
+        ),
         Lattice(
             "bcc",
-            3,
-            tuple(
-                wave
-                for other in (_HALF, -_HALF)
-                for wave in ((_HALF, other, 0), (_HALF, 0, other), (0, _HALF, other))
-            ),
+            (2 * math.pi * math.sqrt(2),) * 3,
+            ((1, 1, 0), (1, 0, 1), (0, 1, 1), (1, -1, 0), (1, 0, -1), (0, 1, -1)),
             quartic=45,
             cubic=12,
         ),
@@ -68,9 +81,8 @@ LATTICES = {
 }
 
 
-def named(name: str | None, grid: Grid) -> Lattice:
+def named(name: str | None, axes: int) -> Lattice:
     """The lattice called `name`, by default the one with as many axes as the grid."""
-    axes = len(_checks.instance("grid", grid, Grid).shape)
     if name is None:
         return list(LATTICES.values())[axes - 1]
     lattice = LATTICES[_checks.choice("lattice", name, LATTICES)]

@@ -25,6 +25,6 @@ def noise(grid: Grid, mean: float, amplitude: float, seed: int = 0) -> Field:
     _checks.instance("grid", grid, Grid)
     mean = _checks.number("mean", mean)
     amplitude = _checks.number("amplitude", amplitude, at_least=0)
-    phi = _geometry.with_mean(_geometry.generator(seed).uniform(-1, 1, grid.shape), 0)
+    phi = _geometry.with_mean(grid, _geometry.generator(seed).uniform(-1, 1, grid.shape), 0)
     phi *= amplitude / max(1, np.abs(phi).max())
-    return _geometry.with_mean(phi, mean)
+    return _geometry.with_mean(grid, phi, mean)

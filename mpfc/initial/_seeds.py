@@ -11,7 +11,6 @@ from mpfc.initial import _geometry, _lattices
 from mpfc.initial._geometry import Centres
 from mpfc.initial._lattices import Orientation
 
-_EDGE = 2.0  # a seed fades over about this length, which is a third of a wavelength
 _WAVES = 32
 
 
@@ -48,7 +47,8 @@ def seeds(
     seed
         Chooses the random centres and orientations.
     """
-    kind, axes = _lattices.named(lattice, grid), len(grid.shape)
+    axes = _geometry.axes_of(grid)
+    kind = _lattices.named(lattice, axes)
     amplitude = kind.amplitude(mean, epsilon)
     random = _geometry.generator(seed)
     points = _geometry.points(grid, centres, random)
@@ -57,7 +57,7 @@ def seeds(
     for turn, (cells, position, share) in zip(turns, _patches(grid, points, radius), strict=True):
         crystal = 2 * amplitude * _geometry.plane_waves(position, kind.turned(turn, axes))
         phi[cells] += share * (crystal - phi[cells])
-    return _geometry.with_mean(phi, mean)
+    return _geometry.with_mean(grid, phi, mean)
 
 
 def random_seeds(
@@ -89,7 +89,7 @@ def random_seeds(
     seed
         Chooses the random centres and waves. The patches do not depend on the resolution.
     """
-    axes = len(_checks.instance("grid", grid, Grid).shape)
+    axes = _geometry.axes_of(grid)
     mean = _checks.number("mean", mean)
     amplitude = _checks.number("amplitude", amplitude, at_least=0)
     random = _geometry.generator(seed)
@@ -99,7 +99,7 @@ def random_seeds(
         waves *= (random.uniform(0.8, 1.2, _WAVES) / np.linalg.norm(waves, axis=1))[:, None]
         disorder = _geometry.plane_waves(position, waves, random.uniform(0, 2 * np.pi, _WAVES))
         phi[cells] += share * (amplitude * np.sqrt(2 / _WAVES) * disorder - phi[cells])
-    return _geometry.with_mean(phi, mean)
+    return _geometry.with_mean(grid, phi, mean)
 
 
 def _patches(
@@ -109,7 +109,7 @@ def _patches(
     radius = _checks.number("radius", radius, above=0)
     for centre in centres:
         offsets = _geometry.offsets(grid, centre)
-        cells = np.ix_(*(np.abs(x) < radius + 12 * _EDGE for x in offsets))
+        cells = np.ix_(*(np.abs(x) < radius + 12 * _geometry.EDGE for x in offsets))
         position = [x[near] for x, near in zip(offsets, cells, strict=True)]
         distance = np.sqrt(sum(x * x for x in position))
-        yield cells, position, (1 - np.tanh((distance - radius) / _EDGE)) / 2
+        yield cells, position, _geometry.share(radius - distance)

@@ -1,0 +1,39 @@
+"""The analysis of a series of frames, as a table, an XYZ file and a picture."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from mpfc import analysis
+from mpfc._checks import Field
+from mpfc._files import atomic
+from mpfc._output import folder as names
+from mpfc._output import pictures
+from mpfc.grid import Grid
+
+
+def write(grid: Grid, frames: Iterable[tuple[float, Field]], folder: Path) -> list[Path]:
+    """Analyse each (time, φ), of which there is at least one. The picture shows the last."""
+    folder.mkdir(parents=True, exist_ok=True)
+    table, xyz, picture = (folder / name for name in names.ANALYSIS)
+    rows = []
+    with atomic.replacing(xyz) as partial, partial.open("w", encoding="ascii") as file:
+        for time, phi in frames:
+            atoms = analysis.find_atoms(grid, phi)
+            rows.append({"time": time} | measure(atoms, phi))
+            file.write(atoms._xyz(time))
+    with atomic.replacing(table) as partial:
+        lines = [",".join(rows[0]), *(",".join(map(repr, row.values())) for row in rows)]
+        partial.write_text("\n".join([*lines, ""]), encoding="ascii")
+    return [table, xyz, pictures.save(pictures.microstructure(atoms, phi, time), picture)]
+
+
+def measure(atoms: analysis.Atoms, phi: Field) -> dict[str, float]:
+    row = {"atoms": len(atoms), "solid_fraction": analysis.solid_fraction(atoms.grid, phi)}
+    if phi.ndim == 2:
+        grains = atoms.grains()
+        row["grains"] = len(grains)
+        row["mean_grain_size"] = float(np.mean(grains.sizes)) if len(grains) else 0.0
+        row["dislocations"] = len(atoms.dislocations())
+    return row

@@ -1,0 +1,88 @@
+"""Measurements of the field as a whole."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from mpfc import _checks, _machine
+from mpfc._checks import Field
+from mpfc._laplacian import Laplacian
+from mpfc.analysis import _filters
+from mpfc.grid import Grid
+from mpfc.model import Model
+
+_COARSE = 3.0  # smoothing over this length leaves 1% of the lattice
+
+
+def solid_fraction(grid: Grid, phi: ArrayLike) -> float:
+    """The share of the box in which the lattice has at least half its full amplitude."""
+    values = _filters.checked(grid, phi)
+    ripple = _filters.smoothed(grid, values, _filters.FINE)
+    ripple -= _filters.smoothed(grid, values, _COARSE)
+    power = _filters.smoothed(grid, ripple * ripple, _COARSE)
+    # No crystal's root mean square is below about half its mean density.
+    floor = max(0.2 * _filters.KEPT * abs(values.mean()), 3 * _filters.noise_level(grid, values))
+    strong = power[power > floor**2]
+    if not strong.size:
+        return 0.0
+    full = np.percentile(strong[:: strong.size // 100_000 + 1], 90)
+    return float(np.count_nonzero(strong > full / 4) / power.size)
+
+
+def structure_factor(grid: Grid, phi: ArrayLike) -> tuple[tuple[Field, ...], Field]:
+    """The wavenumbers along each axis, ascending, and ``|∫ (φ - mean) exp(-ik·x)|² / volume``."""
+    values = _filters.checked(grid, phi)
+    spectrum = fft.fftn(values - values.mean(), norm="forward", workers=_machine.default_threads())
+    wavenumbers = tuple(
+        2 * np.pi * fft.fftshift(fft.fftfreq(count, h))
+        for count, h in zip(grid.shape, grid.spacing, strict=True)
+    )
+    return wavenumbers, fft.fftshift(np.abs(spectrum) ** 2) * math.prod(grid.size)
+
+
+def radial_structure_factor(grid: Grid, phi: ArrayLike) -> tuple[Field, Field]:
+    """Wavenumbers, and the mean of `structure_factor` over the shell around each.
+
+    The shells are 2π over the box's longest side apart, and stop at the grid's resolution.
+    """
+    wavenumbers, values = structure_factor(grid, phi)
+    step = 2 * np.pi / max(grid.size)
+    radii = np.sqrt(sum(k * k for k in np.meshgrid(*wavenumbers, indexing="ij", sparse=True)))
+    shells = np.rint(radii / step).astype(int).ravel()
+    counts = np.bincount(shells)[: int(np.pi / max(grid.spacing) / step) + 1]
+    (filled,) = counts.nonzero()
+    return np.asarray(step * filled), np.bincount(shells, values.ravel())[filled] / counts[filled]
+
+
+def free_energy_density(
+    grid: Grid,
+    phi: ArrayLike,
+    model: Model,
+    *,
+    width: float = 4.0,
+    laplacian: str = "finite-difference",
+) -> Field:
+    """The free energy per volume, coarse-grained. Its integral is the free energy.
+
+    Parameters
+    ----------
+    grid, phi
+        The box and an array on it.
+    model
+        Gives ε and any pinning.
+    width
+        The standard deviation of the Gaussian average. The default hides the lattice
+        and shows its defects.
+    laplacian
+        The solver's Laplacian.
+    """
+    values, width = _filters.checked(grid, phi), _checks.number("width", width, at_least=0)
+    pinning = _checks.instance("model", model, Model).pinning
+    bent = Laplacian(grid, _machine.default_threads(), laplacian)(values)
+    density = values**2 * (values**2 / 4 + (1 - model.epsilon) / 2) + bent * (values + bent / 2)
+    if pinning is not None:
+        _checks.same_shape("pinning", pinning.weight.shape, grid.shape)
+        density += pinning.weight * (values - pinning.target) ** 2
+    return _filters.smoothed(grid, density, width)

@@ -1,0 +1,43 @@
+"""Smoothing that respects the boundaries, and the noise that survives it."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from mpfc import _checks, _machine
+from mpfc._checks import Field
+from mpfc.grid import Grid
+
+# Smoothing over this length removes noise and harmonics, and leaves this share of the lattice.
+FINE = 1.0
+KEPT = math.exp(-(FINE**2) / 2)
+
+
+def checked(grid: Grid, phi: ArrayLike) -> Field:
+    return _checks.field("phi", phi, _checks.instance("grid", grid, Grid).shape)
+
+
+def smoothed(grid: Grid, values: Field, width: float) -> Field:
+    """The convolution with a Gaussian of standard deviation `width`."""
+    with fft.set_workers(_machine.default_threads()):
+        for axis, (count, length) in enumerate(zip(grid.shape, grid.size, strict=True)):
+            periodic = grid._periodic[axis]
+            spectrum = (fft.rfft if periodic else fft.dct)(values, axis=axis)
+            wavenumbers = (1 + periodic) * np.pi / length * np.arange(spectrum.shape[axis])
+            gains = np.exp(-np.minimum((width * wavenumbers) ** 2 / 2, 60))
+            spectrum *= gains.reshape(-1, *[1] * (values.ndim - 1 - axis))
+            values = (fft.irfft if periodic else fft.idct)(spectrum, n=count, axis=axis)
+    return values
+
+
+def noise_level(grid: Grid, phi: Field) -> float:
+    """The root mean square that cell-to-cell noise has left after fine smoothing."""
+    axis = min(range(phi.ndim), key=lambda axis: (phi.shape[axis] < 8, grid.spacing[axis]))
+    lines = np.moveaxis(phi, axis, -1).reshape(-1, phi.shape[axis])
+    # A sixth difference all but hides the lattice, and multiplies noise by √924.
+    differences = np.abs(np.diff(lines[:: len(lines) // 64 + 1], 6))
+    deviation = 1.48 * float(np.median(differences)) / math.sqrt(924) if differences.size else 0.0
+    kept = math.prod(min(1, h / (2 * math.sqrt(math.pi) * FINE)) for h in grid.spacing)
+    return max(deviation * math.sqrt(kept), 1e-7 * max(lines.max(), -lines.min()))

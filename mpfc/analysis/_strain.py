@@ -1,0 +1,50 @@
+"""Displacement and strain, from the atoms of two states."""
+
+import numpy as np
+
+from mpfc._checks import Field
+from mpfc.analysis import _box
+from mpfc.grid import Grid
+
+# By number of axes: the neighbours within 1.4 times the nearest distance, in each crystal.
+_NEIGHBOURS = {1: 2, 2: 6, 3: 14}
+
+
+def displacements(positions: Field, grid: Grid, reference: Field) -> Field:
+    """From the nearest of the reference positions, which lie on `grid`."""
+    if not len(reference):
+        return np.full(positions.shape, np.nan)
+    nearest = _box.tree(grid, reference).query(_box.inside(grid, positions))[1]
+    moves = _box.shortest(grid, positions - reference[nearest])
+    moves[np.linalg.norm(moves, axis=1) > 0.65 * _box.nearest_distance(grid, reference)] = np.nan
+    return moves
+
+
+def strains(grid: Grid, positions: Field, old_grid: Grid, reference: Field) -> Field:
+    """Fit the deformation that takes the nearest reference atom's bonds to each atom's."""
+    axes = positions.shape[1]
+    result = np.full((len(positions), axes, axes), np.nan)
+    if not len(reference) or not len(positions):
+        return result
+    distance = _box.nearest_distance(old_grid, reference)
+    gaps, nearest = _box.tree(old_grid, reference).query(_box.inside(old_grid, positions))
+    new, old = _bonds(grid, positions, distance), _bonds(old_grid, reference, distance)[nearest]
+    moments = np.zeros((2, *result.shape))
+    for bond in range(old.shape[1]):
+        misfits = np.nan_to_num(np.linalg.norm(old - new[:, bond, None], axis=2), nan=np.inf)
+        matched = (misfits.min(axis=1) < 0.4 * distance) & (gaps < 2 * distance)
+        before = np.where(matched[:, None], old[np.arange(len(old)), misfits.argmin(axis=1)], 0)
+        pair = np.stack([before, np.where(matched[:, None], new[:, bond], 0)])
+        moments += np.einsum("na,snb->snab", before, pair)
+    spanned = np.linalg.eigvalsh(moments[0])[:, 0] > 0.2 * distance**2
+    left, stretches, _ = np.linalg.svd(np.linalg.solve(moments[0, spanned], moments[1, spanned]))
+    result[spanned] = np.einsum("nak,nk,nbk->nab", left, stretches - 1, left)
+    return result
+
+
+def _bonds(grid: Grid, positions: Field, distance: float) -> Field:
+    """The vectors from each atom to its neighbours, with NaN for those that it lacks."""
+    count = _NEIGHBOURS[positions.shape[1]] + 1
+    found = _box.tree(grid, positions).query(positions, count, distance_upper_bound=1.4 * distance)
+    padded = np.concatenate([positions, np.full((1, positions.shape[1]), np.nan)])
+    return _box.shortest(grid, padded[found[1][:, 1:]] - positions[:, None])

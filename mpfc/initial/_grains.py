@@ -1,0 +1,116 @@
+"""Several grains that fill the box."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mpfc import _checks
+from mpfc._checks import Field
+from mpfc.grid import Grid
+from mpfc.initial import _fitting, _geometry, _lattices
+from mpfc.initial._geometry import Centres
+from mpfc.initial._lattices import Orientation
+
+_CELLS_AT_A_TIME = 1 << 16
+
+
+def bicrystal(
+    grid: Grid,
+    mean: float,
+    epsilon: float,
+    misorientation: float,
+    *,
+    orientation: float = 0.0,
+    lattice: str | None = None,
+    laplacian: str = "finite-difference",
+) -> Field:
+    """Two grains side by side along x, tilted about z.
+
+    A periodic x axis has boundaries at a quarter and three quarters of its length, and
+    one between walls has a boundary in the middle. Each grain is strained by the little
+    it takes to join up along the boundary.
+
+    Parameters
+    ----------
+    grid, mean, epsilon, lattice, laplacian
+        As for `crystal`.
+    misorientation
+        The angle from the grain at x = 0 to the other.
+    orientation
+        The angle half-way between the two.
+    """
+    axes = _geometry.axes_of(grid)
+    if axes == 1:
+        raise ValueError("a bicrystal needs a grid of two or three axes, but this has one")
+    kind = _lattices.named(lattice, axes)
+    amplitude = kind.amplitude(mean, epsilon)
+    half = _checks.number("misorientation", misorientation) / 2
+    orientation = _checks.number("orientation", orientation)
+    length, (x, *others) = grid.size[0], _geometry.positions(grid)
+    if grid._periodic[0]:
+        depth = length / 4 - np.abs(x - length / 2)
+        from_first = np.where(x < length / 2, x, x - length)
+        grains = [(-half, from_first - length / 4, -depth), (half, x - length / 4, depth)]
+    else:
+        depth = x - length / 2
+        grains = [(-half, depth, -depth), (half, depth, depth)]
+    phi = np.zeros(())
+    for angle, along, inside in grains:
+        turn = _lattices.rotation("orientation", orientation + angle, axes)
+        waves = _fitting.wavevectors(grid, kind, turn, laplacian, across=range(1, axes))
+        phi = phi + _geometry.share(inside) * _geometry.plane_waves([along, *others], waves)
+    return _geometry.with_mean(grid, 2 * amplitude * phi, mean)
+
+
+def voronoi(
+    grid: Grid,
+    mean: float,
+    epsilon: float,
+    *,
+    centres: Centres = 10,
+    orientations: Sequence[Orientation] | None = None,
+    lattice: str | None = None,
+    laplacian: str = "finite-difference",
+    seed: int = 0,
+) -> Field:
+    """A polycrystal in which each point belongs to the nearest centre, across periodic edges too.
+
+    Parameters
+    ----------
+    grid, mean, epsilon, lattice, laplacian
+        As for `crystal`.
+    centres
+        A list of points, or how many to place at random.
+    orientations
+        One for each grain, as for `crystal`. Random by default.
+    seed
+        Chooses the random centres and orientations.
+    """
+    axes = _geometry.axes_of(grid)
+    kind, random = _lattices.named(lattice, axes), _geometry.generator(seed)
+    amplitude = kind.amplitude(mean, epsilon)
+    points = _geometry.points(grid, centres, random)
+    turns = _lattices.rotations(orientations, len(points), axes, random)
+    waves = np.array([_fitting.wavevectors(grid, kind, turn, laplacian) for turn in turns])
+    shifts = itertools.product(*((-1, 0, 1) if wraps else (0,) for wraps in grid._periodic))
+    images = KDTree(np.concatenate([points + np.multiply(shift, grid.size) for shift in shifts]))
+
+    first, *others = grid._centres
+    pieces = np.array_split(
+        first, math.ceil(first.size * math.prod(grid.shape[1:]) / _CELLS_AT_A_TIME)
+    )
+    phi = np.concatenate([_blend(images, waves, [x, *others]) for x in pieces if x.size])
+    return _geometry.with_mean(grid, 2 * amplitude * phi, mean)
+
+
+def _blend(images: KDTree, waves: Field, centres: list[Field]) -> Field:
+    """The pattern of the nearest grain, fading into the next ones at a boundary."""
+    cells = np.stack(np.meshgrid(*centres, indexing="ij"), axis=-1)
+    distances, nearest = images.query(cells, k=list(range(1, min(images.n, 3) + 1)))
+    weights = np.exp((distances[..., :1] - distances) / _geometry.EDGE)
+    offsets = cells[..., None, :] - images.data[nearest]
+    patterns = np.cos(np.einsum("...wa,...a->...w", waves[nearest % len(waves)], offsets)).sum(-1)
+    return np.asarray((weights * patterns).sum(axis=-1) / weights.sum(axis=-1))

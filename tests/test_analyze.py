@@ -1,0 +1,61 @@
+"""The command mpfc analyze."""
+
+import csv
+from pathlib import Path
+
+import ase.io
+import numpy as np
+import pytest
+from cases import invoke
+
+import mpfc
+
+
+def rows(folder):
+    with (Path(folder) / "analysis.csv").open() as file:
+        return [{key: float(value) for key, value in row.items()} for row in csv.DictReader(file)]
+
+
+def test_a_run_that_melts(case, no_summary):
+    Path("melt.toml").write_text(
+        "grid.cells = [6, 4]\nmodel.epsilon = -0.5\ntime = {end = 60, dt = 1}\noutput.every = 30\n"
+        'initial = {kind = "crystal", mean = 0.25, epsilon = 0.3}'
+    )
+    assert invoke("run", "melt.toml", "--out", "melt").exit_code == 0
+    assert invoke("analyze", "melt").exit_code == 0
+    first, _, last = rows("melt")
+    size = np.sqrt(4 / np.pi * np.prod(mpfc.Run("melt").grid.size))
+    assert list(first.values()) == pytest.approx([0, 48, 1, 1, size, 0], rel=1e-3)
+    assert last == dict.fromkeys(first, 0) | {"time": 60}
+    frames = ase.io.read("melt/atoms.xyz", ":")
+    assert [(len(frame), frame.info["Time"]) for frame in frames] == [(48, 0), (0, 30), (0, 60)]
+    assert Path("melt/microstructure.png").stat().st_size > 10_000
+    assert invoke("analyze", "melt/checkpoint.h5", "--out", "last").exit_code == 0
+    assert rows("last") == [last]
+
+
+@pytest.mark.parametrize(("cells", "atoms"), [((5,), 5), ((5, 3), 30), ((2, 3, 2), 24)])
+def test_a_bare_array(case, cells, atoms):
+    grid = mpfc.initial.fitted_grid(cells)
+    np.save("field.npy", mpfc.initial.crystal(grid, -0.25, 0.3))
+    assert invoke("analyze", "field.npy", "--size", ",".join(map(str, grid.size))).exit_code == 0
+    assert rows("field-analysis")[0]["atoms"] == atoms
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["nowhere"], "does not exist"),
+        (["."], "holds no run"),
+        (["field.npy"], "give --size"),
+        (["field.npy", "--size", "wide"], "128,64"),
+        (["field.npy", "--size", "1,2,3"], "each of 2 axes"),
+        (["field.npy", "--size", "9", "--boundary", "neuman"], "did you mean 'neumann'"),
+        (["small.toml", "--size", "9"], "small.toml"),
+    ],
+)
+def test_refusals(case, arguments, cause):
+    np.save("field.npy", np.zeros((4, 5)))
+    result = invoke("analyze", *arguments)
+    assert result.exit_code == 2
+    assert cause in result.stderr
