@@ -2,6 +2,7 @@
 
 import errno
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -132,6 +133,37 @@ def analyze(path: Path, out: Path | None, size: str, boundary: str, name: str | 
         kinds = boundary.lower().replace(",", " ").split()
         for written in sources.analyze(path, out, lengths, kinds, name):
             click.echo(written)
+
+
+@main.command()
+@click.argument("name", required=False)
+@click.option("--quick", is_flag=True, help="Shrink each experiment to under a minute.")
+@click.option(
+    "--out", metavar="DIR", type=click.Path(path_type=Path), default="runs/paper",
+    show_default=True, help="Where the figures and tables go.",
+)  # fmt: skip
+def reproduce(name: str | None, quick: bool, out: Path) -> None:
+    """Run the paper's experiments, and exit with 1 if a number is off.
+
+    NAME is convergence, multigrid, energy, time-step, polycrystal or shear; by default all.
+    """
+    from mpfc import _checks, _paper
+
+    off = 0
+    with _reporting():
+        asked = name and _checks.choice("NAME", name.lower().replace("_", "-"), _paper.NAMES)
+        for experiment in [asked] if asked else _paper.NAMES:
+            start, lines = time.monotonic(), []
+            click.secho(experiment, bold=True)
+            for result in _paper.run(experiment, out, quick):
+                click.echo(result)
+                lines.append(f"{result}\n")
+                off += result.agrees is False
+            lines.append(f"Took {time.monotonic() - start:.0f} s. The figures are in {out}.\n")
+            click.echo(lines[-1])
+            (out / f"{experiment}.txt").write_text("".join(lines), encoding="utf-8")
+    if off:
+        _leave(f"{off} of the numbers are off", _FAILED)
 
 
 @main.command()

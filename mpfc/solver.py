@@ -4,7 +4,7 @@ import math
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -110,6 +110,10 @@ class Solver:
             drift=(0.0, self._mean(psi)),
         )
 
+    @overload
+    def step(self) -> StepRecord: ...
+    @overload
+    def step(self, n: int) -> StepRecord | None: ...
     def step(self, n: int = 1) -> StepRecord | None:
         """Take `n` steps, and return the record of the last.
 
