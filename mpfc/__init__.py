@@ -11,6 +11,7 @@ from mpfc import _core  # noqa: F401  (an unbuilt checkout should fail here, and
 
 if TYPE_CHECKING:
     from mpfc import analysis, initial, plot
+    from mpfc._adaptive import Adaptive
     from mpfc._case import load_case
     from mpfc._energy import Energies
     from mpfc._implicit import ConvergenceError, Multigrid, StepRecord
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from mpfc.solver import Solver
 
 _HOMES = {
+    "Adaptive": "_adaptive",
     "ConvergenceError": "_implicit",
     "Energies": "_energy",
     "Every": "_schedule",
@@ -41,6 +43,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Adaptive",
     "ConvergenceError",
     "Energies",
     "Every",

@@ -3,36 +3,51 @@
 import json
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
+
+import numpy as np
 
 from mpfc import _checks
+from mpfc._adaptive import Adaptive
 from mpfc._implicit import Multigrid
 from mpfc._state import State
 from mpfc.grid import Grid
 from mpfc.model import Model, Pinning
 
 _VERSION = 1
-_STATE_NUMBERS = ("last_dt", "mean", "time", "time_round_off", "steps")
-_STATE_TUPLES = ("drift", "forecast")
+_STATE_NUMBERS = ("next_dt", "mean", "time", "time_round_off", "steps")
+_STATE_TUPLES = ("sizes", "drift", "forecast")
 
 
 @dataclass(frozen=True)
 class Checkpoint:
     grid: Grid
     model: Model
-    dt: float
+    dt: float | Adaptive
     options: dict[str, Any]  # the solver's keyword arguments
     state: State
     run: dict[str, Any] = field(default_factory=dict)  # how a simulation began, by case key
+
+    def with_function(self, mobility: Any) -> "Checkpoint":
+        """With the mobility function put back, if there was one."""
+        if self.model.mobility is not _unsaved:
+            return self
+        return replace(self, model=replace(self.model, mobility=mobility))
+
+
+def _unsaved(phi: _checks.Field) -> NoReturn:
+    raise ValueError("a checkpoint does not hold the mobility function")
 
 
 def write(path: Path, checkpoint: Checkpoint) -> None:
     from mpfc._files import hdf5, transaction  # loads h5py
 
     state, pinning = checkpoint.state, checkpoint.model.pinning
+    mobility = checkpoint.model.mobility
+    kind = "function" if callable(mobility) else "array" if np.ndim(mobility) else mobility
     description = {
         "grid": checkpoint.grid,
-        "model": replace(checkpoint.model, pinning=None),
+        "model": vars(checkpoint.model) | {"mobility": kind, "pinning": None},
         "dt": checkpoint.dt,
         "options": checkpoint.options,
         "run": checkpoint.run,
@@ -44,6 +59,8 @@ def write(path: Path, checkpoint: Checkpoint) -> None:
         file["phi"], file["psi"] = state.phi, state.psi
         for age, change in enumerate(state.changes):
             file[f"changes/{age}"] = change
+        if kind == "array":
+            file["mobility"] = mobility
         if pinning is not None:
             file["pinning/weight"], file["pinning/target"] = pinning.weight, pinning.target
 
@@ -53,21 +70,22 @@ def read(path: Path) -> Checkpoint:
 
     with hdf5.reading(path, "checkpoint", _VERSION) as file:
         description = json.loads(file.attrs["description"])
-        grid, model = Grid(**description["grid"]), Model(**description["model"])
+        grid, physics = Grid(**description["grid"]), description["model"]
 
         def array(name: str) -> _checks.Field:
             return _checks.field(f"{name} in {path}", file[name][()], grid.shape)
 
         if "pinning" in file:
-            model = replace(
-                model, pinning=Pinning(array("pinning/weight"), array("pinning/target"))
-            )
+            physics["pinning"] = Pinning(array("pinning/weight"), array("pinning/target"))
+        if isinstance(physics["mobility"], str):
+            physics["mobility"] = array("mobility") if "mobility" in file else _unsaved
         older = range(1, len(file["changes"]))
         changes = (array("changes/0"), *(array(f"changes/{age}").astype("f4") for age in older))
         numbers = {name: file.attrs[name].item() for name in _STATE_NUMBERS}
-        numbers |= {n: tuple(file.attrs[n].tolist()) for n in _STATE_TUPLES if n in file.attrs}
+        numbers |= {n: tuple(file.attrs[n].tolist()) for n in _STATE_TUPLES}
         state = State(array("phi"), array("psi"), changes, **numbers)
     options = description["options"]
     if isinstance(options["method"], dict):
         options["method"] = Multigrid(**options["method"])
-    return Checkpoint(grid, model, description["dt"], options, state, description["run"])
+    dt = Adaptive(**dt) if isinstance(dt := description["dt"], dict) else dt
+    return Checkpoint(grid, Model(**physics), dt, options, state, description["run"])

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from mpfc import _faces
 from mpfc._checks import Field
 from mpfc._laplacian import Laplacian
 from mpfc._state import State
@@ -18,7 +19,7 @@ class Energies(NamedTuple):
         With inertia it can rise.
     pseudo
         F plus the kinetic energy ``inertia ‖ψ‖²₋₁ / (2 mobility)``.
-        It never rises under the first-order scheme.
+        It never rises under the first-order and midpoint schemes.
     modified
         The pseudo energy plus ``‖∇(φᵏ - φᵏ⁻¹)‖² / 2``.
         It never rises under the second-order scheme.
@@ -34,10 +35,18 @@ def energies(laplacian: Laplacian, model: Model, state: State) -> Energies:
     density, gradient = laplacian.kernels.fields.energy_sums(
         laplacian.mesh, state.phi, state.changes[0], 1 - model.epsilon, model.pinning
     )
-    free = pseudo = density * volume
-    if model.inertia:
-        pseudo += model.inertia * laplacian.inverse_norm_squared(state.psi) / (2 * model.mobility)
-    return Energies(free, pseudo, pseudo + gradient * volume / 2)
+    free, lag = density * volume, gradient * volume / 2
+    if not laplacian.has_stencil:
+        free += laplacian.power(laplacian.forward(state.phi), (0, -1, 0.5))
+        lag += laplacian.power(laplacian.forward(state.changes[0]), (0, 0.5))
+    pseudo = free + (model.inertia and model.inertia * _kinetic(laplacian, model, state) / 2)
+    return Energies(free, pseudo, pseudo + lag)
+
+
+def _kinetic(laplacian: Laplacian, model: Model, state: State) -> float:
+    if isinstance(model.mobility, float):
+        return laplacian.power(laplacian.forward(state.psi), (1,), (0, model.mobility))
+    return _faces.inverse_norm_squared(laplacian, model._mobility_at(state.phi), state.psi)
 
 
 def chemical_potential(laplacian: Laplacian, model: Model, phi: Field) -> Field:

@@ -1,4 +1,4 @@
-"""The finite-difference Laplacian of a grid, and the transforms that diagonalise it."""
+"""The Laplacian of a grid, and the transforms that diagonalise it."""
 
 import math
 from typing import Any
@@ -13,25 +13,31 @@ from mpfc._core.mesh import Mesh, three_axes
 from mpfc.grid import Grid
 
 Array = NDArray[Any]
+Polynomial = tuple[float, ...]  # in an eigenvalue λ of -Δ: at most cubic, the constant first
 KINDS = ("finite-difference", "spectral")
 
 
 class Laplacian:
     """The FFT diagonalises it along periodic axes, and the DCT-II along Neumann ones.
 
-    `mesh` is what the compiled `kernels` take to apply the stencil itself.
+    `mesh` is what the compiled `kernels` take to apply the stencil itself. For the spectral
+    kind that stencil is zero.
     """
 
     def __init__(self, grid: Grid, threads: int, kind: str = KINDS[0]) -> None:
-        self.grid, self.kind = grid, _checks.choice("laplacian", kind, KINDS[:1])
+        self.grid, self.kind = grid, _checks.choice("laplacian", kind, KINDS)
+        self.shape, self.has_stencil = grid.shape, kind == "finite-difference"
         self.kernels = _core.kernels()
-        self.mesh = Mesh(grid.shape, grid.spacing, grid._periodic, threads)
+        spacing = grid.spacing if self.has_stencil else [math.inf] * len(grid.shape)
+        self.mesh = Mesh(grid.shape, spacing, grid._periodic, threads)
         self._periodic = [axis for axis, periodic in enumerate(grid._periodic) if periodic]
         self._neumann = [axis for axis, periodic in enumerate(grid._periodic) if not periodic]
 
-        eigenvalues = [_axis_eigenvalues(grid, axis) for axis in range(len(grid.shape))]
-        self._least = min((float(e[1]) for e in eigenvalues if e.size > 1), default=math.inf)
-        self._greatest = sum(float(e.max()) for e in eigenvalues)
+        eigenvalues = [_axis_eigenvalues(grid, axis, kind) for axis in range(len(grid.shape))]
+        self.eigenvalue_range = (  # of those above zero
+            min((float(e[1]) for e in eigenvalues if e.size > 1), default=math.inf),
+            sum(float(e.max()) for e in eigenvalues),
+        )
         self._spectrum = self._describe_modes(eigenvalues)
 
     def _describe_modes(self, eigenvalues: list[Field]) -> Any:
@@ -53,6 +59,8 @@ class Laplacian:
 
     def __call__(self, array: Field) -> Field:
         """The Laplacian of an array."""
+        if not self.has_stencil:
+            return self.inverse(self.divided(array, (0, -1)))
         out = np.zeros_like(array)
         self.kernels.fields.add_laplacian_of(self.mesh, out, array)
         return out
@@ -79,34 +87,47 @@ class Laplacian:
             spectrum = fft.idctn(spectrum, axes=self._neumann, **options)
         return spectrum
 
-    def divided(
-        self, array: Array, numerator: tuple[float, ...], diffusion: float, shift: float
-    ) -> Array:
-        """The spectrum of `array` times numerator(λ) / (1 + diffusion λ (shift + λ²)).
+    def divided(self, array: Array, numerator: Polynomial, denominator: Polynomial = (1,)) -> Array:
+        """The spectrum of `array` times numerator(λ) / denominator(λ)."""
+        return self.multiplied(self.forward(array), numerator, denominator)
 
-        λ is each eigenvalue of -Δ. `numerator` lists up to four coefficients, the constant first.
-        """
-        spectrum = self.forward(array)
-        self._spectrum.divide(_as_reals(spectrum), (*numerator, 0, 0, 0)[:4], diffusion, shift)
+    def multiplied(
+        self, spectrum: Array, numerator: Polynomial, denominator: Polynomial = (1,)
+    ) -> Array:
+        """Multiply a spectrum in place."""
+        self._spectrum.divide(_as_reals(spectrum), numerator, denominator)
         return spectrum
 
-    def least_stiffness(self, diffusion: float) -> float:
-        """A lower bound on 1 / (diffusion λ) + λ² over the eigenvalues λ > 0."""
-        if diffusion == 0 or self._greatest == 0:
-            return math.inf
-        softest = min(max((2 * diffusion) ** (-1 / 3), self._least), self._greatest)
-        return 1 / diffusion / softest + softest * softest
-
-    def inverse_norm_squared(self, array: Field) -> float:
-        """The square of the H⁻¹ norm, which is the integral of f (-Δ)⁻¹ f."""
-        power: float = self._spectrum.inverse_power(_as_reals(self.forward(array)))
+    def power(
+        self, spectrum: Array, numerator: Polynomial, denominator: Polynomial = (1,)
+    ) -> float:
+        """The integral of f numerator(-Δ) / denominator(-Δ) f, with f's mean left out."""
+        power: float = self._spectrum.power(_as_reals(spectrum), numerator, denominator)
         return power * self.grid._cell_volume
 
+    def sharpened(self, array: Field, axis: int) -> Field:
+        """Filtered along an axis, so that a difference of neighbours is this kind's derivative."""
+        if self.has_stencil:
+            return array
+        count, periodic = self.grid.shape[axis], self.grid._periodic[axis]
+        spectrum = (fft.rfft if periodic else fft.dct)(array, axis=axis)
+        gains = 1 / np.sinc(np.arange(spectrum.shape[axis]) / (count if periodic else 2 * count))
+        spectrum *= gains.reshape(-1, *[1] * (array.ndim - 1 - axis))
+        return np.asarray((fft.irfft if periodic else fft.idct)(spectrum, n=count, axis=axis))
 
-def _axis_eigenvalues(grid: Grid, axis: int) -> Field:
+    def total(self, array: Field) -> float:
+        """The sum over all cells."""
+        return float(self.kernels.fields.total(self.mesh, array))
+
+    def largest(self, array: Field) -> float:
+        """The largest value in any cell."""
+        return float(array.max())
+
+
+def _axis_eigenvalues(grid: Grid, axis: int, kind: str) -> Field:
     count, modes = grid.shape[axis], np.arange(grid.shape[axis])
     angles = np.minimum(modes, count - modes) if grid._periodic[axis] else modes / 2
-    return symbol("finite-difference", 2 * np.pi * angles / grid.size[axis], grid.spacing[axis])
+    return symbol(kind, 2 * np.pi * angles / grid.size[axis], grid.spacing[axis])
 
 
 def symbol(kind: str, wavenumbers: Field, spacing: Any) -> Field:

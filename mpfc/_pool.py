@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 
 from mpfc._checks import Field
 
-_WATCHED = 10  # more than a state and its successor hold
+_WATCHED = 14  # more than a state and its successors hold
 
 
 class Pool:

@@ -16,15 +16,20 @@ class State:
 
     phi: Field
     psi: Field
-    # φᵏ - φᵏ⁻¹, then in single precision the changes of earlier steps of the same size.
+    # φᵏ - φᵏ⁻¹, then in single precision the changes of earlier steps.
     changes: tuple[NDArray[Any], ...]
-    last_dt: float  # 0 before the first step
+    sizes: tuple[float, ...]  # of the steps that made them; (0,) before the first
     mean: float  # of φ at the start; each step returns to it
     time: float = 0.0
     time_round_off: float = 0.0  # what `time` lacks of the exact sum of the steps
     steps: int = 0
     drift: tuple[float, float] = (0.0, 0.0)  # of the means of φ and ψ, for the next step to undo
     forecast: tuple[float, ...] = ()  # the weights of `changes` in a guess at the next one
+    next_dt: float = 0.0  # what an adaptive step has proposed for the next
+
+    @property
+    def last_dt(self) -> float:
+        return self.sizes[0]
 
     def is_steady(self, rate: float) -> bool:
         """Whether φ moves more slowly than `rate` everywhere, and is not about to speed up.
@@ -36,6 +41,7 @@ class State:
         limit = rate * self.last_dt
         for stride in (1009, 1):  # a sample settles most steps at little cost
             new, old = (change.ravel()[::stride] for change in self.changes[:2])
+            old = old * np.float64(self.last_dt / self.sizes[1])
             if np.abs(new).max() > limit or np.abs(new - old).max() > limit * self.last_dt:
                 return False
         return bool(np.abs(new).max() <= np.abs(old).max())

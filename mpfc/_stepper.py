@@ -2,15 +2,23 @@
 
 import math
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+
+import numpy as np
 
 from mpfc import _checks, _predictor
 from mpfc._implicit import ConvergenceError, Method, Multigrid, StepRecord
 from mpfc._laplacian import Laplacian
 from mpfc._pool import Pool
-from mpfc._schemes import Scheme
+from mpfc._schemes import SCHEMES, Scheme
 from mpfc._state import State
 from mpfc.model import Model
+
+# A start is rough if this share of its variation is at wavelengths too short for the step.
+_ROUGH_SHARE = 0.05
+_DAMPING_STEPS = 8
 
 
 class Stepper:
@@ -19,29 +27,54 @@ class Stepper:
     def __init__(
         self, laplacian: Laplacian, scheme: Scheme, method: str | Multigrid, tol: float
     ) -> None:
-        self._kernels, self._mesh = laplacian.kernels, laplacian.mesh
-        self._scheme, self._tol = scheme, tol
+        self._laplacian, self._kernels, self._mesh = laplacian, laplacian.kernels, laplacian.mesh
+        self.scheme, self._tol = scheme, tol
         self._method = Method(laplacian, method)
-        self._pool = Pool(laplacian.grid.shape)
-        self._single_pool = Pool(laplacian.grid.shape, "float32")
+        self._pool, self._single_pool = Pool(laplacian.shape), Pool(laplacian.shape, "float32")
 
     def __call__(self, model: Model, state: State, dt: float) -> tuple[State, StepRecord]:
-        try:
-            return self._step(model, state, dt)
-        except ConvergenceError as error:
-            raise ConvergenceError(
-                f"step {state.steps + 1}, from time {state.time:g} with dt={dt:g}: {error}"
-            ) from None
+        with naming_the_step(state, dt):
+            if self.starts_rough(model, state, dt):
+                return self._damped_start(model, state, dt)
+            return self.step(model, state, dt)
 
-    def _step(self, model: Model, state: State, dt: float) -> tuple[State, StepRecord]:
-        order, recoil = self._scheme.order, self._scheme.recoil(model)
+    def starts_rough(self, model: Model, state: State, dt: float) -> bool:
+        """Whether this is a first `midpoint` step, which would leave noise ringing for ever."""
+        if state.steps or self.scheme.split:
+            return False
+        laplacian = self._laplacian
+        # Modes that are both stiff, with cλ³ > 1, and finer than the lattice's harmonics.
+        c = min(self.scheme.problem(laplacian, model, state, dt).diffusion, 1 / 64)
+        spectrum = laplacian.forward(state.phi)
+        whole = laplacian.power(spectrum, (1,))
+        for _ in range(2):
+            laplacian.multiplied(spectrum, (0, 0, 0, c), (1, 0, 0, c))
+        round_off = 1e-28 * state.mean**2 * math.prod(laplacian.grid.size)
+        return laplacian.power(spectrum, (1,)) > _ROUGH_SHARE**2 * whole + round_off
+
+    def _damped_start(self, model: Model, start: State, dt: float) -> tuple[State, StepRecord]:
+        state = start
+        for _ in range(_DAMPING_STEPS):
+            state, record = self.step(model, state, dt / _DAMPING_STEPS, SCHEMES["first-order"])
+        state = replace(state, changes=(state.phi - start.phi,), sizes=(dt,), forecast=(), steps=1)
+        return state, replace(record, dt=dt, damped=True)
+
+    def step(
+        self,
+        model: Model,
+        state: State,
+        dt: float,
+        scheme: Scheme | None = None,
+        on_trial: bool = False,
+    ) -> tuple[State, StepRecord]:
+        scheme, history = scheme or self.scheme, self._kernels.history
+        order, recoil = scheme.order, scheme.recoil(model)
         v, phi, psi = (self._pool.take() for _ in range(3))
-        aged, history = self._single_pool.take(), self._kernels.history
-        weights = [weight / order for weight in _predictor.weights(state, dt)]
-        history.predict(self._mesh, v, aged, weights, state.changes)
+        aged, weights = self._single_pool.take(), _predictor.weights(state, dt)
+        history.predict(self._mesh, v, aged, [w / order for w in weights], state.changes)
 
         # The new phi and psi are work space until `advance` fills them, and makes v into δ.
-        problem = self._scheme.problem(model, state, dt)
+        problem = scheme.problem(self._laplacian, model, state, dt, on_trial)
         record = self._method.solve(problem, v, (phi, psi), max(self._tol, 1e-20) / order, dt)
         largest, phi_mean, psi_mean = self._kernels.fields.advance(
             self._mesh, v, state.phi, state.psi, phi, psi,
@@ -53,17 +86,41 @@ class Stepper:
                 f"tol={self._tol:g} is below the round-off of phi, which is {round_off:.1e}"
             )
 
-        changes = (v, aged, *state.changes[1:]) if dt == state.last_dt else (v,)
+        sizes = (dt, *state.sizes) if state.last_dt else (dt,)
+        changes = (v, aged, *state.changes[1:])[: len(sizes)]
+        alike, kept = _predictor.lengths(sizes)
         time = math.fsum((state.time, state.time_round_off, dt))
-        return replace(
-            state,
+        return State(
             phi=_checks.frozen(phi),
             psi=_checks.frozen(psi),
-            changes=changes[: _predictor.MOST_CHANGES],
-            forecast=_predictor.fitted(history.sampled_products(self._mesh, changes)),
-            drift=(phi_mean - state.mean, psi_mean),
-            last_dt=dt,
+            changes=changes[:kept],
+            sizes=sizes[:kept],
+            mean=state.mean,
             time=time,
             time_round_off=math.fsum((state.time, state.time_round_off, dt, -time)),
             steps=state.steps + 1,
+            drift=(phi_mean - state.mean, psi_mean),
+            forecast=_predictor.fitted(history.sampled_products(self._mesh, changes[:alike]))
+            if alike > 2
+            else (),
         ), record
+
+    def gap(self, model: Model, start: State, halves: State, dt: float, tol: float) -> float:
+        """How far one step of `dt` ends from `halves`, in the maximum norm and to within `tol`."""
+        order, (v, *work) = self.scheme.order, (self._pool.take() for _ in range(3))
+        aged = self._single_pool.take()
+        self._kernels.history.predict(self._mesh, v, aged, [1 / order] * 2, halves.changes)
+        guess, problem = v.copy(), self.scheme.problem(self._laplacian, model, start, dt, True)
+        self._method.solve(problem, v, (work[0], work[1]), tol / order, dt)
+        v -= guess
+        return order * self._laplacian.largest(np.abs(v, out=v))
+
+
+@contextmanager
+def naming_the_step(state: State, dt: float) -> Iterator[None]:
+    try:
+        yield
+    except ConvergenceError as error:
+        raise ConvergenceError(
+            f"step {state.steps + 1}, from time {state.time:g} with dt={dt:g}: {error}"
+        ) from None

@@ -1,5 +1,6 @@
 """The physics."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,9 +50,9 @@ class Pinning:
         return f"<Pinning of {np.count_nonzero(self.weight)} cells in {self.weight.shape}>"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Model:
-    """The equation ``inertia φ_tt + beta φ_t = mobility Δμ``.
+    """The equation ``inertia φ_tt + beta φ_t = ∇·(mobility ∇μ)``.
 
     The chemical potential is ``μ = φ³ + (1 - epsilon) φ + 2Δφ + Δ²φ``.
 
@@ -62,7 +63,9 @@ class Model:
     beta
         The damping, not negative.
     mobility
-        A positive number.
+        A positive number, an array on the grid, or a function that takes an array of φ
+        and returns the mobility in each cell. With a function and inertia, no energy is
+        sure to fall.
     inertia
         1 for the MPFC equation, 0 for the classical PFC equation, or any other
         number that is not negative. It and `beta` cannot both be 0.
@@ -72,7 +75,7 @@ class Model:
 
     epsilon: float
     beta: float = 1.0
-    mobility: float = 1.0
+    mobility: float | ArrayLike | Callable[[Field], ArrayLike] = 1.0
     inertia: float = 1.0
     pinning: Pinning | None = None
 
@@ -80,11 +83,39 @@ class Model:
         for name, limits in (
             ("epsilon", {"at_most": 1}),
             ("beta", {"at_least": 0}),
-            ("mobility", {"above": 0}),
             ("inertia", {"at_least": 0}),
         ):
             object.__setattr__(self, name, _checks.number(name, getattr(self, name), **limits))
+        if _checks.is_sequence(self.mobility):
+            object.__setattr__(self, "mobility", _positive("mobility", self.mobility))
+        elif not callable(self.mobility):
+            object.__setattr__(self, "mobility", _checks.number("mobility", self.mobility, above=0))
         if self.beta == self.inertia == 0:
             raise ValueError("beta and inertia cannot both be 0: no time derivative would be left")
         if self.pinning is not None:
             _checks.instance("pinning", self.pinning, Pinning)
+
+    def _mobility_at(self, phi: Field) -> Field:
+        if not callable(self.mobility):
+            return np.asarray(self.mobility)
+        values = self.mobility(_checks.frozen(phi.view()))
+        name = f"mobility(phi), for phi from {phi.min():.3g} to {phi.max():.3g},"
+        return _positive(
+            name, np.full(phi.shape, values) if np.ndim(values) == 0 else values, phi.shape
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and all(
+            np.array_equal(mine, theirs)
+            for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.epsilon, self.beta, self.inertia))
+
+
+def _positive(name: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> Field:
+    array = _checks.field(name, values, shape)
+    if (array <= 0).any():
+        raise ValueError(f"{name} must be greater than 0 in every cell, got {array.min():g}")
+    return array

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, overload
@@ -9,12 +10,13 @@ from typing import Any, Self, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpfc import _checkpoint, _checks, _energy, _machine
+from mpfc import _adaptive, _checkpoint, _checks, _energy, _machine
+from mpfc._adaptive import Adaptive
 from mpfc._checkpoint import Checkpoint
 from mpfc._checks import Field
 from mpfc._energy import Energies
 from mpfc._implicit import Multigrid, StepRecord, checked_method
-from mpfc._laplacian import Laplacian
+from mpfc._laplacian import KINDS, Laplacian
 from mpfc._schemes import SCHEMES
 from mpfc._state import State, slack
 from mpfc._stepper import Stepper
@@ -34,16 +36,17 @@ class Solver:
     phi
         The density at time 0, in the grid's shape. It is copied.
     dt
-        The time step. Any positive size is stable.
+        The time step, of which any positive size is stable, or an `Adaptive`.
     psi
         The rate of change of φ at time 0, of zero mean. Zero by default.
     scheme
-        "second-order" or "first-order".
+        The paper's "second-order" or "first-order", or "midpoint", which is far more
+        accurate than either.
     method
         How each step's equations are solved: "multigrid", "transform", a `Multigrid`,
-        or "auto" for the one that is faster on this grid.
+        or "auto" for the fastest one that works.
     laplacian
-        "finite-difference".
+        "finite-difference" or "spectral".
     tol
         A bound on the algebraic error that one step leaves in φ, in the maximum norm.
     threads
@@ -66,7 +69,7 @@ class Solver:
         grid: Grid,
         model: Model,
         phi: ArrayLike,
-        dt: float,
+        dt: float | Adaptive,
         *,
         psi: ArrayLike | None = None,
         scheme: str = "second-order",
@@ -77,17 +80,17 @@ class Solver:
     ) -> None:
         self._grid = _checks.instance("grid", grid, Grid)
         _machine.check_fits(grid.shape)
-        self.model, self.dt = model, dt
         self._options: dict[str, Any] = {
             "scheme": _checks.choice("scheme", scheme, SCHEMES),
-            "method": checked_method(grid, method),
-            "laplacian": _checks.choice("laplacian", laplacian, ("finite-difference",)),
+            "method": method,
+            "laplacian": _checks.choice("laplacian", laplacian, KINDS),
             "tol": _checks.number("tol", tol, above=0),
         }
+        self.model, self.dt = model, dt
         self._threads = (
             threads if threads is None else _checks.integer("threads", threads, at_least=1)
         )
-        self._laplacian = Laplacian(grid, self._threads or _machine.default_threads())
+        self._laplacian = Laplacian(grid, self._threads or _machine.default_threads(), laplacian)
         self._state = self._first_state(phi, psi)
         self._stepper = Stepper(self._laplacian, SCHEMES[scheme], method, self._options["tol"])
 
@@ -105,7 +108,7 @@ class Solver:
             phi,
             psi,
             changes=(zeros,),
-            last_dt=0.0,
+            sizes=(0.0,),
             mean=self._mean(phi),
             drift=(0.0, self._mean(psi)),
         )
@@ -125,8 +128,14 @@ class Solver:
         """
         record = None
         for _ in range(_checks.integer("n", n, at_least=0)):
-            self._state, record = self._stepper(self._model, self._state, self._dt)
+            self._state, record = self._next(math.inf, 0)
         return record
+
+    def _next(self, remaining: float, margin: float) -> tuple[State, StepRecord]:
+        if isinstance(self._dt, Adaptive):
+            return _adaptive.step(self._stepper, self._dt, self._model, self._state, remaining)
+        dt = self._dt if remaining > self._dt - margin else remaining
+        return self._stepper(self._model, self._state, dt)
 
     def advance(self, to: float) -> StepRecord | None:
         """Step until `time` is exactly `to`, shortening the last step if need be.
@@ -146,8 +155,7 @@ class Solver:
         state, record = self._state, None
         remaining = to - state.time
         if remaining > slack(to):
-            dt = self._dt if remaining > self._dt - slack(to) else remaining
-            state, record = self._stepper(self._model, state, dt)
+            state, record = self._next(remaining, slack(to))
         if to - state.time <= slack(to):
             state = replace(state, time=to, time_round_off=0.0)
         self._state = state
@@ -162,8 +170,7 @@ class Solver:
         return self._mean(self._state.phi) * math.prod(self._grid.size)
 
     def _mean(self, array: Field) -> float:
-        mesh = self._laplacian.mesh
-        return float(self._laplacian.kernels.fields.total(mesh, array) / mesh.cells)
+        return self._laplacian.total(array) / math.prod(self._grid.shape)
 
     @property
     def phi(self) -> Field:
@@ -191,13 +198,18 @@ class Solver:
         return self._grid
 
     @property
-    def dt(self) -> float:
+    def dt(self) -> float | Adaptive:
         """The time step. It can be changed between steps."""
         return self._dt
 
     @dt.setter
-    def dt(self, dt: float) -> None:
-        self._dt = _checks.number("dt", dt, above=0)
+    def dt(self, dt: float | Adaptive) -> None:
+        if isinstance(dt, Adaptive) and not SCHEMES[self._options["scheme"]].one_step:
+            raise ValueError(
+                "dt cannot be adaptive with scheme 'second-order', which looks two steps back; "
+                "use scheme 'midpoint'"
+            )
+        self._dt = dt if isinstance(dt, Adaptive) else _checks.number("dt", dt, above=0)
 
     @property
     def model(self) -> Model:
@@ -209,6 +221,17 @@ class Solver:
         pinning = _checks.instance("model", model, Model).pinning
         if pinning is not None:
             _checks.same_shape("pinning", pinning.weight.shape, self._grid.shape)
+        if isinstance(model.mobility, np.ndarray):
+            _checks.same_shape("mobility", model.mobility.shape, self._grid.shape)
+        obstacles = {
+            "needs two or three axes": len(self._grid.shape) == 1,
+            "needs a stencil, which the spectral Laplacian lacks": self._options["laplacian"]
+            == "spectral",
+            "diverges under scheme 'midpoint', whose 2Δφ is implicit": self._options["scheme"]
+            == "midpoint",
+            "needs a constant mobility": not isinstance(model.mobility, float),
+        }
+        checked_method(self._options["method"], obstacles)
         self._model = model
 
     def _field(self, name: str) -> Field:
@@ -221,9 +244,25 @@ class Solver:
         _checkpoint.write(Path(path), self._checkpoint())
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], *, threads: int | None = None) -> Self:
-        """The solver that was saved to `path`. On the same build it carries on bit for bit."""
-        return cls._from_checkpoint(_checkpoint.read(Path(path)), threads)
+    def load(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        mobility: Callable[[Field], ArrayLike] | None = None,
+        threads: int | None = None,
+    ) -> Self:
+        """The solver that was saved to `path`. On the same build it carries on bit for bit.
+
+        A file never holds code. If the mobility was a function, pass it again as `mobility`.
+        """
+        saved = _checkpoint.read(Path(path))
+        if callable(saved.model.mobility) != callable(mobility):
+            raise ValueError(
+                f"{path} was saved with a mobility function, so pass that as mobility"
+                if mobility is None or callable(saved.model.mobility)
+                else f"{path} holds its own mobility; to change that, assign solver.model"
+            )
+        return cls._from_checkpoint(saved.with_function(mobility), threads)
 
     def _checkpoint(self) -> Checkpoint:
         return Checkpoint(self._grid, self._model, self._dt, self._options, self._state)
@@ -247,5 +286,5 @@ class Solver:
     def __repr__(self) -> str:
         return (
             f"<Solver: {self._options['scheme']} on {' x '.join(map(str, self._grid.shape))} "
-            f"cells, dt={self._dt:g}, at time {self.time:g} after {self.steps} steps>"
+            f"cells, dt={self._dt}, at time {self.time:g} after {self.steps} steps>"
         )

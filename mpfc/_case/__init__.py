@@ -10,6 +10,7 @@ from typing import Any
 import tomli_w
 
 from mpfc import _checks, _machine, initial
+from mpfc._adaptive import Adaptive
 from mpfc._case import document, schema
 from mpfc._case.document import Tables
 from mpfc._implicit import Multigrid
@@ -89,7 +90,10 @@ def _resolved(tables: Tables, base: Path) -> Tables:
         case["model"]["pinning"] = schema.checked("model.pinning", pinning, schema.PINNING)
     for table, key in _paths(case):
         table[key] = base / Path(table[key]).expanduser()
+    if str(case["time"]["dt"]).strip().lower() == "adaptive":
+        case["time"]["dt"] = {}
     for section, key, keys, build in (
+        ("time", "dt", schema.ADAPTIVE, Adaptive),
         ("solver", "method", schema.MULTIGRID, Multigrid),
         *(("output", key, schema.SCHEDULE, Every) for key in ("every", "energies", "checkpoint")),
     ):
@@ -114,7 +118,12 @@ def _build(case: Tables, place: Output, progress: bool) -> Simulation:
         pinning = paths and Pinning(
             **{key: initial.file(grid, path) for key, path in paths.items()}
         )
-        model = Model(**case["model"] | {"pinning": pinning})
+        mobility = case["model"]["mobility"]
+        if isinstance(mobility, Path):
+            if not mobility.exists():
+                raise ValueError(f"mobility must be a number or a file, but there is no {mobility}")
+            mobility = initial.file(grid, mobility)
+        model = Model(**case["model"] | {"pinning": pinning, "mobility": mobility})
     with _blaming({"initial": start}):
         phi = schema.KINDS[start["kind"]](grid, **{k: v for k, v in start.items() if k != "kind"})
     with _blaming({"time": time, "solver": case["solver"]}):
@@ -138,9 +147,10 @@ def _text(case: Tables, folder: Path) -> str:
 
 def _paths(case: Tables) -> list[tuple[Tables, str]]:
     """The tables and keys that name files."""
-    pinning, start = case["model"].get("pinning") or {}, case["initial"]
-    named = isinstance(start.get("path"), str | os.PathLike)
-    return [(pinning, key) for key in pinning] + [(start, "path")] * named
+    pinning = case["model"].get("pinning") or {}
+    places = [(case["initial"], "path"), (case["model"], "mobility")]
+    places += [(pinning, key) for key in pinning]
+    return [(table, key) for table, key in places if isinstance(table.get(key), str | os.PathLike)]
 
 
 @contextmanager

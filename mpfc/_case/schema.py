@@ -13,6 +13,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, create_model
 
 from mpfc import _checks, initial
+from mpfc._adaptive import Adaptive
 from mpfc._implicit import Multigrid
 from mpfc._output.settings import Output
 from mpfc._schedule import Every
@@ -66,6 +67,7 @@ SECTIONS = {
 }
 FITTED_GRID = _table(_arguments(initial.fitted_grid))
 SCHEDULE = _table(_arguments(Every))
+ADAPTIVE = _table(_arguments(Adaptive))
 MULTIGRID = _table(_arguments(Multigrid))
 PINNING = _table(weight=(str, ...), target=(str, ...))
 

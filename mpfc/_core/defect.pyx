@@ -1,12 +1,15 @@
-"""Between the double-precision solution (v, mu, kappa) and the finest level's corrections."""
+"""The residuals of the double-precision solution (v, mu, kappa), and its corrections."""
+from libc.math cimport fabs
+from libc.stdint cimport int64_t
+
 from mpfc._core.equations cimport Equations, Terms, linear_at, note_slopes, write_potential
 from mpfc._core.level cimport (
     BASE_U, BASE_V, KAPPA, LINEAR, MU, PHI, PREVIOUS_PHI, SOURCE, Level, Storage, clear_row,
     half_row, join_row, split_row,
 )
-from mpfc._core.mesh cimport add_laplacian, add_to_sum, row_start, scratch_row
-from mpfc._core.platform cimport DoubleOut
-from mpfc._core.rows cimport row_sum
+from mpfc._core.mesh cimport add_laplacian, add_to_peak, add_to_sum, row_start, scratch_row
+from mpfc._core.platform cimport DoubleOut, FloatOut, bits_of
+from mpfc._core.rows cimport row_sum, size_from
 from mpfc._core.schedule cimport Operation
 
 
@@ -14,6 +17,7 @@ cdef struct Defect:
     Terms terms
     Storage* level
     double* unknown[3]  # v, mu, kappa
+    float* rounded
     int count  # how many of these a pass works on
 
 
@@ -23,16 +27,23 @@ cdef void write_right_side(
     """What its equation says that an unknown should be, given the others."""
     cdef Terms terms = defect.terms
     cdef Py_ssize_t k, start = row_start(terms.axes, i, j)
+    cdef const double* lag
+    cdef double weight
     if unknown == PHI:
         for k in range(terms.axes.width):
             out[k] = terms.momentum * terms.psi[start + k]
         add_laplacian(terms.axes, out, terms.diffusion, defect.unknown[<int>MU], i, j)
     elif unknown == MU:
         write_potential(terms, out, start)
+        if terms.stabiliser:
+            for k in range(terms.axes.width):
+                out[k] += terms.stabiliser * terms.v[start + k]
         add_laplacian(terms.axes, out, 1, defect.unknown[<int>KAPPA], i, j)
     else:
+        lag = terms.last_change if terms.extrapolation else terms.v  # no scheme has both
+        weight = terms.extrapolation + terms.backward
         for k in range(terms.axes.width):
-            out[k] = 2 * terms.phi[start + k] + terms.extrapolation * terms.last_change[start + k]
+            out[k] = 2 * terms.phi[start + k] + weight * lag[start + k]
         add_laplacian(terms.axes, out, 1, terms.phi, i, j)
         add_laplacian(terms.axes, out, 1, terms.v, i, j)
 
@@ -71,7 +82,7 @@ cdef void load_sources(void* context, Py_ssize_t i, int worker) noexcept nogil:
                 row[k] *= row[k]
             add_to_sum(level.axes, i, 0, row_sum(row, width))
         load_base(defect.terms, level, i, j, row)
-        note_slopes(&defect.terms, i, row_start(level.axes, i, j), worker)
+        note_slopes(defect.terms, i, row_start(level.axes, i, j))
 
 
 cdef void load_base(
@@ -87,6 +98,34 @@ cdef void load_base(
             row[k] = linear_at(&terms, start + k)
         split_row(level, half_row(level, LINEAR, i, j, 0), row)
     clear_row(level, PREVIOUS_PHI, i, j)
+
+
+cdef void write_residual(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    cdef const Defect* defect = <Defect*>context
+    cdef const Terms* terms = &defect.terms
+    cdef double* row
+    cdef Py_ssize_t j, start
+    for j in range(terms.axes.rows):
+        start = row_start(terms.axes, i, j)
+        row = defect.unknown[<int>KAPPA] + start
+        write_right_side(defect, PHI, row, i, j)
+        add_to_peak(
+            terms.axes, i, 2,
+            subtract(row, defect.rounded + start, terms.v + start, terms.axes.width),
+        )
+        note_slopes(terms[0], i, start)
+
+
+cdef inline double subtract(
+    DoubleOut row, FloatOut rounded, const double* v, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef int64_t peak = 0
+    for k in range(width):
+        row[k] -= v[k]
+        rounded[k] = <float>row[k]
+        peak = max(peak, bits_of(fabs(row[k])))
+    return size_from(peak)
 
 
 cdef void add_corrections(void* context, Py_ssize_t i, int worker) noexcept nogil:
@@ -106,11 +145,13 @@ cdef void add_corrections(void* context, Py_ssize_t i, int worker) noexcept nogi
 
 cdef Defect gather(Equations equations, mu, kappa, Level level, int count) except *:
     cdef Defect defect
-    if level.mesh is not equations.mesh:
-        raise ValueError("the level and the equations are on different meshes")
-    defect.terms, defect.level, defect.count = equations.terms, &level.storage, count
+    if level is not None:
+        if level.mesh is not equations.mesh:
+            raise ValueError("the level and the equations are on different meshes")
+        defect.level = &level.storage
+    defect.terms, defect.count = equations.terms, count
     defect.unknown[0] = equations.terms.v
-    defect.unknown[1], defect.unknown[2] = level.mesh.data(mu), level.mesh.data(kappa)
+    defect.unknown[1], defect.unknown[2] = equations.mesh.data(mu), equations.mesh.data(kappa)
     return defect
 
 
@@ -131,6 +172,18 @@ def load(Equations equations not None, mu, kappa, Level level not None, bint der
     else:
         level.mesh.run(&stages[2], 1, &defect)
     return level.mesh.total(0), equations.slopes()
+
+
+def residual(Equations equations not None, out, rounded, work):
+    """Write the first equation's residual in both precisions, with mu and kappa derived from v.
+
+    Returns its largest size, and the range of dG/dv.
+    """
+    cdef Defect defect = gather(equations, work, out, None, 1)
+    cdef Operation[3] stages = [derive_kappa, derive_mu, write_residual]
+    defect.rounded = equations.mesh.single_data(rounded)
+    equations.mesh.run(stages, 3, &defect)
+    return equations.mesh.largest(2), equations.slopes()
 
 
 def correct(Equations equations not None, mu, kappa, Level level not None, bint only_v):

@@ -1,7 +1,10 @@
-from mpfc._core.mesh cimport Axes, Mesh, add_to_peak, scratch_row
-from mpfc._core.platform cimport DoubleOut
+from libc.math cimport fabs
+from libc.stdint cimport INT64_MAX, int64_t
+
+from mpfc._core.mesh cimport Axes, Mesh, add_to_peak
+from mpfc._core.platform cimport DoubleOut, bits_of
 from mpfc._core.potential cimport newton_excess, picard_slope
-from mpfc._core.rows cimport row_peak
+from mpfc._core.rows cimport size_from
 
 # The slots in which `note_slopes` leaves its peaks.
 cdef enum:
@@ -17,7 +20,7 @@ cdef struct Terms:
     const double* last_change
     const double* weight  # NULL without pinning
     const double* target
-    double diffusion, momentum, extrapolation, secant, alpha
+    double diffusion, momentum, extrapolation, secant, alpha, backward, stabiliser
     double* v
 
 
@@ -48,27 +51,17 @@ cdef inline void write_potential(Terms terms, DoubleOut out, Py_ssize_t start) n
             )
 
 
-cdef inline void write_slopes(
-    Terms terms, DoubleOut slope, DoubleOut negated, Py_ssize_t start
-) noexcept nogil:
+cdef inline void note_slopes(Terms terms, Py_ssize_t i, Py_ssize_t start) noexcept nogil:
+    """Widen plane i's range of dG/dv, which is never negative, by one row."""
+    cdef int64_t slope, steepest = 0, flattest = INT64_MAX
     cdef Py_ssize_t k
     cdef double u, v
-    for k in range(terms.axes.width):
-        v = terms.v[start + k]
-        u = terms.phi[start + k] + v
-        slope[k] = (
-            picard_slope(u, v, terms.secant, linear_at(&terms, start + k))
+    for k in range(start, start + terms.axes.width):
+        u, v = terms.phi[k] + terms.v[k], terms.v[k]
+        slope = bits_of(fabs(
+            picard_slope(u, v, terms.secant, linear_at(&terms, k))
             + newton_excess(u, v, terms.secant)
-        )
-        negated[k] = -slope[k]
-
-
-cdef inline void note_slopes(
-    const Terms* terms, Py_ssize_t i, Py_ssize_t start, int worker
-) noexcept nogil:
-    """Widen plane i's range of dG/dv by one row. Uses scratch rows 0 and 1."""
-    cdef double* slope = scratch_row(terms.axes, worker, 0)
-    cdef double* negated = scratch_row(terms.axes, worker, 1)
-    write_slopes(terms[0], slope, negated, start)
-    add_to_peak(terms.axes, i, STEEPEST, row_peak(slope, terms.axes.width))
-    add_to_peak(terms.axes, i, FLATTEST, row_peak(negated, terms.axes.width))
+        ))
+        steepest, flattest = max(steepest, slope), min(flattest, slope)
+    add_to_peak(terms.axes, i, STEEPEST, size_from(steepest))
+    add_to_peak(terms.axes, i, FLATTEST, -size_from(flattest))

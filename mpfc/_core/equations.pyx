@@ -20,6 +20,8 @@ cdef class Equations:
         self.terms.extrapolation = problem.extrapolation
         self.terms.secant = problem.secant
         self.terms.alpha = problem.alpha
+        self.terms.backward = problem.backward
+        self.terms.stabiliser = problem.stabiliser
 
     cdef tuple slopes(self):
         """The least and greatest dG/dv that the last pass noted."""

@@ -1,12 +1,13 @@
 """Whole-array operations on the state, threaded and free of temporaries."""
 from libc.math cimport fabs
+from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from mpfc._core.mesh cimport (
     Axes, Mesh, add_laplacian, add_to_peak, add_to_sum, row_start, scratch_row,
 )
-from mpfc._core.platform cimport DoubleOut
-from mpfc._core.rows cimport row_peak, row_sum
+from mpfc._core.platform cimport DoubleOut, bits_of
+from mpfc._core.rows cimport row_sum, size_from
 from mpfc._core.schedule cimport Operation
 
 cdef enum:
@@ -66,38 +67,36 @@ def advance(
 
     Returns the largest |new_phi|, and the means of new_phi and new_psi.
     """
-    numbers = (total(mesh, v) / mesh.cells, *drift, stretch, rate, recoil)
+    numbers = (total(mesh, v) / mesh.all_cells, *drift, stretch, rate, recoil)
     run(mesh, advance_plane, (v, new_phi, new_psi, phi, psi), numbers)
-    return mesh.largest(0), mesh.total(0) / mesh.cells, mesh.total(1) / mesh.cells
+    return mesh.largest(0), mesh.total(0) / mesh.all_cells, mesh.total(1) / mesh.all_cells
 
 
 cdef void advance_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
     cdef const Arguments* x = <Arguments*>context
-    cdef double* sizes = scratch_row(x.axes, worker, 0)
-    cdef Py_ssize_t j, at
-    for j in range(x.axes.rows):
-        at = row_start(x.axes, i, j)
-        advance_row(x[0], at, x.arrays[0] + at, x.arrays[1] + at, x.arrays[2] + at, sizes)
-        add_to_peak(x.axes, i, 0, row_peak(sizes, x.axes.width))
-    at = row_start(x.axes, i, 0)
+    cdef Py_ssize_t j, at = row_start(x.axes, i, 0)
+    add_to_peak(
+        x.axes, i, 0, advance_cells(x[0], at, x.arrays[0] + at, x.arrays[1] + at, x.arrays[2] + at)
+    )
     for j in range(2):
         add_to_sum(x.axes, i, j, row_sum(x.arrays[1 + j] + at, x.axes.rows * x.axes.width))
 
 
-cdef inline void advance_row(
-    Arguments x, Py_ssize_t start,
-    DoubleOut change, DoubleOut new_phi, DoubleOut new_psi, DoubleOut sizes,
+cdef inline double advance_cells(
+    Arguments x, Py_ssize_t start, DoubleOut change, DoubleOut new_phi, DoubleOut new_psi
 ) noexcept nogil:
     cdef const double* phi = x.arrays[3] + start
     cdef const double* psi = x.arrays[4] + start
     cdef double v_mean = x.numbers[0], phi_excess = x.numbers[1], psi_mean = x.numbers[2]
     cdef double stretch = x.numbers[3], rate = x.numbers[4], recoil = x.numbers[5]
     cdef Py_ssize_t k
-    for k in range(x.axes.width):
+    cdef int64_t peak = 0
+    for k in range(x.axes.rows * x.axes.width):
         change[k] = stretch * (change[k] - v_mean)
         new_phi[k] = phi[k] + (change[k] - phi_excess)
         new_psi[k] = rate * change[k] - recoil * (psi[k] - psi_mean)
-        sizes[k] = fabs(new_phi[k])
+        peak = max(peak, bits_of(fabs(new_phi[k])))
+    return size_from(peak)
 
 
 def energy_sums(Mesh mesh not None, phi, change, double alpha, pinning):

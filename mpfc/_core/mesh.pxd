@@ -21,7 +21,7 @@ cdef struct Axes:
 cdef class Mesh:
     cdef Axes axes
     cdef object memory
-    cdef readonly Py_ssize_t cells
+    cdef readonly Py_ssize_t cells, all_cells
 
     cdef double* data(self, object array) except NULL
     cdef float* single_data(self, object array) except NULL

@@ -30,7 +30,7 @@ cdef class Mesh:
         self.axes.planes, self.axes.rows, self.axes.width = shape
         self.axes.weight = [h**-2 if n > 1 else 0.0 for n, h in zip(shape, spacing)]
         self.axes.periodic = three_axes(periodic, True)
-        self.cells = self.axes.planes * self.axes.rows * self.axes.width
+        self.cells = self.all_cells = self.axes.planes * self.axes.rows * self.axes.width
         self.axes.threads = max(1, min(threads, self.cells // CELLS_PER_THREAD))
         self.axes.scratch_stride = (self.axes.width + 39) // 8 * 8
 

@@ -2,8 +2,23 @@
 #ifndef MPFC_PLATFORM_H
 #define MPFC_PLATFORM_H
 
+#include <stdint.h>
+#include <string.h>
+
 typedef float *__restrict mpfc_float_out;
 typedef double *__restrict mpfc_double_out;
+
+static inline int64_t mpfc_bits_of(double number) {
+    int64_t bits;
+    memcpy(&bits, &number, sizeof bits);
+    return bits;
+}
+
+static inline double mpfc_number_of(int64_t bits) {
+    double number;
+    memcpy(&number, &bits, sizeof number);
+    return number;
+}
 
 #ifdef _OPENMP
 #define MPFC_OPENMP 1

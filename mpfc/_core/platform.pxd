@@ -1,8 +1,16 @@
+from libc.stdint cimport int64_t
+
+
 cdef extern from "platform.h" nogil:
     # A row that a loop writes and reaches through no other pointer. Only with
     # this promise does the C compiler vectorise loops over many rows.
     ctypedef float* FloatOut "mpfc_float_out"
     ctypedef double* DoubleOut "mpfc_double_out"
+
+    # Numbers that are not negative sort as their bits do, and the C compiler will
+    # vectorise a search for the largest integer, but not for the largest number.
+    int64_t bits_of "mpfc_bits_of"(double number)
+    double number_of "mpfc_number_of"(int64_t bits)
 
     const bint OPENMP "MPFC_OPENMP"
     bint has_avx2 "mpfc_has_avx2"()

@@ -2,6 +2,9 @@
 # spelt out as independent lanes, which it can put side by side in vector registers.
 from cython cimport floating
 from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+
+from mpfc._core.platform cimport bits_of, number_of
 
 cdef enum:
     LANES = 16
@@ -33,6 +36,11 @@ cdef inline double short_sum(floating* row, Py_ssize_t count) noexcept nogil:
     for k in range(4):
         lanes[k] = (lanes[k] + lanes[k + 4]) + (lanes[k + 8] + lanes[k + 12])
     return (lanes[0] + lanes[1]) + (lanes[2] + lanes[3])
+
+
+cdef inline double size_from(int64_t bits) noexcept nogil:
+    """The absolute value with these bits, and infinity for NaN."""
+    return number_of(min(bits, bits_of(INFINITY)))
 
 
 cdef inline floating row_peak(floating* row, Py_ssize_t count) noexcept nogil:

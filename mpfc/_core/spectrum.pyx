@@ -15,11 +15,14 @@ cdef struct Modes:
     const double* copies[3]  # how many modes of the full spectrum an entry stands for
     void* values
     double numerator[4]
-    double diffusion, shift
+    double denominator[4]
 
 
 cdef class Spectrum:
-    """The modes of a grid: `mesh` has their shape, and the lists one array for each axis."""
+    """The modes of a grid: `mesh` has their shape, and the lists one array for each axis.
+
+    A numerator or denominator is a cubic in the eigenvalue, with the constant first.
+    """
 
     cdef Modes modes
     cdef Mesh mesh
@@ -34,39 +37,41 @@ cdef class Spectrum:
             entries = copies[axis]
             self.modes.copies[axis] = &entries[0]
 
-    def divide(self, floating[::1] values, numerator, double diffusion, double shift):
-        """Multiply by numerator(x) / (1 + diffusion x (shift + x^2)) at each eigenvalue x.
-
-        `numerator` holds a cubic's four coefficients, the constant first.
-        """
-        cdef Operation stage = divide_floats if floating is float else divide_doubles
-        if values.shape[0] != self.mesh.cells:
-            raise ValueError(f"expected a spectrum of {self.mesh.cells} numbers")
-        self.modes.values, self.modes.numerator = &values[0], numerator
-        self.modes.diffusion, self.modes.shift = diffusion, shift
+    cdef run(self, Operation stage, void* values, numerator, denominator):
+        self.modes.values = values
+        self.modes.numerator = (*numerator, 0, 0, 0)[:4]
+        self.modes.denominator = (*denominator, 0, 0, 0)[:4]
         self.mesh.run(&stage, 1, &self.modes)
 
-    def inverse_power(self, values):
-        """The sum of |value|^2 / eigenvalue over all modes but the constant one."""
-        cdef Operation stage = power_plane
-        self.modes.values = self.mesh.data(values)
-        self.mesh.run(&stage, 1, &self.modes)
+    def divide(self, values, numerator, denominator):
+        """Multiply by numerator / denominator, in the precision of `values`."""
+        if values.itemsize == sizeof(float):
+            self.run(divide_floats, self.mesh.single_data(values), numerator, denominator)
+        else:
+            self.run(divide_doubles, self.mesh.data(values), numerator, denominator)
+
+    def power(self, values, numerator, denominator):
+        """The sum of |value|^2 numerator / denominator over all modes but the constant one."""
+        self.run(power_plane, self.mesh.data(values), numerator, denominator)
         return self.mesh.total(0)
+
+
+cdef inline floating cubic(const double* coefficients, floating x) noexcept nogil:
+    cdef floating a = coefficients[0], b = coefficients[1], c = coefficients[2], d = coefficients[3]
+    return a + x * (b + x * (c + x * d))
 
 
 cdef inline void divide_plane(Modes modes, floating* values, Py_ssize_t i) noexcept nogil:
     cdef Py_ssize_t j, k
     cdef floating* row
-    cdef floating x, one = 1, diffusion = modes.diffusion, shift = modes.shift
-    cdef floating a = modes.numerator[0], b = modes.numerator[1]
-    cdef floating c = modes.numerator[2], d = modes.numerator[3]
+    cdef floating x
     cdef double leading
     for j in range(modes.axes.rows):
         row = values + row_start(modes.axes, i, j)
         leading = modes.eigenvalues[0][i] + modes.eigenvalues[1][j]
         for k in range(modes.axes.width):
             x = leading + modes.eigenvalues[2][k]
-            row[k] *= (a + x * (b + x * (c + x * d))) / (one + diffusion * x * (shift + x * x))
+            row[k] *= cubic(modes.numerator, x) / cubic(modes.denominator, x)
 
 
 cdef void divide_floats(void* modes, Py_ssize_t i, int worker) noexcept nogil:
@@ -81,13 +86,15 @@ cdef void power_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
     cdef Modes modes = (<Modes*>context)[0]
     cdef double* terms = scratch_row(modes.axes, worker, 0)
     cdef const double* row
-    cdef double leading
+    cdef double leading, x
     cdef Py_ssize_t j, k, width = modes.axes.width
     for j in range(modes.axes.rows):
         row = <double*>modes.values + row_start(modes.axes, i, j)
         leading = modes.eigenvalues[0][i] + modes.eigenvalues[1][j]
         for k in range(width):
-            terms[k] = modes.copies[2][k] * row[k] * row[k] / (leading + modes.eigenvalues[2][k])
+            x = leading + modes.eigenvalues[2][k]
+            terms[k] = modes.copies[2][k] * row[k] * row[k]
+            terms[k] *= cubic(modes.numerator, x) / cubic(modes.denominator, x)
         for k in range(min(2, width)):
             if leading + modes.eigenvalues[2][k] == 0:
                 terms[k] = 0

@@ -1,24 +1,28 @@
 """Solves the implicit problem of a step. Knows nothing of schemes."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 
 from mpfc import _checks
 from mpfc._checks import Field
-from mpfc._implicit import transform
+from mpfc._implicit import flux
 from mpfc._implicit.multigrid import RESONANCE, Hierarchy, Multigrid, coarser_grids, diagonal
 from mpfc._implicit.problem import ConvergenceError, Problem, StepRecord
+from mpfc._implicit.transform import Transforms
 from mpfc._laplacian import Laplacian
 from mpfc.grid import Grid
 
 __all__ = ["ConvergenceError", "Method", "Multigrid", "Problem", "StepRecord", "checked_method"]
 
 
-def checked_method(grid: Grid, method: str | Multigrid) -> str | Multigrid:
+def checked_method(method: str | Multigrid, obstacles: Mapping[str, bool]) -> str | Multigrid:
+    """`obstacles` tells which of the things that rule multigrid out are present."""
     if not isinstance(method, Multigrid):
         _checks.choice("method", method, ("auto", "multigrid", "transform"))
-    if len(grid.shape) == 1 and method not in ("auto", "transform"):
-        raise ValueError("method 'multigrid' needs two or three axes; use 'transform' in 1D")
+    for reason, present in obstacles.items():
+        if present and method not in ("auto", "transform"):
+            raise ValueError(f"method 'multigrid' {reason}; use 'transform' or 'auto'")
     return method
 
 
@@ -28,18 +32,21 @@ class Method:
     def __init__(self, laplacian: Laplacian, method: str | Multigrid) -> None:
         self._laplacian, self._method = laplacian, method
         self._settings = method if isinstance(method, Multigrid) else Multigrid()
+        self._transforms = Transforms(laplacian)
 
     def solve(
         self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float, dt: float
     ) -> StepRecord:
         """Improve `v` in place until its error is below `tol`, overwriting `work`."""
-        if not any(low <= problem.diffusion <= high for low, high in self._multigrid_ranges):
-            residuals = transform.solve(self._laplacian, problem, v, work, tol)
-            return StepRecord(dt, "transform", tuple(residuals))
+        if problem.mobility is not None:
+            return StepRecord(dt, "transform", tuple(flux.solve(self._laplacian, problem, v, tol)))
+        ranges = [] if problem.backward else self._multigrid_ranges
+        if not any(low <= problem.diffusion <= high for low, high in ranges):
+            return StepRecord(dt, "transform", tuple(self._transforms.solve(problem, v, work, tol)))
         residuals, converged = self._hierarchy.solve(problem, v, work, tol)
         if converged:
             return StepRecord(dt, "multigrid", tuple(residuals))
-        residuals += transform.solve(self._laplacian, problem, v, work, tol)[1:]
+        residuals += self._transforms.solve(problem, v, work, tol)[1:]
         return StepRecord(dt, "transform", tuple(residuals), fallback=True)
 
     @cached_property
@@ -49,9 +56,10 @@ class Method:
     @cached_property
     def _multigrid_ranges(self) -> list[tuple[float, float]]:
         """The values of `Problem.diffusion` for which to run V-cycles."""
-        if self._method == "auto":
-            return _where_multigrid_is_faster(self._laplacian.grid)
-        return [] if self._method == "transform" else [(0, math.inf)]
+        if self._method == "transform" or not self._laplacian.has_stencil:
+            return []
+        auto = self._method == "auto"
+        return _where_multigrid_is_faster(self._laplacian.grid) if auto else [(0, math.inf)]
 
 
 def _where_multigrid_is_faster(grid: Grid) -> list[tuple[float, float]]:

@@ -15,6 +15,7 @@ from mpfc._core.equations import Equations
 from mpfc._core.level import Level
 from mpfc._core.mesh import Mesh
 from mpfc._core.vcycle import VCycle
+from mpfc._implicit.preconditioner import Preconditioner
 from mpfc._implicit.problem import Problem
 from mpfc._implicit.progress import Progress
 from mpfc._laplacian import Laplacian
@@ -114,30 +115,35 @@ class Hierarchy:
     def _run_round(
         self, problem: Problem, slopes: tuple[float, float], progress: Progress, tol: float
     ) -> None:
-        shift, spread = (slopes[1] + slopes[0]) / 2, (slopes[1] - slopes[0]) / 2
-        stiffness = self._laplacian.least_stiffness(problem.diffusion)
+        constant = Preconditioner(self._coarse_laplacian, problem, slopes)
         low, high = RESONANCE
         resonant = any(low < problem.diffusion * size**3 < high for size in self._smoothed)
-        progress.start_round(max(self._least_rate, 0.3 * resonant, spread / (stiffness + shift)))
+        progress.start_round(
+            max(
+                self._least_rate,
+                0.3 * resonant,
+                Preconditioner(self._laplacian, problem, slopes).rate,
+            )
+        )
         unit = progress.residuals[-1] or 1.0
         self._finest.set_unit(unit)
         self._cycle.start()
         while True:
-            squares, move = self._cycle(lambda: self._solve_coarsest(problem, shift))
+            squares, move = self._cycle(lambda: self._solve_coarsest(constant))
             progress.add(unit * self._norm(squares), move)
             if not progress.round_goes_on(tol):
                 break
 
-    def _solve_coarsest(self, problem: Problem, shift: float) -> None:
-        level, laplacian = self._coarsest, self._coarse_laplacian
-        dense = level.dense.reshape(laplacian.grid.shape)
+    def _solve_coarsest(self, inverse: Preconditioner) -> None:
+        level = self._coarsest
+        dense = level.dense.reshape(self._coarse_laplacian.shape)
         level.run(self._kernels.coarsest.eliminate)
-        dense[...] = laplacian.inverse(laplacian.divided(dense, (1,), problem.diffusion, shift))
-        level.set_shift(shift)
+        dense[...] = inverse(dense, (1,))
+        level.set_shift(inverse.shift)
         level.run(self._kernels.coarsest.substitute)
 
     def _norm(self, squares: float) -> float:
-        return math.sqrt(squares / (3 * self._laplacian.mesh.cells))
+        return math.sqrt(squares / (3 * self._laplacian.mesh.all_cells))
 
 
 def diagonal(grid: Grid) -> float:

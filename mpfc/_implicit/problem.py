@@ -10,11 +10,12 @@ from mpfc.model import Pinning
 class Problem:
     """Find v such that, with u = phi + v and the pinning's weight w,
 
-        v = diffusion Δμ + momentum psi
-        μ = G(v) + Δκ,    G(v) = u (u² + secant v²) + alpha u + 2w (u - target)
-        κ = Δu + 2 phi + extrapolation last_change
+        v = diffusion ∇·(mobility ∇μ) + momentum psi
+        μ = G(v) + stabiliser v + Δκ,    G(v) = u (u² + secant v²) + alpha u + 2w (u - target)
+        κ = Δu + 2 phi + extrapolation last_change + backward v
 
-    G grows with v, so v minimises a strictly convex functional and is unique.
+    v minimises a functional, and is unique if that is `convex`. G grows with v, so only
+    `backward` can spoil that. `mobility` is at most 1, and None stands for 1 everywhere.
     """
 
     phi: Field
@@ -26,6 +27,17 @@ class Problem:
     secant: float
     alpha: float
     pinning: Pinning | None
+    backward: float = 0.0
+    stabiliser: float = 0.0
+    mobility: Field | None = None
+    convex: bool = True
+
+    @property
+    def least_curvature(self) -> float:
+        """Proved if the functional is convex. If not, it holds unless φ grows e-fold in a step."""
+        if not self.backward or not self.diffusion:
+            return 0.0
+        return (0.05 if self.convex else 0.25) / self.diffusion
 
 
 @dataclass(frozen=True)
@@ -41,16 +53,25 @@ class StepRecord:
     residuals
         The residual before the first iteration and after each one. For V-cycles it is
         the root mean square over the three equations, just before each restriction. For
-        transforms it is the largest entry of the preconditioned residual.
+        transforms it is the largest entry of the preconditioned residual, and the last is a bound.
     fallback
         True if V-cycles stalled and transforms took over. Their residuals then
         follow those of the V-cycles.
+    damped
+        True for a first "midpoint" step from rough data, which is taken as eight
+        "first-order" steps. The residuals are those of the last.
+    error, rejected
+        For an adaptive step, the estimate of its error in time, and how many longer
+        ones were tried first. The residuals are those of its second half.
     """
 
     dt: float
     method: str
     residuals: tuple[float, ...]
     fallback: bool = False
+    damped: bool = False
+    error: float | None = None
+    rejected: int = 0
 
     @property
     def iterations(self) -> int:

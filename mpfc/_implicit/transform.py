@@ -1,13 +1,16 @@
 """Solves the implicit problem by transforms. It converges at every step size.
 
 On fields of zero mean the problem reads  P v + [G(v) - shift v] = source,  where
-P = (-diffusion Δ)⁻¹ + Δ² + shift  is diagonal in transform space. The bracket is the
-remainder, which a shift in the middle of the range of dG/dv makes least sensitive to v.
+P = (-diffusion Δ)⁻¹ + Δ² + backward Δ + stabiliser + shift  is diagonal in transform space.
+The bracket is the remainder, which a shift in the middle of the range of dG/dv makes least
+sensitive to v.
 
-A first jump solves with the remainder held fixed. From there the residual is known cell
-by cell, free of the round-off of high derivatives. Conjugate gradients (Polak-Ribière)
-preconditioned by P then take one transform pair an iteration. Along a line the convex
-functional is a quartic, so the line search is exact and convergence is assured.
+A jump solves with the remainder held fixed. After one, the residual is known cell by cell,
+free of the round-off of high derivatives, and each iteration takes one transform pair.
+At small steps further jumps converge fast. Otherwise conjugate gradients (Polak-Ribière)
+take over. Along a line the functional is a quartic, so their line search is exact.
+
+A transform is in single precision whenever its round-off is far below the tolerance.
 """
 
 import math
@@ -18,89 +21,93 @@ import numpy as np
 
 from mpfc._checks import Field
 from mpfc._core.equations import Equations
-from mpfc._implicit.problem import ConvergenceError, Problem
-from mpfc._laplacian import Laplacian
+from mpfc._implicit import descent
+from mpfc._implicit.preconditioner import Preconditioner
+from mpfc._implicit.problem import Problem
+from mpfc._laplacian import Array, Laplacian
+from mpfc._pool import Pool
 
 # The error bound is proved in the mean square; this carries it over to the maximum norm.
 _SAFETY = 3.0
-_MOST_ITERATIONS = 20_000
+_SINGLE, _DOUBLE = 2.0**-22, 2.0**-51  # the relative round-off of a transform pair
+_ROUND_OFF_SHARE = 1 / 16  # of the tolerance, for one transform; later ones add far less
+_JUMPS_PAY = 0.2  # while their rate is below this
 
 
-def solve(
-    laplacian: Laplacian, problem: Problem, v: Field, work: tuple[Field, Field], tol: float
-) -> list[float]:
-    """Improve `v` in place until its error is below `tol`. Returns the residuals."""
-    residuals = []
-    for size, error in _iterate(laplacian, problem, v, work, tol):
-        residuals.append(size)
-        if math.isnan(error):
-            raise ConvergenceError("the step overflowed: phi, psi or a parameter is far too large")
-        if len(residuals) > _MOST_ITERATIONS:
-            raise ConvergenceError(
-                f"the error is still about {error:.1e} after {_MOST_ITERATIONS} iterations; "
-                "try a smaller dt, a smaller pinning weight or a larger tol"
-            )
-    return residuals
+class Transforms:
+    """Holds work space only."""
 
+    def __init__(self, laplacian: Laplacian) -> None:
+        self._laplacian, self._kernels = laplacian, laplacian.kernels
+        self._pool, self._single_pool = Pool(laplacian.shape), Pool(laplacian.shape, "float32")
 
-def _iterate(
-    laplacian: Laplacian, problem: Problem, v: Field, work: tuple[Field, Field], tol: float
-) -> Iterator[tuple[float, float]]:
-    """Yield the size of each preconditioned residual, and the error that it implies."""
-    residual = np.empty_like(v)
-    equations = Equations(laplacian.mesh, problem, v)
-    search = laplacian.kernels.conjugate.Search(equations, residual, *work)
-    stiffness = laplacian.least_stiffness(problem.diffusion)
-    flattest, steepest = search.slopes()
-    while True:
-        shift = (flattest + steepest) / 2
-        search.write_remainder(shift)
-        size, (flattest, steepest) = search.jump(_solve_linear(laplacian, problem, residual, shift))
-        yield size, math.inf
+    def solve(
+        self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float
+    ) -> list[float]:
+        """Improve `v` in place until its error is below `tol`. Returns the residuals."""
+        return descent.residuals(self._iterate(problem, v, work, tol), problem)
 
-        # With an infinite last product, the first direction remembers no earlier one.
-        last_correction, last_product = residual, math.inf
+    def _iterate(
+        self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float
+    ) -> Iterator[tuple[float, float]]:
+        """Yield the size of each preconditioned residual, and the error that it implies."""
+        equations = Equations(self._laplacian.mesh, problem, v)
+        residual, rounded = work[0], self._single_pool.take()
+        search = self._kernels.conjugate.Search(equations, residual, rounded)
         while True:
-            correction = laplacian.inverse(
-                laplacian.divided(residual, (0, problem.diffusion), problem.diffusion, shift)
-            )
-            product, overlap, size = search.compare(correction, last_correction)
-            spread = max(steepest - shift, shift - flattest)
-            error = _SAFETY * size * spread / (stiffness + flattest)
-            yield size, error if math.isfinite(product) else math.nan
-            if error <= tol:
-                v += correction
-                return
-            memory = max(0.0, (product - overlap) / last_product)
-            flattest, steepest = search.move(_distance(product, *search.turn(correction, memory)))
-            last_correction, last_product = correction, product
-            if not 1 / 4 < ((flattest + steepest) / 2 + stiffness) / (shift + stiffness) < 4:
-                break  # the field has changed so much that a new shift pays
+            correction, inverse = self._start(equations, search, (*work, rounded), tol)
+            last_correction, last_product, first = None, math.inf, True
+            while first or inverse.still_fits():
+                size = search.size(correction)
+                error = _SAFETY * size * inverse.leftover(size)
+                yield size, error
+                if error <= tol * (1 - 4 * _ROUND_OFF_SHARE):
+                    search.finish(correction)
+                    yield size * inverse.rate, error
+                    return
+                if first or (last_correction is None and inverse.rate < _JUMPS_PAY):
+                    inverse.slopes, first = search.jump(correction, inverse.shift), False
+                else:
+                    if last_correction is None:
+                        search.lend(work[1], self._pool.take())
+                        last_correction = correction
+                    product, overlap = search.compare(correction, last_correction)
+                    cubic = search.turn(correction, max(0.0, (product - overlap) / last_product))
+                    inverse.slopes = search.move(descent.distance(problem, product, *cubic))
+                    last_correction, last_product = correction, product
+                single = inverse.allows(_SINGLE, size, tol * _ROUND_OFF_SHARE / 4)
+                correction = inverse(rounded if single else residual, (0, problem.diffusion))
 
+    def _start(
+        self, equations: Equations, search: Any, arrays: tuple[Field, Field, Array], tol: float
+    ) -> tuple[Array, Preconditioner]:
+        """The first jump: from the stencil's residual if round-off allows, else from spectra."""
+        laplacian, problem, budget = self._laplacian, equations.problem, tol * _ROUND_OFF_SHARE
+        residual, work, rounded = arrays
+        if laplacian.has_stencil:
+            size, slopes = self._kernels.defect.residual(equations, residual, rounded, work)
+            inverse = Preconditioner(laplacian, problem, slopes)
+            for round_off, array in ((_SINGLE, rounded), (_DOUBLE, residual)):
+                if inverse.allows(round_off, size, budget):
+                    return inverse(array, (1,)), inverse
+        else:
+            inverse = Preconditioner(laplacian, problem, search.slopes())
 
-def _solve_linear(laplacian: Laplacian, problem: Problem, remainder: Field, shift: float) -> Any:
-    c = problem.diffusion
-    spectrum = laplacian.divided(remainder, (0, -c), c, shift)
-    spectrum += laplacian.divided(problem.phi, (0, 0, 2 * c, -c), c, shift)
-    if problem.momentum:
-        spectrum += laplacian.divided(problem.psi, (problem.momentum,), c, shift)
-    if problem.extrapolation:
-        spectrum += laplacian.divided(
-            problem.last_change, (0, 0, problem.extrapolation * c), c, shift
-        )
-    return laplacian.inverse(spectrum)
-
-
-def _distance(descent: float, linear: float, square: float, cube: float) -> float:
-    """The root of an increasing cubic, to which Newton's method converges from anywhere."""
-    if not linear > 0:
-        return 1.0  # round-off has hidden the curvature
-    t = descent / linear
-    for _ in range(200):
-        change = (t * (linear + t * (square + t * cube)) - descent) / (
-            linear + t * (2 * square + 3 * t * cube)
-        )
-        t -= change
-        if not abs(change) > 1e-10 * abs(t):
-            break
-    return t
+        search.write_remainder(inverse.shift)
+        size, c = (1 + inverse.slopes[1]) ** 1.5, problem.diffusion
+        kind = np.float32 if inverse.allows(_SINGLE, size, 2 * budget) else np.float64
+        terms = [
+            (residual, (0, -c)),
+            (problem.phi, (0, 0, 2 * c, -c)),
+            (problem.psi, (problem.momentum,)),
+            (problem.last_change, (0, 0, problem.extrapolation * c)),
+        ]
+        spectra = (inverse.spectrum(a.astype(kind, copy=False), n) for a, n in terms if any(n))
+        total = next(spectra, None)
+        if total is None:
+            return -equations.v, inverse
+        for spectrum in spectra:
+            total += spectrum
+        solution = laplacian.inverse(total)
+        solution -= equations.v
+        return solution, inverse

@@ -5,7 +5,10 @@ import json
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from mpfc._checkpoint import Checkpoint
+from mpfc._checks import Field
 from mpfc._output.settings import Output
 from mpfc.model import Model
 
@@ -14,7 +17,7 @@ def describe(start: Checkpoint, output: Output, extra: dict[str, Any]) -> dict[s
     """The settings by case key, as they come back from a checkpoint."""
     settings = _physics(start) | extra
     settings |= {f"output.{k}": getattr(output, k) for k in ("fields", "precision", "compression")}
-    return dict(json.loads(json.dumps(settings | {"time.dt": start.dt})))
+    return dict(json.loads(json.dumps(settings | {"time.dt": start.dt}, default=asdict)))
 
 
 def check(asked: dict[str, Any], saved: Checkpoint, folder: object) -> None:
@@ -30,18 +33,27 @@ def check(asked: dict[str, Any], saved: Checkpoint, folder: object) -> None:
 
 
 def _physics(checkpoint: Checkpoint) -> dict[str, Any]:
-    model = vars(checkpoint.model) | {"pinning": _fingerprint(checkpoint.model)}
     return {
         **{f"grid.{key}": value for key, value in asdict(checkpoint.grid).items()},
-        **{f"model.{key}": value for key, value in model.items()},
+        **{f"model.{key}": value for key, value in summary(checkpoint.model).items()},
         "time.scheme": checkpoint.options["scheme"],
         "solver.laplacian": checkpoint.options["laplacian"],
     }
 
 
-def _fingerprint(model: Model) -> str:
-    if model.pinning is None:
-        return "none"
-    digest = hashlib.sha256(model.pinning.weight.data)
-    digest.update(model.pinning.target.data)
+def summary(model: Model) -> dict[str, Any]:
+    """The model's parameters, with a word for a function and a fingerprint for arrays."""
+    pinning, mobility = model.pinning, model.mobility
+    if isinstance(mobility, np.ndarray):
+        mobility = _fingerprint(mobility)
+    return vars(model) | {
+        "mobility": "a function" if callable(mobility) else mobility,
+        "pinning": "none" if pinning is None else _fingerprint(pinning.weight, pinning.target),
+    }
+
+
+def _fingerprint(*arrays: Field) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(array.data)
     return f"arrays {digest.hexdigest()[:12]}"

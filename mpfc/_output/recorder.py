@@ -78,8 +78,9 @@ class Recorder:
             self._last_frame = int(self._frames.series("step").max(initial=-1))
 
         # The model and dt are those that the run had reached, unless a new dt is asked for.
-        dt = self._solver.dt
-        self._solver._restore(saved if dt == saved.run.get("time.dt") else replace(saved, dt=dt))
+        saved, dt = saved.with_function(self._solver.model.mobility), self._identity["time.dt"]
+        same = dt == saved.run.get("time.dt")
+        self._solver._restore(saved if same else replace(saved, dt=self._solver.dt))
         self._identity = self._identity | saved.run | {"time.dt": dt}
 
     def _create_missing(self) -> None:
@@ -90,9 +91,9 @@ class Recorder:
         if not self._table.path.exists():
             self._table.create()
         if not self._frames.path.exists():
-            parameters = {k: v for k, v in vars(solver.model).items() if k != "pinning"}
-            parameters |= solver._options | {"dt": solver.dt, "case": self._origin.text}
-            parameters["method"] = str(parameters["method"])
+            settings = identity.summary(solver.model) | solver._options
+            settings |= {"dt": solver.dt, "case": self._origin.text}
+            parameters = {k: v if isinstance(v, float) else str(v) for k, v in settings.items()}
             dtype = {"double": "f8", "single": "f4"}[output.precision]
             self._frames.create(solver.grid, output.fields, dtype, output.compression, parameters)
 

@@ -20,12 +20,12 @@ def start(grid: mpfc.Grid, dt: float, scheme: str = "second-order") -> mpfc.Solv
     return mpfc.Solver(grid, MODEL, phi, dt, scheme=scheme)
 
 
-def matched(solver: mpfc.Solver, energies: list[float]) -> Snapshots:
+def matched(solver: mpfc.Solver, dt: float, energies: list[float]) -> Snapshots:
     """The time and field at which the pseudo energy first falls to each of the energies."""
     snapshots = []
     for energy in energies:
         while solver.energies().pseudo > energy and solver.time < 1e6:
-            solver.step(max(1, round(1 / solver.dt)))
+            solver.step(max(1, round(1 / dt)))
         snapshots.append((solver.time, solver.phi))
     return snapshots
 
@@ -46,7 +46,7 @@ def run(out: Path, quick: bool) -> Iterator[Result]:
     for scheme, number in (("second-order", 3), ("first-order", 5)):
         rows = {steps[0]: exact} if scheme == "second-order" else {}
         for dt in steps[len(rows) :]:
-            rows[dt] = matched(start(grid, dt, scheme), [history[time] for time in times])
+            rows[dt] = matched(start(grid, dt, scheme), dt, [history[time] for time in times])
             reached = ", ".join(f"{time:.0f}" for time, _ in rows[dt])
             yield Result(f"{scheme}, s = {dt:g}: matches t = {times}", reached)
         draw_fields(grid, rows, out / f"figure-{number}.png")

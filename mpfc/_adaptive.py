@@ -1,0 +1,96 @@
+"""Steps that choose their own size.
+
+A step is taken as two halves, and checked against the same step taken whole. For a scheme of
+order p the halves' error is the gap between the two over 2ᵖ - 1. The halves are kept as they
+are, without extrapolation, so the energy law holds.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+from mpfc import _checks
+from mpfc._implicit import ConvergenceError, StepRecord
+from mpfc._state import State
+from mpfc._stepper import Stepper, naming_the_step
+from mpfc.model import Model
+
+_MARGIN, _MOST_GROWTH, _MOST_CUT = 0.85, 2.0, 0.2
+# A size is kept while the ideal one is within these factors: equal steps are predicted best.
+_HELD = (0.9, 1.25)
+
+
+@dataclass(frozen=True)
+class Adaptive:
+    """A `dt` that follows the dynamics, for the "midpoint" and "first-order" schemes.
+
+    Parameters
+    ----------
+    tol
+        The error in time that one step may add to φ, in the maximum norm.
+    initial
+        The first size to try. By default ``3 √tol``.
+    smallest
+        If a step this short is not accurate enough, it raises `ConvergenceError`.
+    largest
+        No step is longer.
+    """
+
+    tol: float = 1e-3
+    initial: float | None = None
+    smallest: float = 1e-8
+    largest: float = 1e3
+
+    def __post_init__(self) -> None:
+        for name in ("tol", "smallest", "largest", "initial")[: 3 + (self.initial is not None)]:
+            object.__setattr__(self, name, _checks.number(name, getattr(self, name), above=0))
+        _checks.number("largest", self.largest, at_least=self.smallest)
+        if self.initial is not None:
+            _checks.number("initial", self.initial, at_least=self.smallest, at_most=self.largest)
+
+
+def step(
+    stepper: Stepper, settings: Adaptive, model: Model, start: State, remaining: float
+) -> tuple[State, StepRecord]:
+    """One accepted step, no longer than `remaining`."""
+    wish = start.next_dt or settings.initial or 3 * math.sqrt(settings.tol)
+    wish, rejected = min(max(wish, settings.smallest), settings.largest), 0
+    if stepper.starts_rough(model, start, min(wish, remaining)):
+        state, record = stepper(model, start, min(wish, remaining))
+        return replace(state, next_dt=wish), record
+    while True:
+        # Two even steps to a landing are better than a full one and a sliver.
+        dt = remaining if remaining <= wish else min(wish, remaining / 2)
+        with naming_the_step(start, dt):
+            try:
+                state, record = _attempt(stepper, settings, model, start, dt)
+            except ConvergenceError:
+                if dt <= settings.smallest:
+                    raise
+                factor = _MOST_CUT
+            else:
+                assert record.error is not None
+                share = max(record.error / settings.tol, 1e-9)
+                factor = _MARGIN * share ** (-1 / (stepper.scheme.order + 1))
+                if record.error <= settings.tol:
+                    break
+                if dt <= settings.smallest:
+                    raise ConvergenceError(
+                        f"the error {record.error:.1e} is above {settings}; lower smallest"
+                    )
+        wish, rejected = max(dt * max(factor, _MOST_CUT), settings.smallest), rejected + 1
+
+    ideal = min(dt * factor, wish * (1 if rejected else _MOST_GROWTH))
+    if not _HELD[0] < ideal / wish < _HELD[1] and (dt == wish or factor < 1 or ideal > wish):
+        wish = ideal
+    return replace(state, steps=start.steps + 1, next_dt=wish), replace(record, rejected=rejected)
+
+
+def _attempt(
+    stepper: Stepper, settings: Adaptive, model: Model, start: State, dt: float
+) -> tuple[State, StepRecord]:
+    state = start
+    for _ in range(2):
+        state, record = stepper.step(model, state, dt / 2, on_trial=True)
+    divisor = 2**stepper.scheme.order - 1
+    gap = stepper.gap(model, start, state, dt, tol=divisor * settings.tol / 2)
+    return state, replace(record, dt=dt, error=gap / divisor)

@@ -1,0 +1,98 @@
+"""Solves the implicit problem when the mobility varies.
+
+The unknown is the flux j through the cell faces, with  v = momentum psi + ∇·j.  It minimises
+
+    Σ j² / (2 diffusion mobility)  +  (the convex energy whose derivative is μ),
+
+so no equation in ∇·(M∇) has to be solved along the way. Conjugate gradients are
+preconditioned by the same problem with the mobility at its largest, which is 1, and a
+constant dG/dv. That takes one transform pair, and the iterations grow as the square
+root of the contrast.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpfc import _faces
+from mpfc._checks import Field
+from mpfc._core.equations import Equations
+from mpfc._implicit import descent
+from mpfc._implicit.preconditioner import Preconditioner
+from mpfc._implicit.problem import Problem
+from mpfc._laplacian import Laplacian
+
+
+def solve(laplacian: Laplacian, problem: Problem, v: Field, tol: float) -> list[float]:
+    """Overwrite `v` with a solution whose error is below `tol`. Returns the residuals."""
+    with np.errstate(all="ignore"):  # an overflow is reported as a failed step
+        return descent.residuals(_iterate(laplacian, problem, v, tol), problem)
+
+
+def _iterate(
+    laplacian: Laplacian, problem: Problem, v: Field, tol: float
+) -> Iterator[tuple[float, float]]:
+    assert problem.mobility is not None
+    c, total = problem.diffusion, laplacian.total
+    drag = (1 / _faces.mean(laplacian, problem.mobility) - 1) / c  # beyond the preconditioner's
+    linear = problem.alpha + (0 if problem.pinning is None else 2 * problem.pinning.weight)
+    search = laplacian.kernels.conjugate.Search(
+        Equations(laplacian.mesh, problem, v), np.empty_like(v), np.empty_like(v, np.float32)
+    )
+    v[...] = problem.momentum * problem.psi
+    residual = _faces.gradient(laplacian, _chemical_potential(laplacian, problem, v))
+    inverse, goal = None, None
+    while True:
+        slopes = search.slopes()
+        if inverse is not None:
+            inverse.slopes = slopes
+        if inverse is None or not inverse.still_fits():
+            inverse, last_product = Preconditioner(laplacian, problem, slopes), math.inf
+            direction = image = last_correction = np.zeros_like(residual)
+            change = np.zeros_like(v)
+
+        # The correction to j, and its divergence.
+        spectrum = inverse.spectrum(_faces.divergence(laplacian, residual), (c,))
+        stiff = (inverse.shift + problem.stabiliser, -problem.backward, 1)
+        spread = laplacian.inverse(spectrum.copy())
+        potential = laplacian.inverse(laplacian.multiplied(spectrum, stiff))
+        correction = c * (residual + _faces.gradient(laplacian, potential))
+
+        # This bounds the error's Euclidean norm, and so its largest entry.
+        product = total((residual * correction).sum(axis=0))
+        error = math.sqrt(abs(product) * (1 + inverse.leftover(0)) / inverse.curvature)
+        yield error, error
+        # ψ is v over the step, so even a tiny step's first guess has to be improved.
+        goal = min(tol, 1e-4 * error) if goal is None else goal
+        if error <= goal:
+            return
+
+        overlap = total((residual * last_correction).sum(axis=0))
+        memory = max(0.0, (product - overlap) / last_product)
+        direction, image = correction + memory * direction, residual + memory * image
+        change, u = spread + memory * change, problem.phi + v
+        resistance = image + drag * direction
+        # The rise of G(v) - shift v at distance t, by powers of t.
+        rise = [
+            (3 * u * u + problem.secant * v * (v + 2 * u) + linear - inverse.shift) * change,
+            (3 * u + problem.secant * (u + 2 * v)) * change * change,
+            (1 + problem.secant) * change * change * change,
+        ]
+        cubic = [total(change * term) for term in rise]
+        cubic[0] += total((direction * resistance).sum(axis=0))
+        t = descent.distance(problem, product, *cubic)
+        v += t * change
+        pushed = _faces.gradient(laplacian, rise[0] + t * (rise[1] + t * rise[2]))
+        residual = residual + t * (pushed - resistance)
+        last_correction, last_product = correction, product
+
+
+def _chemical_potential(laplacian: Laplacian, problem: Problem, v: Field) -> Field:
+    u = problem.phi + v
+    lagged = 2 * problem.phi + problem.extrapolation * problem.last_change + problem.backward * v
+    mu = laplacian(laplacian(u) + lagged) + problem.stabiliser * v
+    mu += u * (u * u + problem.secant * v * v + problem.alpha)
+    if problem.pinning is not None:
+        mu += 2 * problem.pinning.weight * (u - problem.pinning.target)
+    return mu
