@@ -77,12 +77,18 @@ def step(
                     raise ConvergenceError(
                         f"the error {record.error:.1e} is above {settings}; lower smallest"
                     )
-        wish, rejected = max(dt * max(factor, _MOST_CUT), settings.smallest), rejected + 1
+        wish, rejected = max(_rung(dt * max(factor, _MOST_CUT)), settings.smallest), rejected + 1
 
     ideal = min(dt * factor, wish * (1 if rejected else _MOST_GROWTH))
     if not _HELD[0] < ideal / wish < _HELD[1] and (dt == wish or factor < 1 or ideal > wish):
-        wish = ideal
+        wish = _rung(ideal)
     return replace(state, steps=start.steps + 1, next_dt=wish), replace(record, rejected=rejected)
+
+
+def _rung(size: float) -> float:
+    """Round down to one of 16 sizes an octave, so that round-off does not change a run's steps."""
+    fraction, exponent = math.frexp(size)
+    return math.ldexp(math.floor(32 * fraction) / 32, exponent)
 
 
 def _attempt(

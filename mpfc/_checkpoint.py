@@ -40,7 +40,7 @@ def _unsaved(phi: _checks.Field) -> NoReturn:
 
 
 def write(path: Path, checkpoint: Checkpoint) -> None:
-    from mpfc._files import hdf5, transaction  # loads h5py
+    from mpfc._files import frames, hdf5, transaction  # loads h5py
 
     state, pinning = checkpoint.state, checkpoint.model.pinning
     mobility = checkpoint.model.mobility
@@ -52,28 +52,38 @@ def write(path: Path, checkpoint: Checkpoint) -> None:
         "options": checkpoint.options,
         "run": checkpoint.run,
     }
-    with transaction.creating(path) as file:
-        hdf5.stamp(file, "checkpoint", _VERSION)
-        file.attrs["description"] = json.dumps(description, default=asdict)
-        file.attrs.update({name: getattr(state, name) for name in _STATE_NUMBERS + _STATE_TUPLES})
-        file["phi"], file["psi"] = state.phi, state.psi
-        for age, change in enumerate(state.changes):
-            file[f"changes/{age}"] = change
-        if kind == "array":
-            file["mobility"] = mobility
-        if pinning is not None:
-            file["pinning/weight"], file["pinning/target"] = pinning.weight, pinning.target
+    arrays = {"phi": state.phi, "psi": state.psi}
+    arrays |= {f"changes/{age}": change for age, change in enumerate(state.changes)}
+    if isinstance(mobility, np.ndarray):
+        arrays["mobility"] = mobility
+    if pinning is not None:
+        arrays |= {"pinning/weight": pinning.weight, "pinning/target": pinning.target}
+    shape, slabs = checkpoint.grid.shape, checkpoint.grid._slabs
+    streams = [slabs.pieces(array, 0, frames.chunk_length(shape)) for array in arrays.values()]
+
+    def save() -> None:
+        with transaction.creating(path) as file:
+            hdf5.stamp(file, "checkpoint", _VERSION)
+            file.attrs["description"] = json.dumps(description, default=asdict)
+            file.attrs.update({n: getattr(state, n) for n in _STATE_NUMBERS + _STATE_TUPLES})
+            for (name, array), stream in zip(arrays.items(), streams, strict=True):
+                dataset = file.create_dataset(name, shape, array.dtype)
+                for part, values in stream:
+                    dataset[part] = values
+
+    slabs.on_root(save, *streams)
 
 
-def read(path: Path) -> Checkpoint:
+def read(path: Path, comm: Any = None) -> Checkpoint:
     from mpfc._files import hdf5  # loads h5py
 
     with hdf5.reading(path, "checkpoint", _VERSION) as file:
         description = json.loads(file.attrs["description"])
-        grid, physics = Grid(**description["grid"]), description["model"]
+        grid, physics = Grid(**description["grid"], comm=comm), description["model"]
 
         def array(name: str) -> _checks.Field:
-            return _checks.field(f"{name} in {path}", file[name][()], grid.shape)
+            _checks.same_shape(f"{name} in {path}", file[name].shape, grid.shape)
+            return _checks.field(f"{name} in {path}", file[name][grid.local_slice])
 
         if "pinning" in file:
             physics["pinning"] = Pinning(array("pinning/weight"), array("pinning/target"))

@@ -11,13 +11,15 @@ from typing import NoReturn
 import click
 
 import mpfc
+from mpfc import _ranks
 
 _FAILED, _REFUSED, _UNFINISHED, _INTERRUPTED = 1, 2, 3, 130
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="mpfc")
-def main() -> None:
+@click.pass_context
+def main(context: click.Context) -> None:
     """Simulate crystals by the modified phase field crystal equation.
 
     \b
@@ -26,6 +28,8 @@ def main() -> None:
     mpfc analyze runs/grains        count grains and dislocations
     mpfc cases grains > my.toml     start a case of your own
     """
+    if _ranks.launched()[1] and context.invoked_subcommand != "run":
+        context.exit()  # under mpiexec, the other commands are rank 0's alone
 
 
 @main.command()
@@ -62,22 +66,29 @@ def run(
     if more and not settings:
         raise click.UsageError(f"got an extra argument {more[0]!r}; settings follow --set")
     with _reporting():
+        comm = _ranks.world()
         overrides = dict(map(parse_setting, settings + more))
         if threads is not None:
             overrides["solver.threads"] = threads
         simulation = mpfc.load_case(
-            case, out, overrides=overrides, resume=resume, overwrite=overwrite, progress=not quiet
+            case,
+            out,
+            overrides=overrides,
+            resume=resume,
+            overwrite=overwrite,
+            progress=not quiet,
+            comm=comm,
         )
         assert simulation.output is not None
         solver, folder = simulation.solver, simulation.output.folder
         try:
             reason = simulation.run()
         except (KeyboardInterrupt, SystemExit) as stop:
-            code = stop.code if isinstance(stop, SystemExit) else _INTERRUPTED
+            code = int(stop.code or _FAILED) if isinstance(stop, SystemExit) else _INTERRUPTED
             _leave(f"stopped by a signal at t = {solver.time:g}; carry on with --resume", code)
     if reason == "wall-time":
         _leave(f"out of wall time at t = {solver.time:g}; carry on with --resume", _UNFINISHED)
-    if not quiet:
+    if not quiet and solver.grid._slabs.is_root:
         reached = "Steady at" if reason == "steady" else "Reached"
         click.echo(
             f"{reached} t = {solver.time:g} in {solver.steps} steps: see {folder / 'summary.png'}"
@@ -168,7 +179,7 @@ def reproduce(name: str | None, quick: bool, out: Path) -> None:
 
 @main.command()
 def info() -> None:
-    """Show the version, the vector path and the threads."""
+    """Show the version, the vector path, the threads and MPI."""
     from mpfc import _core, _machine
 
     with _reporting():
@@ -176,7 +187,7 @@ def info() -> None:
         click.echo(f"vector path  {_core.vector_path()}")
         click.echo(f"OpenMP       {'yes' if _core.HAS_OPENMP else 'no'}")
         click.echo(f"threads      {_machine.default_threads()}")
-        click.echo("MPI          not supported")
+        click.echo(f"MPI          {_ranks.library()}")
 
 
 @contextmanager
@@ -199,6 +210,12 @@ def _reporting() -> Iterator[None]:
         _leave(str(error), _FAILED)
 
 
-def _leave(message: str, code: int | str | None) -> NoReturn:
-    click.echo(f"mpfc: {' '.join(message.splitlines())}", err=True)
+def _leave(message: str, code: int) -> NoReturn:
+    def report() -> None:
+        click.echo(f"mpfc: {' '.join(message.splitlines())}", err=True)
+
+    if _ranks.is_active():
+        _ranks.fail(report, code)
+    elif _ranks.launched()[1] == 0:
+        report()
     sys.exit(code)

@@ -25,10 +25,10 @@ def gradient(laplacian: Laplacian, cells: Field) -> Field:
 
 
 def divergence(laplacian: Laplacian, faces: Field) -> Field:
-    """Of a field that is zero on the walls, so that both boundaries wrap round alike."""
+    """Of a field that is zero on the walls."""
     cells = np.zeros(faces.shape[1:])
     for axis, (values, h) in enumerate(zip(faces, laplacian.grid.spacing, strict=True)):
-        cells += laplacian.sharpened(values - np.roll(values, 1, axis), axis) / h
+        cells += laplacian.sharpened(values - _previous(laplacian, values, axis), axis) / h
     return cells
 
 
@@ -55,4 +55,15 @@ def _next(laplacian: Laplacian, cells: Field, axis: int) -> Field:
     rolled = np.roll(cells, -1, axis)
     if not laplacian.grid._periodic[axis]:
         np.moveaxis(rolled, axis, 0)[-1] = np.moveaxis(cells, axis, 0)[-1]
+    if axis == 0:
+        laplacian.slabs.exchange((cells[:1], cells[-1:]), (np.empty_like(cells[:1]), rolled[-1:]))
+    return rolled
+
+
+def _previous(laplacian: Laplacian, faces: Field, axis: int) -> Field:
+    rolled = np.roll(faces, 1, axis)
+    if not laplacian.grid._periodic[axis]:
+        np.moveaxis(rolled, axis, 0)[0] = 0
+    if axis == 0:
+        laplacian.slabs.exchange((faces[:1], faces[-1:]), (rolled[:1], np.empty_like(faces[:1])))
     return rolled

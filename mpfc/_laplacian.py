@@ -4,15 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
 from mpfc import _checks, _core
 from mpfc._checks import Field
 from mpfc._core.mesh import Mesh, three_axes
+from mpfc._fourier import Fourier
+from mpfc._slabs import Array
 from mpfc.grid import Grid
 
-Array = NDArray[Any]
 Polynomial = tuple[float, ...]  # in an eigenvalue λ of -Δ: at most cubic, the constant first
 KINDS = ("finite-difference", "spectral")
 
@@ -26,12 +26,13 @@ class Laplacian:
 
     def __init__(self, grid: Grid, threads: int, kind: str = KINDS[0]) -> None:
         self.grid, self.kind = grid, _checks.choice("laplacian", kind, KINDS)
-        self.shape, self.has_stencil = grid.shape, kind == "finite-difference"
+        self.slabs = grid._slabs
+        self.shape, self.has_stencil = grid.local_shape, kind == "finite-difference"
         self.kernels = _core.kernels()
         spacing = grid.spacing if self.has_stencil else [math.inf] * len(grid.shape)
-        self.mesh = Mesh(grid.shape, spacing, grid._periodic, threads)
-        self._periodic = [axis for axis, periodic in enumerate(grid._periodic) if periodic]
-        self._neumann = [axis for axis, periodic in enumerate(grid._periodic) if not periodic]
+        self.mesh = Mesh(grid.shape, spacing, grid._periodic, threads, self.slabs)
+        self._fourier = Fourier(grid, self.mesh.threads)
+        self.forward, self.inverse = self._fourier.forward, self._fourier.inverse
 
         eigenvalues = [_axis_eigenvalues(grid, axis, kind) for axis in range(len(grid.shape))]
         self.eigenvalue_range = (  # of those above zero
@@ -41,15 +42,10 @@ class Laplacian:
         self._spectrum = self._describe_modes(eigenvalues)
 
     def _describe_modes(self, eigenvalues: list[Field]) -> Any:
-        copies = [np.ones(count) for count in self.grid.shape]
-        if self._periodic:
-            # The real FFT keeps half of one axis, and its entries are pairs of real numbers.
-            halved = self._periodic[-1]
-            count = self.grid.shape[halved]
-            copies[halved][1 : (count + 1) // 2] = 2
-            for arrays in (eigenvalues, copies):
-                arrays[halved] = arrays[halved][: count // 2 + 1]
-                arrays[-1] = arrays[-1].repeat(2)
+        ones = [np.ones(count) for count in self.grid.shape]
+        if (halved := self._fourier.halved) is not None:
+            ones[halved][1 : (self.grid.shape[halved] + 1) // 2] = 2
+        eigenvalues, copies = self._fourier.arranged(eigenvalues), self._fourier.arranged(ones)
         mesh = Mesh(
             [e.size for e in eigenvalues], self.grid.spacing, self.grid._periodic, self.mesh.threads
         )
@@ -64,28 +60,6 @@ class Laplacian:
         out = np.zeros_like(array)
         self.kernels.fields.add_laplacian_of(self.mesh, out, array)
         return out
-
-    def forward(self, array: Array) -> Array:
-        """The orthonormal transform of a real array, which is left as it is."""
-        options = {"norm": "ortho", "workers": self.mesh.threads}
-        if self._neumann:
-            array = fft.dctn(array, axes=self._neumann, **options)
-        if self._periodic:
-            array = fft.rfftn(array, axes=self._periodic, **options)
-        return array
-
-    def inverse(self, spectrum: Array) -> Array:
-        """Undo `forward`, destroying the spectrum."""
-        options = {"norm": "ortho", "workers": self.mesh.threads, "overwrite_x": True}
-        if self._periodic:
-            # Axis by axis, because irfftn would first copy the whole spectrum.
-            *whole, halved = self._periodic
-            for axis in whole:
-                spectrum = fft.ifft(spectrum, axis=axis, **options)
-            spectrum = fft.irfft(spectrum, self.grid.shape[halved], axis=halved, **options)
-        if self._neumann:
-            spectrum = fft.idctn(spectrum, axes=self._neumann, **options)
-        return spectrum
 
     def divided(self, array: Array, numerator: Polynomial, denominator: Polynomial = (1,)) -> Array:
         """The spectrum of `array` times numerator(λ) / denominator(λ)."""
@@ -103,6 +77,8 @@ class Laplacian:
     ) -> float:
         """The integral of f numerator(-Δ) / denominator(-Δ) f, with f's mean left out."""
         power: float = self._spectrum.power(_as_reals(spectrum), numerator, denominator)
+        if self.slabs.count > 1:
+            power = float(self.slabs.stacked(np.array([power])).sum())
         return power * self.grid._cell_volume
 
     def sharpened(self, array: Field, axis: int) -> Field:
@@ -110,10 +86,13 @@ class Laplacian:
         if self.has_stencil:
             return array
         count, periodic = self.grid.shape[axis], self.grid._periodic[axis]
-        spectrum = (fft.rfft if periodic else fft.dct)(array, axis=axis)
+        spectrum = (fft.rfft if periodic else fft.dct)(
+            array if axis else self.slabs.transposed(array), axis=axis
+        )
         gains = 1 / np.sinc(np.arange(spectrum.shape[axis]) / (count if periodic else 2 * count))
         spectrum *= gains.reshape(-1, *[1] * (array.ndim - 1 - axis))
-        return np.asarray((fft.irfft if periodic else fft.idct)(spectrum, n=count, axis=axis))
+        result: Field = (fft.irfft if periodic else fft.idct)(spectrum, n=count, axis=axis)
+        return result if axis else self.slabs.untransposed(result, self.shape[1 % array.ndim])
 
     def total(self, array: Field) -> float:
         """The sum over all cells."""
@@ -121,7 +100,7 @@ class Laplacian:
 
     def largest(self, array: Field) -> float:
         """The largest value in any cell."""
-        return float(array.max())
+        return self.slabs.largest(float(array.max()))
 
 
 def _axis_eigenvalues(grid: Grid, axis: int, kind: str) -> Field:

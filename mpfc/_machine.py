@@ -7,28 +7,36 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mpfc import _core
+from mpfc._ranks import Team
 
 _BYTES_A_CELL = 130
 
 
-def default_threads() -> int:
-    """OMP_NUM_THREADS if it is set, else the cores allowed by affinity and cgroup quotas."""
+def default_threads(team: Team | None = None) -> int:
+    """OMP_NUM_THREADS if it is set, else the cores allowed by affinity and cgroup quotas.
+
+    The ranks of a `team` share those.
+    """
     if not _core.HAS_OPENMP:
         return 1
     asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if asked.isdecimal() and int(asked) > 0:
         return int(asked)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min([cores or 1, *(math.ceil(quota) for quota in _cpu_quotas())])
+    on_cores, on_node = (team.on_cores, team.on_node) if team else (1, 1)
+    quotas = (math.ceil(quota) // on_node for quota in _cpu_quotas())
+    return max(1, min([(cores or 1) // on_cores, *quotas]))
 
 
-def check_fits(shape: tuple[int, ...]) -> None:
+def check_fits(shape: tuple[int, ...], team: Team | None = None) -> None:
     """Refuse a grid whose solver would not fit in memory."""
     needed = _BYTES_A_CELL * math.prod(shape)
+    if team is not None:
+        needed = needed * team.on_node // team.comm.size
     available = min(_memory_limits(), default=needed) if needed > 2**27 else needed
     if needed > available:
         raise ValueError(
-            f"shape {shape} needs about {_gigabytes(needed)} of memory, "
+            f"shape {shape} needs about {_gigabytes(needed)} of memory{' on a node' * bool(team)}, "
             f"but this process may use {_gigabytes(available)}"
         )
 

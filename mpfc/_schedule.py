@@ -5,6 +5,7 @@ import time as clock
 from dataclasses import dataclass
 
 from mpfc import _checks
+from mpfc._slabs import Slabs
 from mpfc._state import slack
 
 
@@ -50,8 +51,8 @@ def schedule(name: str, value: float | Every) -> Every:
 class Timer:
     """Follows a schedule. Times and steps count from zero, so a resumed run keeps the rhythm."""
 
-    def __init__(self, every: Every) -> None:
-        self._every, self._last = every, clock.monotonic()
+    def __init__(self, every: Every, slabs: Slabs) -> None:
+        self._every, self._slabs, self._last = every, slabs, clock.monotonic()
 
     def next_time(self, time: float) -> float:
         """The first simulated time after `time` on which a step must land."""
@@ -72,7 +73,7 @@ class Timer:
         if every.steps is not None:
             return steps % every.steps == 0
         assert every.seconds is not None
-        if clock.monotonic() - self._last < every.seconds:
+        if self._slabs.largest(clock.monotonic() - self._last) < every.seconds:
             return False
         self._last = clock.monotonic()
         return True

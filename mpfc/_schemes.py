@@ -40,7 +40,8 @@ class Scheme:
         mobility, largest = None, model.mobility
         if not isinstance(largest, float):
             # At order 2 a function sees φ extrapolated to the middle of the step.
-            mobility = model._mobility_at(state.phi + min(ratio, 4) / 2 * state.changes[0])
+            with laplacian.slabs.together():
+                mobility = model._mobility_at(state.phi + min(ratio, 4) / 2 * state.changes[0])
             largest = laplacian.largest(mobility)
             mobility = mobility / largest
         diffusion = dt * largest / (self.order * damping)

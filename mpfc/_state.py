@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpfc._checks import Field
+from mpfc._slabs import Slabs
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class State:
     def last_dt(self) -> float:
         return self.sizes[0]
 
-    def is_steady(self, rate: float) -> bool:
+    def is_steady(self, rate: float, slabs: Slabs) -> bool:
         """Whether φ moves more slowly than `rate` everywhere, and is not about to speed up.
 
         A wave at its turning point, or a field just let go, is slow but accelerating.
@@ -42,9 +43,10 @@ class State:
         for stride in (1009, 1):  # a sample settles most steps at little cost
             new, old = (change.ravel()[::stride] for change in self.changes[:2])
             old = old * np.float64(self.last_dt / self.sizes[1])
-            if np.abs(new).max() > limit or np.abs(new - old).max() > limit * self.last_dt:
+            speed, earlier, gain = (slabs.largest(np.abs(x).max()) for x in (new, old, new - old))
+            if speed > limit or gain > limit * self.last_dt:
                 return False
-        return bool(np.abs(new).max() <= np.abs(old).max())
+        return bool(speed <= earlier)
 
 
 def slack(time: float) -> float:

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mpfc import _checks
+from mpfc import _checks, _ranks
 from mpfc._checks import Field
+from mpfc._slabs import Slabs
 
 
 @dataclass(frozen=True, init=False)
@@ -23,17 +25,25 @@ class Grid:
         The crystal's wavelength is 2π in these units.
     boundary
         "periodic" or "neumann" (no flux): one for all axes, or one for each.
+    comm
+        An mpi4py communicator. The grid is then cut into slabs along x, one for each
+        rank, and arrays on it have the rank's `local_shape`.
     """
 
     shape: tuple[int, ...]
     size: tuple[float, ...]
     boundary: tuple[str, ...]
+    if TYPE_CHECKING:  # not fields: a grid is the same grid however it is cut
+        _team: _ranks.Team | None
+        _slabs: Slabs
 
     def __init__(
         self,
         shape: int | Sequence[int],
         size: float | Sequence[float],
         boundary: str | Sequence[str] = "periodic",
+        *,
+        comm: Any = None,
     ) -> None:
         axes = len(shape) if _checks.is_sequence(shape) else 1
         if not 1 <= axes <= 3:
@@ -52,15 +62,48 @@ class Grid:
         ]
         for name, values in (("shape", counts), ("size", lengths), ("boundary", kinds)):
             object.__setattr__(self, name, tuple(values))
+        team = None if comm is None else _ranks.team(comm)
+        most = max(counts[0] // 2, 1) if axes > 1 else 1
+        if team is not None and team.comm.size > most:
+            raise ValueError(
+                f"shape {self.shape} is too small for {team.comm.size} ranks; it allows {most}, "
+                "since each needs two cells along x, in a grid of two or three axes"
+            )
+        slabs = Slabs.even(counts[0], self._periodic[0], team and team.comm)
+        vars(self).update(_team=team if slabs.count > 1 else None, _slabs=slabs)
 
     @property
     def spacing(self) -> tuple[float, ...]:
         """The width of a cell along each axis."""
         return tuple(length / count for length, count in zip(self.size, self.shape, strict=True))
 
+    @property
+    def local_shape(self) -> tuple[int, ...]:
+        """The shape of this rank's arrays. Without `comm` it is `shape`."""
+        return (self._slabs.planes, *self.shape[1:])
+
+    @property
+    def local_slice(self) -> slice:
+        """Which cells along x this rank holds."""
+        return self._slabs.own
+
+    @property
+    def _comm(self) -> Any:
+        return self._team and self._team.given
+
     def coordinates(self) -> tuple[Field, ...]:
-        """The cell centres: one array of the grid's shape for each axis."""
-        return tuple(np.meshgrid(*self._centres, indexing="ij"))
+        """The cell centres: one array of `local_shape` for each axis."""
+        return tuple(np.meshgrid(*self._local_centres, indexing="ij"))
+
+    def _coarsened(self, shape: Sequence[int]) -> "Grid":
+        grid = Grid(shape, self.size, self.boundary)
+        vars(grid).update(_team=self._team, _slabs=self._slabs.coarsened(shape[0]))
+        return grid
+
+    @property
+    def _local_centres(self) -> tuple[Field, ...]:
+        first, *others = self._centres
+        return (first[self.local_slice], *others)
 
     @property
     def _centres(self) -> tuple[Field, ...]:

@@ -61,12 +61,13 @@ class Simulation:
         progress: bool = True,
     ) -> None:
         self._solver, self.end = _checks.instance("solver", solver, Solver), end
+        self._slabs = solver.grid._slabs
         self._output = output if output is None else _checks.instance("output", output, Output)
         self._steady = steady if steady is None else _checks.number("steady", steady, above=0)
         self._wall_time = math.inf
         if wall_time is not None:
             self._wall_time = _checks.number("wall_time", wall_time, above=0)
-        self._progress = _checks.flag("progress", progress)
+        self._progress = _checks.flag("progress", progress) and self._slabs.is_root
         self._callbacks: list[tuple[Callback, Timer]] = []
         self._origin = Origin()
         self._recorder: Recorder | None = None
@@ -100,7 +101,7 @@ class Simulation:
         """
         if not callable(callback):
             raise TypeError(f"callback must be a function of the solver, got {callback!r}")
-        self._callbacks.append((callback, Timer(schedule("every", every))))
+        self._callbacks.append((callback, Timer(schedule("every", every), self._slabs)))
 
     def stop(self) -> None:
         """From a callback: make the present state the last."""
@@ -120,17 +121,27 @@ class Simulation:
                 raise ValueError(
                     f"end is {self._end:g}, but the run is at time {self._solver.time:g} already"
                 )
-            reason = self._loop(lambda: bool(signals) or time.monotonic() >= deadline)
+            reason = self._loop(lambda: self._signalled(signals) or self._is_past(deadline))
             if self._recorder is not None:
                 self._recorder.checkpoint()
-                if not signals:
+                if not self._signalled(signals):
                     self._recorder.summarise()
         return reason or ("stop" if signals else "wall-time")
+
+    def _signalled(self, signals: list[int]) -> bool:
+        """Whether a signal has come. One sent to any rank counts for all."""
+        number = int(self._slabs.largest(signals[0] if signals else 0))
+        if number and not signals:
+            signals.append(number)
+        return bool(number)
+
+    def _is_past(self, deadline: float) -> bool:
+        return deadline < math.inf and self._slabs.largest(time.monotonic() - deadline) >= 0
 
     def _open(self, output: Output, stack: ExitStack) -> None:
         from mpfc._output import folder, recorder  # loads h5py
 
-        stack.enter_context(folder.locked(output.folder))
+        self._slabs.on_root(lambda: stack.enter_context(folder.locked(output.folder)))
         if self._recorder is None:
             opened = recorder.Recorder(self._solver, output, self._origin)
             resumed, news = opened.open(self._end)
@@ -189,11 +200,13 @@ class Simulation:
         for (callback, _), on in zip(self._callbacks, chosen, strict=False):
             if on:
                 callback(self._solver)
+        if any(chosen):  # a callback may have asked for a stop on one rank only
+            self._stop_asked = bool(self._slabs.largest(self._stop_asked))
 
     def _reason(self) -> str | None:
         if self._solver.time >= self._end:
             return "end"
-        if self._steady is not None and self._solver._state.is_steady(self._steady):
+        if self._steady is not None and self._solver._state.is_steady(self._steady, self._slabs):
             return "steady"
         return None
 

@@ -34,7 +34,8 @@ class Solver:
     model
         The physics.
     phi
-        The density at time 0, in the grid's shape. It is copied.
+        The density at time 0, in the grid's shape or, under MPI, this rank's slab of it.
+        It is copied.
     dt
         The time step, of which any positive size is stable, or an `Adaptive`.
     psi
@@ -79,7 +80,8 @@ class Solver:
         threads: int | None = None,
     ) -> None:
         self._grid = _checks.instance("grid", grid, Grid)
-        _machine.check_fits(grid.shape)
+        with grid._slabs.together():
+            _machine.check_fits(grid.shape, grid._team)
         self._options: dict[str, Any] = {
             "scheme": _checks.choice("scheme", scheme, SCHEMES),
             "method": method,
@@ -90,16 +92,19 @@ class Solver:
         self._threads = (
             threads if threads is None else _checks.integer("threads", threads, at_least=1)
         )
-        self._laplacian = Laplacian(grid, self._threads or _machine.default_threads(), laplacian)
+        self._laplacian = Laplacian(
+            grid, self._threads or _machine.default_threads(grid._team), laplacian
+        )
         self._state = self._first_state(phi, psi)
         self._stepper = Stepper(self._laplacian, SCHEMES[scheme], method, self._options["tol"])
 
     def _first_state(self, phi: ArrayLike, psi: ArrayLike | None) -> State:
-        phi = _checks.field("phi", phi, self._grid.shape)
-        zeros = _checks.frozen(np.zeros_like(phi))
-        psi = zeros if psi is None else _checks.field("psi", psi, self._grid.shape)
+        with self._grid._slabs.together():
+            phi = self._own("phi", phi)
+            zeros = _checks.frozen(np.zeros_like(phi))
+            psi = zeros if psi is None else self._own("psi", psi)
         # The margin admits an array whose mean was removed in single precision.
-        if abs(self._mean(psi)) > 1e-7 * max(psi.max(), -psi.min()):
+        if abs(self._mean(psi)) > 1e-7 * self._grid._slabs.largest(max(psi.max(), -psi.min())):
             raise ValueError(
                 f"psi must have zero mean, or mass would not be conserved; its mean is "
                 f"{self._mean(psi):.3g}, so pass psi - psi.mean()"
@@ -112,6 +117,12 @@ class Solver:
             mean=self._mean(phi),
             drift=(0.0, self._mean(psi)),
         )
+
+    def _own(self, name: str, values: ArrayLike) -> Field:
+        grid = self._grid
+        if grid.shape != grid.local_shape and getattr(values, "shape", None) == grid.shape:
+            values = np.asanyarray(values)[grid.local_slice]
+        return _checks.field(name, values, grid.local_shape)
 
     @overload
     def step(self) -> StepRecord: ...
@@ -169,6 +180,12 @@ class Solver:
         """The integral of φ over the box."""
         return self._mean(self._state.phi) * math.prod(self._grid.size)
 
+    def gather(self, name: str = "phi") -> Field | None:
+        """The whole of "phi", "psi" or "mu". Under MPI all call it, and only rank 0 gets it."""
+        return self._grid._slabs.gathered(
+            self._field(_checks.choice("name", name, ("phi", "psi", "mu")))
+        )
+
     def _mean(self, array: Field) -> float:
         return self._laplacian.total(array) / math.prod(self._grid.shape)
 
@@ -220,11 +237,11 @@ class Solver:
     def model(self, model: Model) -> None:
         pinning = _checks.instance("model", model, Model).pinning
         if pinning is not None:
-            _checks.same_shape("pinning", pinning.weight.shape, self._grid.shape)
+            _checks.same_shape("pinning", pinning.weight.shape, self._grid.local_shape)
         if isinstance(model.mobility, np.ndarray):
-            _checks.same_shape("mobility", model.mobility.shape, self._grid.shape)
+            _checks.same_shape("mobility", model.mobility.shape, self._grid.local_shape)
         obstacles = {
-            "needs two or three axes": len(self._grid.shape) == 1,
+            "does not work in 1D": len(self._grid.shape) == 1,
             "needs a stencil, which the spectral Laplacian lacks": self._options["laplacian"]
             == "spectral",
             "diverges under scheme 'midpoint', whose 2Δφ is implicit": self._options["scheme"]
@@ -250,12 +267,14 @@ class Solver:
         *,
         mobility: Callable[[Field], ArrayLike] | None = None,
         threads: int | None = None,
+        comm: Any = None,
     ) -> Self:
         """The solver that was saved to `path`. On the same build it carries on bit for bit.
 
         A file never holds code. If the mobility was a function, pass it again as `mobility`.
+        With an MPI `comm` of any size, each rank reads its own slab.
         """
-        saved = _checkpoint.read(Path(path))
+        saved = _checkpoint.read(Path(path), comm)
         if callable(saved.model.mobility) != callable(mobility):
             raise ValueError(
                 f"{path} was saved with a mobility function, so pass that as mobility"

@@ -14,9 +14,11 @@ def powers_of_ten(low, high):
 
 
 @st.composite
-def grids(draw, axes=(1, 2, 3)):
+def grids(draw, axes=(1, 2, 3), small=False):
     count = draw(st.sampled_from(axes))
-    shape = draw(st.tuples(*[st.integers(1, {1: 96, 2: 22, 3: 7}[count])] * count))
+    shape = draw(
+        st.tuples(*[st.integers(1, ([24, 9, 5] if small else [96, 22, 7])[count - 1])] * count)
+    )
     spacing = draw(st.floats(0.2, 1.5))
     size = [cells * spacing * draw(st.sampled_from([1, 1, 0.8, 1.3, 2.5])) for cells in shape]
     return mpfc.Grid(
@@ -33,14 +35,18 @@ class Run:
     dt: float
     scheme: str
     method: object
+    laplacian: str
 
     def solver(self, **changes):
         return mpfc.Solver(**(vars(self) | changes))
 
 
 @st.composite
-def runs(draw, axes=(1, 2, 3)):
-    grid = draw(grids(axes))
+def runs(draw, axes=(1, 2, 3), plain=None):
+    """A `plain` run is one that multigrid can solve."""
+    plain = draw(st.booleans()) if plain is None else plain
+    laplacian = draw(st.sampled_from(["finite-difference", "spectral"][: 2 - plain]))
+    grid = draw(grids(axes, small=laplacian == "spectral"))
     random = np.random.default_rng(draw(st.integers(0, 2**16)))
 
     def field(amplitude):
@@ -52,11 +58,14 @@ def runs(draw, axes=(1, 2, 3)):
     pinning = None
     if draw(st.booleans()):
         pinning = mpfc.Pinning(np.maximum(field(draw(st.sampled_from([0.5, 5]))), 0), field(0.5))
+    mobility = draw(powers_of_ten(-1, 2))
+    if not plain and draw(st.booleans()):
+        mobility = mobility * draw(st.sampled_from([1.5, 30])) ** field(1)
     inertia = draw(st.sampled_from([1, 0, 0.05, 4]))
     model = mpfc.Model(
         epsilon=draw(st.floats(-0.5, 1)),
         beta=draw(st.sampled_from([0.9, 0.01, 10, 0 if inertia else 1])),
-        mobility=draw(powers_of_ten(-1, 2)),
+        mobility=mobility,
         inertia=inertia,
         pinning=pinning,
     )
@@ -69,10 +78,12 @@ def runs(draw, axes=(1, 2, 3)):
         coarsest_spacing=st.sampled_from([1.2, 5, np.inf]),
     )
     methods = st.sampled_from(["transform", "auto"])
-    if len(grid.shape) > 1:
+    if plain and len(grid.shape) > 1:
         methods = st.one_of(st.just("multigrid"), cycles, methods)
     dt = draw(st.one_of(powers_of_ten(-1, 1), powers_of_ten(-6, 6)))
     if not model.beta:
         dt = min(dt, 10)  # undamped, ψ drives φ to sizes whose round-off hides the laws
-    scheme = draw(st.sampled_from(list(SCHEMES)))
-    return Run(grid, model, phi, psi - psi.mean(), dt, scheme, draw(methods))
+    scheme = draw(
+        st.sampled_from([name for name in SCHEMES if name != "midpoint" or not plain][::-1])
+    )
+    return Run(grid, model, phi, psi - psi.mean(), dt, scheme, draw(methods), laplacian)

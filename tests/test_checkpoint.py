@@ -78,6 +78,17 @@ def test_a_version_1_checkpoint_opens_whole():
     np.testing.assert_allclose(solver.phi, exact, atol=1e-10)
 
 
+def test_a_version_1_checkpoint_with_every_option_opens_whole():
+    solver = mpfc.Solver.load(STORED / "adaptive.h5")
+    grid, model, phi, psi = solver.grid, solver.model, solver.phi, solver.psi
+    assert (solver.dt, solver.time) == (mpfc.Adaptive(1e-2, largest=0.5), 2)
+    assert np.array_equal(model.mobility, 1 + np.load(STORED / "weight.npy"))
+    solver.dt = 0.5
+    solver.step()
+    exact = reference.step(grid, model, "midpoint", 0.5, phi, psi, 0, "spectral")
+    np.testing.assert_allclose(solver.phi, exact, rtol=0, atol=1e-8)
+
+
 def test_a_version_1_run_can_be_extended(tmp_path, no_summary):
     folder = shutil.copytree(STORED, tmp_path / "old")
     result = invoke(

@@ -11,7 +11,7 @@ from strategies import powers_of_ten, runs
 
 import mpfc
 
-GUARDED = {"first-order": "pseudo", "second-order": "modified"}
+GUARDED = {"first-order": "pseudo", "second-order": "modified", "midpoint": "pseudo"}
 
 
 @given(runs(), powers_of_ten(-10, -1))
@@ -31,9 +31,9 @@ def test_the_error_of_each_step_is_below_tol(run, tol):
     change = np.zeros(run.grid.shape)
     for _ in range(6):
         phi, psi = solver.phi, solver.psi
-        exact = reference.step(run.grid, run.model, run.scheme, run.dt, phi, psi, change)
-        solver.step()
-        assert np.abs(solver.phi - exact).max() <= tol
+        if not solver.step().damped:
+            arguments = run.grid, run.model, run.scheme, run.dt, phi, psi, change, run.laplacian
+            assert np.abs(solver.phi - reference.step(*arguments)).max() <= tol
         change = solver.phi - phi
 
 
@@ -41,10 +41,12 @@ def test_the_error_of_each_step_is_below_tol(run, tol):
 def test_energies_match_their_definitions(run):
     solver = run.solver()
     solver.step()
-    grid, model = run.grid, run.model
-    free = reference.free_energy(grid, model, solver.phi)
-    kinetic = model.inertia * reference.inverse_norm_squared(grid, solver.psi) / model.mobility / 2
-    lag = reference.gradient_squared(grid, solver.phi - run.phi) / 2
+    grid, model, kind = run.grid, run.model, run.laplacian
+    free = reference.free_energy(grid, model, solver.phi, kind)
+    kinetic = (
+        model.inertia * reference.inverse_norm_squared(grid, solver.psi, kind, model.mobility) / 2
+    )
+    lag = reference.gradient_squared(grid, solver.phi - run.phi, kind) / 2
     expected = (free, free + kinetic, free + kinetic + lag)
     assert solver.energies() == pytest.approx(expected, rel=1e-10, abs=1e-11)
 
@@ -61,36 +63,45 @@ def test_the_guarded_energy_never_rises_however_the_step_changes(run, factors):
         before = after
 
 
-@given(runs())
-def test_the_energy_laws_hold_as_equalities(run):
-    solver, grid, model = run.solver(tol=1e-12), run.grid, run.model
+@given(runs(), st.lists(powers_of_ten(-3, 3), min_size=3, max_size=3))
+def test_the_energy_laws_hold_as_equalities(run, factors):
+    """The one-step schemes take wildly unequal steps."""
+    solver, grid, model, kind = run.solver(tol=1e-12), run.grid, run.model, run.laplacian
     last_change = np.zeros(grid.shape)
-    for _ in range(3):
+
+    def norm(field):
+        return reference.inverse_norm_squared(grid, field, kind, model.mobility)
+
+    for factor in factors:
+        if run.scheme != "second-order":
+            solver.dt = min(run.dt * factor, 1e6 if model.beta else 10)
         phi, psi, before = solver.phi, solver.psi, solver.energies()
-        solver.step()
+        if solver.step().damped:
+            continue
         change = solver.phi - phi
         # Through ψ, because a tiny step's change is lost in the round-off of φ.
-        rate = (
-            (solver.psi + psi) / 2 if run.scheme == "second-order" and model.inertia else solver.psi
-        )
-        loss = model.beta * run.dt / model.mobility * reference.inverse_norm_squared(grid, rate)
-        if run.scheme == "second-order":
-            loss += reference.gradient_squared(grid, change - last_change) / 2
+        centred = run.scheme != "first-order" and model.inertia
+        loss = model.beta * solver.dt * norm((solver.psi + psi) / 2 if centred else solver.psi)
+        if run.scheme == "midpoint":
+            loss += reference.stabiliser(model, solver.dt) * reference.integral(grid, change**2)
+        elif run.scheme == "second-order":
+            loss += reference.gradient_squared(grid, change - last_change, kind) / 2
         else:
-            local = (solver.phi**2 - phi**2) ** 2 / 4 + reference.laplacian(grid, change) ** 2 / 2
+            local = (solver.phi**2 - phi**2) ** 2 / 4 + reference.laplacian(
+                grid, change, kind
+            ) ** 2 / 2
             local += (
                 solver.phi**2 / 2 + (1 - model.epsilon) / 2 + reference.pins(model)[0]
             ) * change**2
-            loss += reference.integral(grid, local) + reference.gradient_squared(grid, change)
-            kick = reference.inverse_norm_squared(grid, solver.psi - psi)
-            loss += model.inertia * kick / (2 * model.mobility)
+            loss += reference.integral(grid, local) + reference.gradient_squared(grid, change, kind)
+            loss += model.inertia * norm(solver.psi - psi) / 2
         name = GUARDED[run.scheme]
         drop = getattr(before, name) - getattr(solver.energies(), name)
         assert drop == pytest.approx(loss, abs=1e-9 * (1 + abs(getattr(before, name))))
         last_change = change
 
 
-@given(runs(axes=(2, 3)))
+@given(runs(axes=(2, 3), plain=True))
 def test_multigrid_and_transforms_agree(run):
     solvers = [run.solver(method=method, tol=1e-11) for method in ("multigrid", "transform")]
     for solver in solvers:
@@ -110,6 +121,8 @@ def test_shifting_or_mirroring_the_input_does_the_same_to_the_output(run, data):
     model = run.model
     if model.pinning is not None:
         model = replace(model, pinning=mpfc.Pinning(*map(moved, reference.pins(model))))
+    if np.ndim(model.mobility):
+        model = replace(model, mobility=moved(model.mobility))
     plain = run.solver(tol=1e-12)
     other = run.solver(tol=1e-12, model=model, phi=moved(run.phi), psi=moved(run.psi))
     plain.step(3)

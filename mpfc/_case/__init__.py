@@ -33,6 +33,7 @@ def load_case(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = True,
+    comm: Any = None,
 ) -> Simulation:
     """The simulation that a case describes, ready to `run`. Nothing is written until then.
 
@@ -48,6 +49,8 @@ def load_case(
         As for `Output`.
     progress
         As for `Simulation`.
+    comm
+        As for `Grid`.
 
     Raises
     ------
@@ -59,7 +62,7 @@ def load_case(
     try:
         tables = document.parse(source)
         document.override(tables, overrides or {})
-        return _build(_resolved(tables, base), place, progress)
+        return _build(_resolved(tables, base), place, progress, comm)
     except ValueError as error:
         raise ValueError(f"{case}: {error}") from None
 
@@ -104,11 +107,11 @@ def _resolved(tables: Tables, base: Path) -> Tables:
     return {name: case[name] for name in _ORDER}
 
 
-def _build(case: Tables, place: Output, progress: bool) -> Simulation:
+def _build(case: Tables, place: Output, progress: bool, comm: Any) -> Simulation:
     time, start = case["time"], dict(case["initial"])
     with _blaming({"grid": case["grid"]}):
-        grid = (Grid if "shape" in case["grid"] else initial.fitted_grid)(**case["grid"])
-        _machine.check_fits(grid.shape)
+        grid = (Grid if "shape" in case["grid"] else initial.fitted_grid)(**case["grid"], comm=comm)
+        _machine.check_fits(grid.shape, grid._team)
     with _blaming({"output": case["output"]}):
         output = Output(
             place.folder, **case["output"], resume=place.resume, overwrite=place.overwrite

@@ -59,13 +59,13 @@ def _arguments(function: Callable[..., Any], *but: str) -> tuple[Callable[..., A
 
 
 SECTIONS = {
-    "grid": _table(_arguments(Grid)),
+    "grid": _table(_arguments(Grid, "comm")),
     "model": _table(_arguments(Model)),
     "time": _table((Simulation, ["end", "steady", "wall_time"]), (Solver, ["dt", "scheme"])),
     "solver": _table((Solver, ["method", "laplacian", "tol", "threads"])),
     "output": _table(_arguments(Output, "folder", "resume", "overwrite")),
 }
-FITTED_GRID = _table(_arguments(initial.fitted_grid))
+FITTED_GRID = _table(_arguments(initial.fitted_grid, "comm"))
 SCHEDULE = _table(_arguments(Every))
 ADAPTIVE = _table(_arguments(Adaptive))
 MULTIGRID = _table(_arguments(Multigrid))

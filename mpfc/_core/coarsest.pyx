@@ -110,5 +110,5 @@ cdef void finish_mu(void* context, Py_ssize_t i, int worker) noexcept nogil:
             )
 
 
-eliminate = (Stage.of(start_kappa), Stage.of(start_mu), Stage.of(export_source))
-substitute = (Stage.of(import_phi), Stage.of(finish_kappa), Stage.of(finish_mu))
+eliminate = (Stage.of(start_kappa), Stage.of(start_mu, True), Stage.of(export_source, True))
+substitute = (Stage.of(import_phi), Stage.of(finish_kappa, True), Stage.of(finish_mu, True))

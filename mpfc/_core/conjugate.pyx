@@ -2,7 +2,7 @@
 from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
-from mpfc._core.equations cimport Equations, Terms, linear_at, note_slopes, write_potential
+from mpfc._core.equations cimport Equations, Terms, note_slopes, weights_at, write_potential
 from mpfc._core.mesh cimport add_to_peak, add_to_sum, row_start, scratch_row
 from mpfc._core.platform cimport DoubleOut, FloatOut, bits_of
 from mpfc._core.potential cimport newton_excess, picard_slope, rise
@@ -204,11 +204,12 @@ cdef inline void shift_cells(
     DoubleOut v, DoubleOut residual, FloatOut rounded,
 ) noexcept nogil:
     cdef Py_ssize_t k
+    cdef const double* weights = weights_at(&x.terms, start)
     cdef double change, u
     for k in range(x.terms.axes.width):
         change, u = x.factor * way[k], x.terms.phi[start + k] + v[k]
         residual[k] += x.shift * change - rise(
-            u, v[k], change, x.terms.secant, linear_at(&x.terms, start + k)
+            u, v[k], change, x.terms.secant, x.terms.alpha + 2 * weights[k]
         )
         rounded[k] = <float>residual[k]
         v[k] += change
@@ -255,13 +256,14 @@ cdef inline void turn_row(
     DoubleOut linear, DoubleOut square, DoubleOut cube,
 ) noexcept nogil:
     cdef Py_ssize_t k
+    cdef const double* weights = weights_at(&x.terms, start)
     cdef double u, v, p, slope, secant = x.terms.secant
     for k in range(x.terms.axes.width):
         p = direction[k] = correction[k] + x.factor * direction[k]
         image[k] = x.residual[start + k] - x.mean + x.factor * image[k]
         v = x.terms.v[start + k]
         u = x.terms.phi[start + k] + v
-        slope = picard_slope(u, v, secant, linear_at(&x.terms, start + k))
+        slope = picard_slope(u, v, secant, x.terms.alpha + 2 * weights[k])
         slope += newton_excess(u, v, secant)
         linear[k] = p * (image[k] + (slope - x.shift) * p)
         square[k] = p * p * p * (3 * u + secant * (u + 2 * v))

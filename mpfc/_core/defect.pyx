@@ -2,7 +2,7 @@
 from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
-from mpfc._core.equations cimport Equations, Terms, linear_at, note_slopes, write_potential
+from mpfc._core.equations cimport Equations, Terms, note_slopes, write_potential
 from mpfc._core.level cimport (
     BASE_U, BASE_V, KAPPA, LINEAR, MU, PHI, PREVIOUS_PHI, SOURCE, Level, Storage, clear_row,
     half_row, join_row, split_row,
@@ -95,7 +95,7 @@ cdef void load_base(
     split_row(level, half_row(level, BASE_V, i, j, 0), terms.v + start)
     if terms.weight != NULL:
         for k in range(width):
-            row[k] = linear_at(&terms, start + k)
+            row[k] = terms.alpha + 2 * terms.weight[start + k]
         split_row(level, half_row(level, LINEAR, i, j, 0), row)
     clear_row(level, PREVIOUS_PHI, i, j)
 
@@ -155,6 +155,11 @@ cdef Defect gather(Equations equations, mu, kappa, Level level, int count) excep
     return defect
 
 
+cdef deriving_halos(Equations equations, mu, kappa):
+    halo = equations.mesh.halo
+    return halo(equations.problem.phi, equations.v), halo(kappa), halo(mu)
+
+
 def load(Equations equations not None, mu, kappa, Level level not None, bint derived):
     """Make the current solution the level's base, and its residuals the level's sources.
 
@@ -168,9 +173,10 @@ def load(Equations equations not None, mu, kappa, Level level not None, bint der
         level.make_uniform(field, 0)
         level.storage.uniform[field] = derived
     if derived:
-        level.mesh.run(stages, 3, &defect)
+        level.mesh.run(stages, 3, &defect, deriving_halos(equations, mu, kappa))
     else:
-        level.mesh.run(&stages[2], 1, &defect)
+        halo = level.mesh.halo(equations.problem.phi, equations.v, mu, kappa)
+        level.mesh.run(&stages[2], 1, &defect, [halo])
     return level.mesh.total(0), equations.slopes()
 
 
@@ -182,7 +188,7 @@ def residual(Equations equations not None, out, rounded, work):
     cdef Defect defect = gather(equations, work, out, None, 1)
     cdef Operation[3] stages = [derive_kappa, derive_mu, write_residual]
     defect.rounded = equations.mesh.single_data(rounded)
-    equations.mesh.run(stages, 3, &defect)
+    equations.mesh.run(stages, 3, &defect, deriving_halos(equations, work, out))
     return equations.mesh.largest(2), equations.slopes()
 
 

@@ -32,8 +32,9 @@ cdef class Equations:
     cdef tuple slopes(self)
 
 
-cdef inline double linear_at(const Terms* terms, Py_ssize_t cell) noexcept nogil:
-    return terms.alpha if terms.weight == NULL else terms.alpha + 2 * terms.weight[cell]
+cdef inline const double* weights_at(const Terms* terms, Py_ssize_t start) noexcept nogil:
+    """A row of pinning weights. A test for NULL in a vector loop would be very slow."""
+    return terms.axes.zeros if terms.weight == NULL else terms.weight + start
 
 
 cdef inline void write_potential(Terms terms, DoubleOut out, Py_ssize_t start) noexcept nogil:
@@ -53,13 +54,14 @@ cdef inline void write_potential(Terms terms, DoubleOut out, Py_ssize_t start) n
 
 cdef inline void note_slopes(Terms terms, Py_ssize_t i, Py_ssize_t start) noexcept nogil:
     """Widen plane i's range of dG/dv, which is never negative, by one row."""
+    cdef const double* weights = weights_at(&terms, start)
     cdef int64_t slope, steepest = 0, flattest = INT64_MAX
     cdef Py_ssize_t k
     cdef double u, v
     for k in range(start, start + terms.axes.width):
         u, v = terms.phi[k] + terms.v[k], terms.v[k]
         slope = bits_of(fabs(
-            picard_slope(u, v, terms.secant, linear_at(&terms, k))
+            picard_slope(u, v, terms.secant, terms.alpha + 2 * weights[k - start])
             + newton_excess(u, v, terms.secant)
         ))
         steepest, flattest = max(steepest, slope), min(flattest, slope)

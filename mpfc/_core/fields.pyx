@@ -21,7 +21,7 @@ cdef struct Arguments:
     int count
 
 
-cdef run(Mesh mesh, Operation stage, arrays, numbers=()):
+cdef run(Mesh mesh, Operation stage, arrays, numbers=(), halo=None):
     cdef Arguments arguments
     if max(len(arrays), len(numbers)) > MOST_ARRAYS:
         raise ValueError(f"at most {MOST_ARRAYS} arrays are supported")
@@ -30,7 +30,7 @@ cdef run(Mesh mesh, Operation stage, arrays, numbers=()):
         arguments.arrays[index] = mesh.data(array)
     for index, number in enumerate(numbers):
         arguments.numbers[index] = number
-    mesh.run(&stage, 1, &arguments)
+    mesh.run(&stage, 1, &arguments, halo and [halo])
 
 
 def total(Mesh mesh not None, array):
@@ -47,7 +47,7 @@ cdef void total_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
 
 def add_laplacian_of(Mesh mesh not None, out, array):
     """Add the Laplacian of `array` to `out`."""
-    run(mesh, laplacian_plane, (out, array))
+    run(mesh, laplacian_plane, (out, array), (), mesh.halo(array))
 
 
 cdef void laplacian_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
@@ -102,7 +102,7 @@ cdef inline double advance_cells(
 def energy_sums(Mesh mesh not None, phi, change, double alpha, pinning):
     """The sums over all cells of the free energy density and of |grad change|^2."""
     pins = () if pinning is None else (pinning.weight, pinning.target)
-    run(mesh, energy_plane, (phi, change, *pins), (alpha,))
+    run(mesh, energy_plane, (phi, change, *pins), (alpha,), mesh.halo(phi, change))
     return mesh.total(0), mesh.total(1)
 
 

@@ -79,7 +79,8 @@ def sampled_products(Mesh mesh not None, changes):
     cdef double[:, :, ::1] products = np.zeros((mesh.axes.planes // STRIDE + 1, MOST, MOST))
     history.products = &products[0, 0, 0]
     mesh.run(&stage, 1, &history)
-    return products.base.sum(axis=0)[:len(changes), :len(changes)]
+    own = products.base.sum(axis=0)[:len(changes), :len(changes)]
+    return own if mesh.slabs is None else mesh.slabs.stacked(own).sum(axis=0)
 
 
 cdef void products_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:

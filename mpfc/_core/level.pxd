@@ -3,6 +3,7 @@ from libc.string cimport memcpy, memset
 
 from mpfc._core.mesh cimport Axes, Mesh, inside
 from mpfc._core.platform cimport FloatOut
+from mpfc._core.schedule cimport Pass
 
 # The single-precision fields of a level. See level.pyx for the equations.
 cdef enum:
@@ -35,8 +36,9 @@ cdef class Level:
     cdef readonly Mesh mesh
     cdef readonly Level coarser
     cdef readonly object dense
-    cdef object memory
+    cdef object memory, unknowns
 
+    cdef sweep(self, Pass stages)
     cdef void make_uniform(self, int field, float value) noexcept
 
 

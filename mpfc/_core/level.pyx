@@ -40,6 +40,9 @@ cdef class Level:
         cdef Py_ssize_t misalignment = <size_t>&memory[0] // sizeof(float) % VECTOR
         level.origin = &memory[VECTOR - misalignment] + level.plane + ghost_rows * level.row
         self.memory = memory.base
+        fields = self.memory[VECTOR - misalignment:][:UNKNOWNS * level.field].reshape(UNKNOWNS, -1)
+        fields = fields[:, :(axes.planes + 2) * level.plane]
+        self.unknowns = fields.reshape(UNKNOWNS, -1, level.plane).swapaxes(0, 1)  # plane first
 
         cdef float[::1] dense
         level.unit = 1
@@ -79,10 +82,20 @@ cdef class Level:
             half_row(&self.storage, field, 0, 0, 0)[k] = value
 
     def run(self, stages):
-        """Run the stages as one pass. Returns its first sum and its first peak."""
-        cdef Pass together = Pass(stages)
-        self.mesh.run(together.operations, together.count, &self.storage)
+        """Run the stages as one pass."""
+        self.sweep(Pass(stages))
+
+    def measures(self):
+        """The last pass's sum of squared residuals, and phi's largest move."""
         return self.mesh.total(0), self.mesh.largest(0)
+
+    cdef sweep(self, Pass stages):
+        halos = self.mesh.slabs and [self._exchange if on else None for on in stages.stencils]
+        self.mesh.run(stages.operations, stages.count, &self.storage, halos)
+
+    def _exchange(self):
+        planes = self.unknowns
+        self.mesh.slabs.exchange((planes[1], planes[-2]), (planes[0], planes[-1]))
 
     def read(self):
         """All fields as one array (field, plane, row, cell), for inspection and tests."""

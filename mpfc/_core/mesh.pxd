@@ -4,6 +4,7 @@ from mpfc._core.schedule cimport Operation
 cdef enum:
     SCRATCH_ROWS = 4
     SLOTS = 4
+    HALOS = 4
 
 
 cdef struct Axes:
@@ -16,18 +17,25 @@ cdef struct Axes:
     Py_ssize_t scratch_stride
     double* sums  # SLOTS partial results for each plane
     double* peaks
+    const double* zeros  # a row of them
+    Py_ssize_t all_cells  # those of the other slabs included
+    bint cut[2]  # whether another rank's slab lies before this one, and after it
+    const double* haloed[HALOS]  # the arrays whose planes beyond the cuts are in `ghosts`
+    double* ghosts
 
 
 cdef class Mesh:
     cdef Axes axes
-    cdef object memory
+    cdef object memory, ghosts, results
+    cdef readonly object slabs
     cdef readonly Py_ssize_t cells, all_cells
 
     cdef double* data(self, object array) except NULL
     cdef float* single_data(self, object array) except NULL
-    cdef void run(self, const Operation* stages, int count, void* context) noexcept
-    cdef double total(self, int slot) noexcept
-    cdef double largest(self, int slot) noexcept
+    cdef run(self, const Operation* stages, int count, void* context, halos=*)
+    cdef double total(self, int slot) except? -1
+    cdef double largest(self, int slot) except? -1
+    cdef reduce(self)
 
 
 cdef inline Py_ssize_t inside(Py_ssize_t index, Py_ssize_t count, bint periodic) noexcept nogil:
@@ -44,6 +52,18 @@ cdef inline Py_ssize_t row_start(const Axes* axes, Py_ssize_t i, Py_ssize_t j) n
         inside(i, axes.planes, axes.periodic[0]) * axes.rows
         + inside(j, axes.rows, axes.periodic[1])
     )
+
+
+cdef inline const double* row_beside(
+    const Axes* axes, const double* field, Py_ssize_t i, Py_ssize_t j
+) noexcept nogil:
+    """Row (i, j) of a field, where plane i may lie beyond a cut."""
+    cdef int halo, side = i > 0
+    if (i < 0 or i >= axes.planes) and axes.cut[side]:
+        for halo in range(HALOS):
+            if axes.haloed[halo] == field:
+                return axes.ghosts + ((side * HALOS + halo) * axes.rows + j) * axes.width
+    return field + row_start(axes, i, j)
 
 
 cdef inline double* scratch_row(const Axes* axes, int worker, int row) noexcept nogil:
@@ -69,8 +89,8 @@ cdef inline void add_laplacian(
     """Add `scale` times the Laplacian of `field` along row (i, j) to `out`."""
     cdef Py_ssize_t k, end, last = axes.width - 1
     cdef const double* row = field + row_start(axes, i, j)
-    cdef const double* before = field + row_start(axes, i - 1, j)
-    cdef const double* after = field + row_start(axes, i + 1, j)
+    cdef const double* before = row_beside(axes, field, i - 1, j)
+    cdef const double* after = row_beside(axes, field, i + 1, j)
     cdef double across = scale * axes.weight[0], along = scale * axes.weight[2]
     for k in range(1, last):
         out[k] += (

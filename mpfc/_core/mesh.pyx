@@ -1,10 +1,12 @@
 """A grid as the kernels see it, with their scratch rows and the global reductions."""
+from functools import partial
+
 import numpy as np
 
 from libc.math cimport INFINITY
 
 from mpfc._core.rows cimport row_sum
-from mpfc._core.schedule cimport sweep
+from mpfc._core.schedule cimport sweep, sweep_ends
 
 # Below this many cells a thread, waking a thread costs more than it saves.
 CELLS_PER_THREAD = 16384
@@ -23,24 +25,35 @@ cdef flattened(array, Py_ssize_t cells):
 
 
 cdef class Mesh:
-    """The cells of a grid. Arrays on it are C-ordered float64 without ghost cells."""
+    """The cells of a grid, or of this rank's share of the `slabs` that it is cut into.
 
-    def __init__(self, shape, spacing, periodic, int threads):
+    Arrays on it are C-ordered, without ghost cells.
+    """
+
+    def __init__(self, shape, spacing, periodic, int threads, slabs=None):
         shape, spacing = three_axes(shape, 1), three_axes(spacing, 1.0)
         self.axes.planes, self.axes.rows, self.axes.width = shape
         self.axes.weight = [h**-2 if n > 1 else 0.0 for n, h in zip(shape, spacing)]
         self.axes.periodic = three_axes(periodic, True)
-        self.cells = self.all_cells = self.axes.planes * self.axes.rows * self.axes.width
+        self.all_cells = self.axes.all_cells = self.axes.planes * self.axes.rows * self.axes.width
+        self.slabs = slabs if slabs is not None and slabs.count > 1 else None
+        cdef double[:, :, ::1] ghosts
+        if self.slabs is not None:
+            self.axes.planes, self.axes.periodic[0] = slabs.planes, False
+            self.axes.cut = [rank is not None for rank in slabs.neighbours]
+            ghosts = self.ghosts = np.zeros((2, HALOS, self.axes.rows * self.axes.width))
+            self.axes.ghosts = &ghosts[0, 0, 0]
+        self.cells = self.axes.planes * self.axes.rows * self.axes.width
         self.axes.threads = max(1, min(threads, self.cells // CELLS_PER_THREAD))
         self.axes.scratch_stride = (self.axes.width + 39) // 8 * 8
 
         cdef double[::1] scratch = np.zeros(
-            self.axes.threads * SCRATCH_ROWS * self.axes.scratch_stride
+            (self.axes.threads * SCRATCH_ROWS + 1) * self.axes.scratch_stride
         )
-        cdef double[:, ::1] partial = np.zeros((2, self.axes.planes * SLOTS))
-        self.axes.scratch = &scratch[0]
-        self.axes.sums, self.axes.peaks = &partial[0, 0], &partial[1, 0]
-        self.memory = scratch.base, partial.base
+        cdef double[:, ::1] parts = np.zeros((2, self.axes.planes * SLOTS))
+        self.axes.zeros, self.axes.scratch = &scratch[0], &scratch[self.axes.scratch_stride]
+        self.axes.sums, self.axes.peaks = &parts[0, 0], &parts[1, 0]
+        self.memory = scratch.base, parts.base
 
     @property
     def threads(self):
@@ -55,22 +68,59 @@ cdef class Mesh:
         cdef const float[::1] flat = flattened(array, self.cells)
         return <float*>&flat[0]
 
-    cdef void run(self, const Operation* stages, int count, void* context) noexcept:
-        """Clear the partial results, then run the stages without the GIL."""
+    def halo(self, *arrays):
+        """What to call before a stage that takes the Laplacian of these arrays."""
+        return self.slabs and partial(self._exchange, arrays)
+
+    def _exchange(self, arrays):
+        for index in range(HALOS):
+            self.axes.haloed[index] = self.data(arrays[index]) if index < len(arrays) else NULL
+        ends = [np.array([array[end].ravel() for array in arrays]) for end in (0, -1)]
+        self.slabs.exchange(ends, self.ghosts[:, :len(arrays)])
+
+    cdef run(self, const Operation* stages, int count, void* context, halos=None):
+        """Clear the partial results, then run the stages without the GIL.
+
+        `halos` has for each stage None, or a function that fetches what it reads beyond a cut.
+        """
         cdef Py_ssize_t entry
+        cdef bint whole = self.slabs is None or halos is None
+        cdef int stage, threads = self.axes.threads
+        self.results = None
         with nogil:
             for entry in range(self.axes.planes * SLOTS):
                 self.axes.sums[entry], self.axes.peaks[entry] = 0, -INFINITY
-            sweep(stages, count, context, self.axes.planes, self.axes.threads)
+            sweep(stages, count, context, self.axes.planes, threads, whole)
+        for stage in range(0 if whole else count):
+            if halos[stage] is not None:
+                halos[stage]()
+            with nogil:
+                sweep_ends(stages, count, context, self.axes.planes, threads, stage)
 
-    cdef double total(self, int slot) noexcept:
+    cdef double total(self, int slot) except? -1:
         """The sum of the planes' results, in an order that no thread count changes."""
-        return row_sum(self.axes.sums + slot * self.axes.planes, self.axes.planes)
+        return planes_sum(&self.axes, slot) if self.slabs is None else self.reduce()[0][slot]
 
-    cdef double largest(self, int slot) noexcept:
-        """The largest of the planes' results. It skips NaN, which only sums reveal."""
-        cdef Py_ssize_t i
-        cdef double peak = -INFINITY
-        for i in range(self.axes.planes):
-            peak = max(peak, self.axes.peaks[slot * self.axes.planes + i])
-        return peak
+    cdef double largest(self, int slot) except? -1:
+        """The largest of the planes' results."""
+        return planes_peak(&self.axes, slot) if self.slabs is None else self.reduce()[1][slot]
+
+    cdef reduce(self):
+        """All of a pass's results over all ranks, in one message."""
+        if self.results is None:
+            own = [(planes_sum(&self.axes, n), planes_peak(&self.axes, n)) for n in range(SLOTS)]
+            everyone = self.slabs.stacked(np.array(own))
+            self.results = everyone[..., 0].sum(axis=0), everyone[..., 1].max(axis=0)
+        return self.results
+
+
+cdef double planes_sum(const Axes* axes, int slot) noexcept:
+    return row_sum(axes.sums + slot * axes.planes, axes.planes)
+
+
+cdef double planes_peak(const Axes* axes, int slot) noexcept:
+    cdef Py_ssize_t i
+    cdef double peak = -INFINITY
+    for i in range(axes.planes):
+        peak = max(peak, axes.peaks[slot * axes.planes + i])
+    return peak

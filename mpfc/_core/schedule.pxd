@@ -4,16 +4,23 @@ ctypedef void (*Operation)(void* context, Py_ssize_t plane, int worker) noexcept
 
 cdef class Stage:
     cdef Operation operation
+    cdef bint stencil  # whether it reads the unknowns of neighbouring planes
 
     @staticmethod
-    cdef Stage of(Operation operation)
+    cdef Stage of(Operation operation, bint stencil=*)
 
 
 cdef class Pass:
     cdef Operation* operations
     cdef int count
+    cdef list stencils
 
 
 cdef void sweep(
-    const Operation* stages, int count, void* context, Py_ssize_t planes, int threads
+    const Operation* stages, int count, void* context, Py_ssize_t planes, int threads, bint ends
+) noexcept nogil
+
+
+cdef void sweep_ends(
+    const Operation* stages, int count, void* context, Py_ssize_t planes, int threads, int stage
 ) noexcept nogil

@@ -12,7 +12,7 @@ is that of running each stage over the whole grid in turn:
 
 Every value is computed once and from the same inputs wherever the cuts fall, so
 results do not depend on the thread count. The two ends of the grid form one seam,
-which closes a periodic axis.
+which closes a periodic axis or joins the ranks of an MPI job.
 """
 import os
 
@@ -47,23 +47,40 @@ cdef struct Work:
 
 
 cdef void sweep(
-    const Operation* stages, int count, void* context, Py_ssize_t planes, int threads
+    const Operation* stages, int count, void* context, Py_ssize_t planes, int threads, bint ends
 ) noexcept nogil:
-    cdef Work work
-    cdef int slab
-    work.stages, work.count, work.context, work.planes = stages, count, context, planes
-    work.slabs = min(1 if forked else threads, planes // (2 * count))
+    """Run the stages. Without `ends`, leave the seam at the ends to `sweep_ends`."""
+    cdef Work work = Work(stages, count, context, planes, slab_count(count, planes, threads))
+    cdef int slab, stage
     if work.slabs == 0:
-        run_in_turn(&work)
+        for stage in range(count * ends):
+            run_everywhere(&work, stage)
     elif work.slabs == 1:
         run_slab(&work, 0)
-        run_seam(&work, 0)
+        for stage in range(count * ends):
+            run_seam(&work, 0, stage)
     else:
         with parallel(num_threads=work.slabs):
             for slab in prange(work.slabs, schedule="static"):
                 run_slab(&work, slab)
-            for slab in prange(work.slabs, schedule="static"):
-                run_seam(&work, slab)
+            for slab in prange(not ends, work.slabs, schedule="static"):
+                for stage in range(count):
+                    run_seam(&work, slab, stage)
+
+
+cdef void sweep_ends(
+    const Operation* stages, int count, void* context, Py_ssize_t planes, int threads, int stage
+) noexcept nogil:
+    """One stage of what `sweep` has left, so that ranks can swap planes between stages."""
+    cdef Work work = Work(stages, count, context, planes, slab_count(count, planes, threads))
+    if work.slabs == 0:
+        run_everywhere(&work, stage)
+    else:
+        run_seam(&work, 0, stage)
+
+
+cdef inline int slab_count(int count, Py_ssize_t planes, int threads) noexcept nogil:
+    return min(1 if forked else threads, planes // (2 * count))
 
 
 cdef void run_slab(const Work* work, int slab) noexcept nogil:
@@ -75,20 +92,17 @@ cdef void run_slab(const Work* work, int slab) noexcept nogil:
                 run(work, stage, front - stage, slab)
 
 
-cdef void run_seam(const Work* work, int slab) noexcept nogil:
+cdef void run_seam(const Work* work, int slab, int stage) noexcept nogil:
     cdef Py_ssize_t plane, middle = cut(work, slab) + work.planes
-    cdef int stage
-    for stage in range(work.count):
-        for plane in range(middle - stage - 1, middle + stage + 1):
-            run(work, stage, plane % work.planes, slab)
+    for plane in range(middle - stage - 1, middle + stage + 1):
+        run(work, stage, plane % work.planes, slab)
 
 
-cdef void run_in_turn(const Work* work) noexcept nogil:
+cdef void run_everywhere(const Work* work, int stage) noexcept nogil:
+    """For a grid too thin for a wavefront."""
     cdef Py_ssize_t plane
-    cdef int stage
-    for stage in range(work.count):
-        for plane in range(work.planes):
-            run(work, stage, plane, 0)
+    for plane in range(work.planes):
+        run(work, stage, plane, 0)
 
 
 cdef inline Py_ssize_t cut(const Work* work, int slab) noexcept nogil:
@@ -106,9 +120,9 @@ cdef class Stage:
     """An operation that Python can hand from one compiled module to another."""
 
     @staticmethod
-    cdef Stage of(Operation operation):
+    cdef Stage of(Operation operation, bint stencil=False):
         cdef Stage stage = Stage.__new__(Stage)
-        stage.operation = operation
+        stage.operation, stage.stencil = operation, stencil
         return stage
 
 
@@ -120,7 +134,9 @@ cdef class Pass:
         self.operations = <Operation*>PyMem_Malloc(len(stages) * sizeof(Operation))
         if self.operations == NULL:
             raise MemoryError
+        self.stencils = []
         for stage in stages:
+            self.stencils.append(stage.stencil)
             self.operations[self.count] = stage.operation
             self.count += 1
 

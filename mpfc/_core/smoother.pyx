@@ -127,8 +127,8 @@ cdef inline void note_moves(
         previous[k] = phi[k]
 
 
-red = Stage.of(relax_red)
-black = Stage.of(relax_black)
+red = Stage.of(relax_red, stencil=True)
+black = Stage.of(relax_black, stencil=True)
 # Sets the corrections to zero.
 clear = Stage.of(clear_plane)
 # Finds the largest move of phi since it last ran.

@@ -55,7 +55,7 @@ cdef void restrict_residuals(const Family* family) noexcept nogil:
             for parity in range(2):
                 add_residuals(fine, i, j, parity, family.sums + parity * family.odd, stride)
     add_to_sum(fine.axes, family.first_plane, 0, row_sum(family.sums + 3 * stride, stride))
-    cdef float scale = cells(fine.coarser) / cells(fine)
+    cdef float scale = <double>fine.coarser.axes.all_cells / fine.axes.all_cells
     for equation in range(3):
         store(family, SOURCE + equation, family.sums + equation * stride, scale)
 
@@ -120,15 +120,11 @@ cdef void prolong_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
             fill_ghosts(fine, field, i, j)
 
 
-cdef inline double cells(const Storage* level) noexcept nogil:
-    return level.axes.planes * level.axes.rows * level.axes.width
-
-
 cdef void wait_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
     pass
 
 
 # Restriction works on two planes at once, so it has to keep one plane further back.
 # It also sums the squares of the residuals, in the level's unit.
-restrict = (Stage.of(wait_plane), Stage.of(restrict_plane))
+restrict = (Stage.of(wait_plane), Stage.of(restrict_plane, stencil=True))
 prolong = Stage.of(prolong_plane)

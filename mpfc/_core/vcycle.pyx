@@ -23,22 +23,18 @@ cdef class VCycle:
 
     def start(self):
         """Begin from zero corrections."""
-        run(self.finest, self.down)
+        self.finest.sweep(self.down)
 
     def __call__(self, solve_coarsest):
         """Run a cycle. Returns the sum of squared residuals, and phi's largest move."""
         self.visit(self.finest.coarser, solve_coarsest)
-        run(self.finest, self.up_and_down)
-        return self.finest.mesh.total(0), self.finest.mesh.largest(0)
+        self.finest.sweep(self.up_and_down)
+        return self.finest.measures()
 
     cdef visit(self, Level level, solve_coarsest):
         if level.coarser is None:
             solve_coarsest()
         else:
-            run(level, self.down)
+            level.sweep(self.down)
             self.visit(level.coarser, solve_coarsest)
-            run(level, self.up)
-
-
-cdef void run(Level level, Pass stages) noexcept:
-    level.mesh.run(stages.operations, stages.count, &level.storage)
+            level.sweep(self.up)

@@ -15,6 +15,7 @@ from scipy.io import matlab
 from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._files import frames, table
+from mpfc.grid import Grid
 
 # The size limit: a file or an unpacked array may take this much for each cell, plus a megabyte.
 _BYTES_A_CELL = 100
@@ -22,13 +23,15 @@ _BYTES_WITHOUT_GRID = 2 * 10**9
 _DAMAGE = (EOFError, zipfile.BadZipFile, zlib.error, matlab.MatReadError)
 
 
-def read(
-    path: Path, shape: tuple[int, ...], name: str | None, frame: int | None, transpose: bool
-) -> Field:
-    """The array in `path`, checked against `shape`. The format is told by the content."""
+def read(path: Path, grid: Grid, name: str | None, frame: int | None, transpose: bool) -> Field:
+    """This rank's slab of the array in `path`. The format is told by the content."""
     if path.is_dir():
         path = path / frames.NAME
-    limit = _BYTES_A_CELL * math.prod(shape) + 2**20
+    shape, limit = grid.shape, _BYTES_A_CELL * math.prod(grid.shape) + 2**20
+    if grid.local_shape != shape and not transpose:
+        slab = _slab_of_hdf5(path, grid, name, frame)
+        if slab is not None:
+            return _numbers(path, slab)
     array, remark = _load(path, name, frame, limit)
     if transpose:
         array = array.T
@@ -39,7 +42,25 @@ def read(
         if array.shape[::-1] == shape:
             remark = f"; it looks transposed, so set transpose = {str(not transpose).lower()}"
         raise ValueError(f"{path} has shape {array.shape}, but the grid has shape {shape}{remark}")
-    return _numbers(path, array)
+    return _numbers(path, array[grid.local_slice])
+
+
+def _slab_of_hdf5(path: Path, grid: Grid, name: str | None, frame: int | None) -> Any:
+    """Read no more than the slab, if the file is HDF5 and fits the grid."""
+    with path.open("rb") as file:
+        if file.read(4) != b"\x89HDF":
+            return None
+    if _is_series(path):
+        series = frames.Frames(path)
+        fits = series.grid().shape == grid.shape
+        return (
+            series.read(name or "phi", -1 if frame is None else frame, grid.local_slice)
+            if fits
+            else None
+        )
+    with _hdf5(path) as file:
+        dataset = _dataset(file, path, name)
+        return dataset[grid.local_slice] if dataset.shape == grid.shape and frame is None else None
 
 
 def read_any(path: Path, name: str | None) -> Field:
@@ -82,7 +103,7 @@ def _by_format(path: Path, name: str | None, frame: int | None, limit: int) -> t
     if name is not None:
         raise ValueError(f"name picks among several arrays, but {path} can hold only one")
     if start.startswith(b"\x93NUMPY"):
-        _within(path, path.stat().st_size, max(limit, _BYTES_WITHOUT_GRID))
+        _within(path, path.stat().st_size, max(limit, _BYTES_WITHOUT_GRID))  # it is only mapped
         return _from_npy(path), ""
     found = table.read(path, limit)
     remark = "; a table has one row for each x, and no numbered heading or index column"
@@ -128,10 +149,14 @@ def _from_matlab(path: Path, name: str | None, limit: int) -> Any:
 def _from_hdf5(path: Path, name: str | None, limit: int) -> Any:
     """From a MATLAB file of version 7.3, a checkpoint, or any other HDF5 file."""
     with _hdf5(path) as file:
-        names = [n for n, item in file.items() if isinstance(item, h5py.Dataset) and item.size > 1]
-        dataset = file[_pick(path, names, name)]
+        dataset = _dataset(file, path, name)
         _within(path, dataset.nbytes, limit)
         return dataset[()]
+
+
+def _dataset(file: h5py.File, path: Path, name: str | None) -> h5py.Dataset:
+    names = [n for n, item in file.items() if isinstance(item, h5py.Dataset) and item.size > 1]
+    return file[_pick(path, names, name)]
 
 
 def _is_series(path: Path) -> bool:

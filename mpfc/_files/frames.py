@@ -1,7 +1,7 @@
 """A time series of fields in one file that is both VTKHDF and netCDF-4. See docs/output.md."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from mpfc.grid import Grid
 NAME = "fields.vtkhdf"
 _VERSION = 1
 _CHUNK_CELLS = 1 << 18
+Pieces = Iterator[tuple[slice, Field]]
 
 
 class Frames:
@@ -52,13 +53,15 @@ class Frames:
             for axis, centres in zip(axes, grid._centres, strict=True):
                 file[axis][:] = centres
 
-    def append(self, step: int, time: float, fields: Mapping[str, Field]) -> None:
+    def append(self, step: int, time: float, fields: Mapping[str, Pieces]) -> None:
+        """Each field comes in pieces along its last axis."""
         with transaction.changing(self.path) as file:
             count = len(file["time"])
             _resize(file, count + 1)
             file["time"][count], file["step"][count] = time, step
-            for name, values in fields.items():
-                file[name][count] = values.T
+            for name, pieces in fields.items():
+                for part, values in pieces:
+                    file[name][count, part] = values.T
 
     def rewind(self, step: int) -> None:
         """Drop the frames after `step`."""
@@ -78,7 +81,7 @@ class Frames:
         with hdf5.reading(self.path, "fields", _VERSION) as file:
             return np.asarray(file[name])
 
-    def read(self, name: str, frame: int) -> Field:
+    def read(self, name: str, frame: int, rows: slice = slice(None)) -> Field:
         """One frame, indexed [x, y, z]. Negative numbers count from the last."""
         with hdf5.reading(self.path, "fields", _VERSION) as file:
             series = file[_checks.choice("name", name, list(file["VTKHDF/CellData"]))]
@@ -89,19 +92,23 @@ class Frames:
                 raise ValueError(
                     f"frame must be from {-count} to {count - 1} for {self.path}, got {frame}"
                 )
-            return np.ascontiguousarray(series[frame % count].T, dtype=np.float64)
+            return np.ascontiguousarray(series[frame % count, ..., rows].T, dtype=np.float64)
+
+
+def chunk_length(shape: tuple[int, ...]) -> int:
+    """How many cells along the first axis of `shape` to store, or to send, at a time."""
+    return math.ceil(shape[0] / math.ceil(math.prod(shape) / _CHUNK_CELLS))
 
 
 def _create_series(
     file: h5py.File, name: str, shape: tuple[int, ...], dtype: str, compression: bool
 ) -> h5py.Dataset:
-    pieces = math.ceil(math.prod(shape) / _CHUNK_CELLS)
     return file.create_dataset(
         name,
         (0, *shape),
         dtype,
         maxshape=(None, *shape),
-        chunks=(1, math.ceil(shape[0] / pieces), *shape[1:]),
+        chunks=(1, chunk_length(shape), *shape[1:]),
         **({"compression": "gzip", "compression_opts": 1, "shuffle": True} if compression else {}),
     )
 

@@ -70,7 +70,9 @@ class Hierarchy:
         self._coarse_laplacian = Laplacian(last, threads)
         level = self._coarsest = Level(self._coarse_laplacian.mesh)
         for grid in reversed(middle):
-            level = Level(Mesh(grid.shape, grid.spacing, grid._periodic, threads), level)
+            level = Level(
+                Mesh(grid.shape, grid.spacing, grid._periodic, threads, grid._slabs), level
+            )
         self._finest = Level(laplacian.mesh, level)
         sweeps = settings.sweeps if isinstance(settings.sweeps, tuple) else (settings.sweeps,) * 2
         self._cycle = VCycle(self._finest, *sweeps, kernels.smoother, kernels.transfers)
@@ -154,7 +156,7 @@ def diagonal(grid: Grid) -> float:
 def coarser_grids(grid: Grid, coarsest_spacing: float) -> list[Grid]:
     """The grids below `grid`: at least one."""
     grids = [_halved(grid)]
-    while max(grids[-1].shape) > 1:
+    while max(grids[-1].shape) > 1 and grids[-1]._slabs.can_halve:
         coarser = _halved(grids[-1])
         pairs = zip(grids[-1].spacing, coarser.spacing, strict=True)
         if any(new > max(old, coarsest_spacing) for old, new in pairs):
@@ -168,4 +170,4 @@ def _halved(grid: Grid) -> Grid:
     axes = list(zip(grid.shape, grid.spacing, strict=True))
     limit = 1.45 * min((h for count, h in axes if count > 1), default=0)
     shape = [(count + 1) // 2 if h <= limit else count for count, h in axes]
-    return Grid(shape, grid.size, grid.boundary)
+    return grid._coarsened(shape)

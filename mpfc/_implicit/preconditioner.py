@@ -3,7 +3,8 @@
 import math
 
 from mpfc._implicit.problem import Problem
-from mpfc._laplacian import Array, Laplacian, Polynomial
+from mpfc._laplacian import Laplacian, Polynomial
+from mpfc._slabs import Array
 
 
 class Preconditioner:

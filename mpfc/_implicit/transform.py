@@ -24,8 +24,9 @@ from mpfc._core.equations import Equations
 from mpfc._implicit import descent
 from mpfc._implicit.preconditioner import Preconditioner
 from mpfc._implicit.problem import Problem
-from mpfc._laplacian import Array, Laplacian
+from mpfc._laplacian import Laplacian
 from mpfc._pool import Pool
+from mpfc._slabs import Array
 
 # The error bound is proved in the mean square; this carries it over to the maximum norm.
 _SAFETY = 3.0

@@ -10,6 +10,7 @@ import numpy as np
 from mpfc._checkpoint import Checkpoint
 from mpfc._checks import Field
 from mpfc._output.settings import Output
+from mpfc.grid import Grid
 from mpfc.model import Model
 
 
@@ -35,25 +36,32 @@ def check(asked: dict[str, Any], saved: Checkpoint, folder: object) -> None:
 def _physics(checkpoint: Checkpoint) -> dict[str, Any]:
     return {
         **{f"grid.{key}": value for key, value in asdict(checkpoint.grid).items()},
-        **{f"model.{key}": value for key, value in summary(checkpoint.model).items()},
+        **{
+            f"model.{key}": value
+            for key, value in summary(checkpoint.grid, checkpoint.model).items()
+        },
         "time.scheme": checkpoint.options["scheme"],
         "solver.laplacian": checkpoint.options["laplacian"],
     }
 
 
-def summary(model: Model) -> dict[str, Any]:
+def summary(grid: Grid, model: Model) -> dict[str, Any]:
     """The model's parameters, with a word for a function and a fingerprint for arrays."""
     pinning, mobility = model.pinning, model.mobility
     if isinstance(mobility, np.ndarray):
-        mobility = _fingerprint(mobility)
+        mobility = _fingerprint(grid, mobility)
     return vars(model) | {
         "mobility": "a function" if callable(mobility) else mobility,
-        "pinning": "none" if pinning is None else _fingerprint(pinning.weight, pinning.target),
+        "pinning": "none"
+        if pinning is None
+        else _fingerprint(grid, pinning.weight, pinning.target),
     }
 
 
-def _fingerprint(*arrays: Field) -> str:
-    digest = hashlib.sha256()
-    for array in arrays:
-        digest.update(array.data)
-    return f"arrays {digest.hexdigest()[:12]}"
+def _fingerprint(grid: Grid, *arrays: Field) -> str:
+    """Plane by plane, so that it does not depend on how the grid is cut."""
+    planes = zip(
+        *(array.reshape(len(array) if array.ndim > 1 else 1, -1) for array in arrays), strict=True
+    )
+    own = b"".join(hashlib.sha256(np.concatenate(parts).data).digest() for parts in planes)
+    return f"arrays {hashlib.sha256(b''.join(grid._slabs.each(own))).hexdigest()[:12]}"

@@ -17,11 +17,11 @@ from mpfc.grid import Grid
 MOST_MOVIE_FRAMES = 300
 
 
-def summary(grid: Grid, phi: Field, time: float, history: Mapping[str, Field]) -> Figure:
+def summary(grid: Grid, phi: Field, title: str, history: Mapping[str, Field]) -> Figure:
     figure = Figure((12, 5.4), _resolution(grid), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(5, 4))
     plot.field(grid, phi, left)
-    left.set_title(", ".join(filter(None, (f"t = {time:g}", left.get_title()))))
+    left.set_title(title)
     plot.energies(history, right)
     return figure
 

@@ -2,45 +2,60 @@
 
 At any step the row goes first, then the frame, then the checkpoint. So everything up to
 a checkpoint is on disk, and a resumed run drops what lies beyond it and writes it again.
+Under MPI only rank 0 touches the files, and fields reach it piece by piece.
 """
 
+import math
 import time
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from mpfc import _checkpoint
 from mpfc._files import atomic, frames
 from mpfc._output import energies, folder, identity
 from mpfc._output.settings import Origin, Output
 from mpfc._schedule import Timer
+from mpfc.grid import Grid
 from mpfc.solver import Solver
 
 _CHECKPOINT_SHARE = 0.03
+_MOST_PIXELS = 1500
 
 
 class Recorder:
     def __init__(self, solver: Solver, output: Output, origin: Origin) -> None:
         self._solver, self._output, self._origin = solver, output, origin
-        self._folder = output.folder
+        self._folder, self._slabs = output.folder, solver.grid._slabs
         self._frames = frames.Frames(self._folder / frames.NAME)
         self._table = energies.EnergyTable(self._folder / energies.NAME)
         self._identity = identity.describe(solver._checkpoint(), output, origin.initial)
-        self.timers = Timer(output.every), Timer(output.energies), Timer(output.checkpoint)
+        self.timers = [
+            Timer(s, self._slabs) for s in (output.every, output.energies, output.checkpoint)
+        ]
         self._last_row = self._last_frame = self._last_checkpoint = -1
         self._cheap_after = 0.0
 
     def open(self, end: float) -> tuple[bool, str]:
         """Get the folder ready. Returns whether the solver was resumed, and any news."""
+        resumed, news = self._slabs.on_root(self._make_room)
+        if resumed:
+            self._resume(end)
+            news = f"Resuming from t = {self._solver.time:g}."
+        model = identity.summary(self._solver.grid, self._solver.model)
+        self._slabs.on_root(lambda: self._create_missing(model))
+        return resumed, news
+
+    def _make_room(self) -> tuple[bool, str]:
         output, news = self._output, ""
         if self._origin.text and folder.holds_own_case(self._folder):
             raise ValueError(
                 f"the run would replace {self._folder / folder.CASE}, which mpfc did not write; "
                 "choose another folder"
             )
-        resumed = output.resume and (self._folder / folder.CHECKPOINT).exists()
-        if resumed:
-            self._resume(end)
-            news = f"Resuming from t = {self._solver.time:g}."
-        elif folder.holds_run(self._folder):
+        if output.resume and (self._folder / folder.CHECKPOINT).exists():
+            return True, ""
+        if folder.holds_run(self._folder):
             if not (output.resume or output.overwrite):
                 raise ValueError(
                     f"{self._folder} already holds a run: resume it (--resume), "
@@ -50,8 +65,7 @@ class Recorder:
                 aside = folder.set_aside(self._folder)
                 news = f"There is no checkpoint to resume from. The old files are now in {aside}."
             folder.clear(self._folder)
-        self._create_missing()
-        return resumed, news
+        return False, news
 
     def _has_results(self) -> bool:
         """Whether the folder has more than a first state, which a new run writes again."""
@@ -63,19 +77,16 @@ class Recorder:
             return True
 
     def _resume(self, end: float) -> None:
-        saved = _checkpoint.read(self._folder / folder.CHECKPOINT)
+        with self._slabs.together():
+            saved = _checkpoint.read(self._folder / folder.CHECKPOINT, self._solver.grid._comm)
         identity.check(self._identity, saved, self._folder)
         if end < saved.state.time:
             raise ValueError(
                 f"cannot resume the run in {self._folder}: time.end is {end:g}, "
                 f"but that run is at time {saved.state.time:g} already"
             )
-        steps = self._last_checkpoint = saved.state.steps
-        if self._table.path.exists():
-            self._last_row = self._table.rewind(steps)
-        if self._frames.path.exists():
-            self._frames.rewind(steps)
-            self._last_frame = int(self._frames.series("step").max(initial=-1))
+        self._last_checkpoint = saved.state.steps
+        self._last_row, self._last_frame = self._slabs.on_root(self._rewind)
 
         # The model and dt are those that the run had reached, unless a new dt is asked for.
         saved, dt = saved.with_function(self._solver.model.mobility), self._identity["time.dt"]
@@ -83,15 +94,23 @@ class Recorder:
         self._solver._restore(saved if same else replace(saved, dt=self._solver.dt))
         self._identity = self._identity | saved.run | {"time.dt": dt}
 
-    def _create_missing(self) -> None:
+    def _rewind(self) -> tuple[int, int]:
+        """Drop what lies beyond the checkpoint. Returns the steps of the last row and frame."""
+        row = self._table.rewind(self._last_checkpoint) if self._table.path.exists() else -1
+        if not self._frames.path.exists():
+            return row, -1
+        self._frames.rewind(self._last_checkpoint)
+        return row, int(self._frames.series("step").max(initial=-1))
+
+    def _create_missing(self, model: dict[str, Any]) -> None:
         output, solver = self._output, self._solver
         if self._origin.text:
-            with atomic.replacing(self._folder / folder.CASE) as partial:
-                partial.write_text(folder.CASE_MARK + self._origin.text, encoding="utf-8")
+            with atomic.replacing(self._folder / folder.CASE) as draft:
+                draft.write_text(folder.CASE_MARK + self._origin.text, encoding="utf-8")
         if not self._table.path.exists():
             self._table.create()
         if not self._frames.path.exists():
-            settings = identity.summary(solver.model) | solver._options
+            settings = model | solver._options
             settings |= {"dt": solver.dt, "case": self._origin.text}
             parameters = {k: v if isinstance(v, float) else str(v) for k, v in settings.items()}
             dtype = {"double": "f8", "single": "f4"}[output.precision]
@@ -102,29 +121,56 @@ class Recorder:
         solver = self._solver
         frame, row, checkpoint = (always | t.due(solver.time, solver.steps) for t in self.timers)
         if (row or frame) and solver.steps != self._last_row:
-            self._table.append((solver.steps, solver.time, *solver.energies(), solver.mass()))
+            numbers = (solver.steps, solver.time, *solver.energies(), solver.mass())
+            self._slabs.on_root(lambda: self._table.append(numbers))
             self._last_row = solver.steps
         if frame and solver.steps != self._last_frame:
             arrays = {name: solver._field(name) for name in self._output.fields}
-            self._frames.append(solver.steps, solver.time, arrays)
+            shape = solver.grid.shape[::-1]
+            streams = {
+                name: self._slabs.pieces(array, len(shape) - 1, frames.chunk_length(shape))
+                for name, array in arrays.items()
+            }
+            append = partial(self._frames.append, solver.steps, solver.time, streams)
+            self._slabs.on_root(append, *streams.values())
             self._last_frame = solver.steps
-        if checkpoint or (frame and time.monotonic() >= self._cheap_after):
+        if checkpoint or (
+            frame and self._slabs.on_root(lambda: time.monotonic() >= self._cheap_after)
+        ):
             self.checkpoint()
 
     def checkpoint(self) -> None:
         if self._solver.steps == self._last_checkpoint:
             return
         start = time.monotonic()
-        atomic.sync(self._table.path)
+        self._slabs.on_root(lambda: atomic.sync(self._table.path))
         checkpoint = replace(self._solver._checkpoint(), run=self._identity)
         _checkpoint.write(self._folder / folder.CHECKPOINT, checkpoint)
         self._last_checkpoint = self._solver.steps
         self._cheap_after = start + (time.monotonic() - start) / _CHECKPOINT_SHARE
 
     def summarise(self) -> None:
-        from mpfc._output import pictures  # loads Matplotlib
+        """Draw the field, or in 3D its middle slice, and the energies."""
+        grid, phi, title = self._solver.grid, self._solver.phi, f"t = {self._solver.time:g}"
+        if self._last_row < 0:
+            return
+        if phi.ndim == 3:
+            middle = grid.shape[2] // 2
+            phi, title = phi[..., middle], f"{title}, z = {grid._centres[2][middle]:.3g}"
+        # Rank 0 gets no more cells than the picture can show.
+        x, y = (math.ceil(n / _MOST_PIXELS) for n in (grid.shape * 2)[:2])
+        shown = (
+            phi
+            if phi.ndim == 1
+            else self._slabs.gathered(phi[-grid.local_slice.start % x :: x, ::y])
+        )
 
-        solver = self._solver
-        if self._last_row >= 0:
-            figure = pictures.summary(solver.grid, solver.phi, solver.time, self._table.read())
+        def draw() -> None:
+            from mpfc._output import pictures  # loads Matplotlib
+
+            assert shown is not None
+            plane = Grid(shown.shape, grid.size[:2])
+            figure = pictures.summary(plane, shown, title, self._table.read())
             pictures.save(figure, self._folder / folder.SUMMARY)
+
+        self._slabs.on_root(draw)

@@ -80,7 +80,9 @@ def free_energy_density(
     """
     values, width = _filters.checked(grid, phi), _checks.number("width", width, at_least=0)
     pinning = _checks.instance("model", model, Model).pinning
-    bent = Laplacian(grid, _machine.default_threads(), laplacian)(values)
+    bent = Laplacian(
+        Grid(grid.shape, grid.size, grid.boundary), _machine.default_threads(), laplacian
+    )(values)
     density = values**2 * (values**2 / 4 + (1 - model.epsilon) / 2) + bent * (values + bent / 2)
     if pinning is not None:
         _checks.same_shape("pinning", pinning.weight.shape, grid.shape)

@@ -40,5 +40,6 @@ def file(
         raise TypeError(f"name must be text, got {name!r}")
     if frame is not None:
         frame = _checks.integer("frame", frame, at_least=-(2**63))
-    shape = _checks.instance("grid", grid, Grid).shape
-    return arrays.read(Path(path), shape, name, frame, _checks.flag("transpose", transpose)).copy()
+    transpose = _checks.flag("transpose", transpose)
+    with _checks.instance("grid", grid, Grid)._slabs.together():
+        return arrays.read(Path(path), grid, name, frame, transpose).copy()

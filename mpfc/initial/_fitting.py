@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -21,6 +22,7 @@ def fitted_grid(
     lattice: str | None = None,
     boundary: str | Sequence[str] = "periodic",
     laplacian: str = "finite-difference",
+    comm: Any = None,
 ) -> Grid:
     """A grid that holds whole unit cells of a crystal at orientation 0, without strain.
 
@@ -36,7 +38,7 @@ def fitted_grid(
         Grid cells to a unit cell: along each axis, or along x, with the other axes to match.
     lattice
         "stripes", "triangular" or "bcc". By default the one with that number of axes.
-    boundary
+    boundary, comm
         As for `Grid`.
     laplacian
         The solver's Laplacian.
@@ -61,7 +63,10 @@ def fitted_grid(
     parts = symbol(laplacian, kind.wavevectors[:, :axes], sides / each)[:, : kind.axes]
     sides[: kind.axes] /= np.sqrt(np.linalg.lstsq(parts, np.ones(len(parts)), rcond=None)[0])
     return Grid(
-        [n * m for n, m in zip(counts, each, strict=True)], (sides * counts).tolist(), boundary
+        [n * m for n, m in zip(counts, each, strict=True)],
+        (sides * counts).tolist(),
+        boundary,
+        comm=comm,
     )
 
 

@@ -18,7 +18,7 @@ def axes_of(grid: Grid) -> int:
 
 def positions(grid: Grid) -> list[Field]:
     """The cell centres by axis, as arrays that broadcast."""
-    return list(np.meshgrid(*grid._centres, indexing="ij", sparse=True))
+    return list(np.meshgrid(*grid._local_centres, indexing="ij", sparse=True))
 
 
 def share(depth: Field) -> Field:
@@ -31,7 +31,7 @@ def generator(seed: int) -> np.random.Generator:
 
 
 def with_mean(grid: Grid, phi: Field, mean: float) -> Field:
-    phi += mean - phi.mean()
+    phi += mean - grid._slabs.mean(phi)
     return phi
 
 
@@ -60,7 +60,7 @@ def offsets(grid: Grid, centre: Sequence[float] | Field) -> list[Field]:
     return [
         (x - at + length / 2) % length - length / 2 if periodic else x - at
         for x, at, length, periodic in zip(
-            grid._centres, centre, grid.size, grid._periodic, strict=True
+            grid._local_centres, centre, grid.size, grid._periodic, strict=True
         )
     ]
 

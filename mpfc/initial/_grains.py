@@ -98,7 +98,7 @@ def voronoi(
     shifts = itertools.product(*((-1, 0, 1) if wraps else (0,) for wraps in grid._periodic))
     images = KDTree(np.concatenate([points + np.multiply(shift, grid.size) for shift in shifts]))
 
-    first, *others = grid._centres
+    first, *others = grid._local_centres
     pieces = np.array_split(
         first, math.ceil(first.size * math.prod(grid.shape[1:]) / _CELLS_AT_A_TIME)
     )

@@ -1,6 +1,7 @@
 """A noisy liquid."""
 
-import numpy as np
+import math
+from typing import Any
 
 from mpfc import _checks
 from mpfc._checks import Field
@@ -25,6 +26,9 @@ def noise(grid: Grid, mean: float, amplitude: float, seed: int = 0) -> Field:
     _checks.instance("grid", grid, Grid)
     mean = _checks.number("mean", mean)
     amplitude = _checks.number("amplitude", amplitude, at_least=0)
-    phi = _geometry.with_mean(grid, _geometry.generator(seed).uniform(-1, 1, grid.shape), 0)
-    phi *= amplitude / max(1, np.abs(phi).max())
+    random: Any = _geometry.generator(seed)
+    # Each cell takes one draw, so a rank can skip to its own.
+    random.bit_generator.advance(grid.local_slice.start * math.prod(grid.shape[1:]))
+    phi = _geometry.with_mean(grid, random.uniform(-1, 1, grid.local_shape), 0)
+    phi *= amplitude / max(1, grid._slabs.largest(max(phi.max(), -phi.min())))
     return _geometry.with_mean(grid, phi, mean)

@@ -53,7 +53,7 @@ def seeds(
     random = _geometry.generator(seed)
     points = _geometry.points(grid, centres, random)
     turns = _lattices.rotations(orientations, len(points), axes, random)
-    phi = np.zeros(grid.shape)
+    phi = np.zeros(grid.local_shape)
     for turn, (cells, position, share) in zip(turns, _patches(grid, points, radius), strict=True):
         crystal = 2 * amplitude * _geometry.plane_waves(position, kind.turned(turn, axes))
         phi[cells] += share * (crystal - phi[cells])
@@ -93,7 +93,7 @@ def random_seeds(
     mean = _checks.number("mean", mean)
     amplitude = _checks.number("amplitude", amplitude, at_least=0)
     random = _geometry.generator(seed)
-    phi = np.zeros(grid.shape)
+    phi = np.zeros(grid.local_shape)
     for cells, position, share in _patches(grid, _geometry.points(grid, centres, random), radius):
         waves = random.normal(size=(_WAVES, axes))
         waves *= (random.uniform(0.8, 1.2, _WAVES) / np.linalg.norm(waves, axis=1))[:, None]

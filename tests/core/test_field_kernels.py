@@ -84,21 +84,43 @@ def test_transforms_apply_functions_of_the_stencil(laplacian, dtype, tolerance):
     x, eye = -reference.laplacian_matrix(laplacian.grid).toarray(), np.eye(field.size)
     numerator = eye + 2 * x - x @ x + 0.5 * x @ x @ x
     expected = np.linalg.solve(eye + 0.3 * x @ (1.5 * eye + x @ x), numerator @ field.ravel())
-    actual = laplacian.inverse(laplacian.divided(field.astype(dtype), (1, 2, -1, 0.5), 0.3, 1.5))
+    actual = laplacian.inverse(
+        laplacian.divided(field.astype(dtype), (1, 2, -1, 0.5), (1, 0.45, 0, 0.3))
+    )
     np.testing.assert_allclose(actual.ravel(), expected, atol=tolerance)
 
 
 def test_the_inverse_norm(laplacian):
     (field,) = random_fields(laplacian, 1)
     expected = reference.inverse_norm_squared(laplacian.grid, field)
-    assert laplacian.inverse_norm_squared(field) == pytest.approx(expected, rel=1e-11)
+    assert laplacian.power(laplacian.forward(field), (1,), (0, 1)) == pytest.approx(
+        expected, rel=1e-11
+    )
 
 
-def test_conjugate_gradient_kernels(laplacian):
+def test_the_stencil_residual(laplacian):
+    grid, (phi, psi, v, out, work) = laplacian.grid, random_fields(laplacian, 5)
+    problem = Problem(phi, psi, phi, 0.4, 0.3, 0, 1, 0.75, None, backward=2, stabiliser=0.1)
+    rounded, u = v.astype("f4"), phi + v
+    size, _ = laplacian.kernels.defect.residual(
+        Equations(laplacian.mesh, problem, v), out, rounded, work
+    )
+    mu = u * (u * u + v * v + 0.75) + 0.1 * v
+    mu += reference.laplacian(grid, reference.laplacian(grid, u) + 2 * u)
+    np.testing.assert_allclose(out, 0.4 * reference.laplacian(grid, mu) + 0.3 * psi - v, atol=1e-11)
+    assert np.array_equal(rounded, out.astype("f4"))
+    assert size == np.abs(out).max()
+
+
+@pytest.mark.parametrize("precision", ["f4", "f8"])
+def test_conjugate_gradient_kernels(laplacian, precision):
     phi, v, goal, correction, weight, residual, direction, image = random_fields(laplacian, 8)
     problem = Problem(phi, phi, phi, 1, 1, 1, 1, 0.75, mpfc.Pinning(weight**2, 0 * phi))
     equations = Equations(laplacian.mesh, problem, v)
-    search = laplacian.kernels.conjugate.Search(equations, residual, direction, image)
+    rounded = v.astype("f4")
+    search = laplacian.kernels.conjugate.Search(equations, residual, rounded)
+    search.lend(direction, image)
+    correction = correction.astype(precision)
 
     def remainder(v):
         return (phi + v) * ((phi + v) ** 2 + v * v + 0.75 + 2 * weight**2) - 1.3 * v
@@ -107,19 +129,20 @@ def test_conjugate_gradient_kernels(laplacian):
     search.write_remainder(1.3)
     np.testing.assert_allclose(residual, start, atol=1e-14)
 
-    jump = np.abs(goal - v).max()
-    size, slopes = search.jump(goal)
+    slopes = search.jump(goal - v, 1.3)
     slope = remainder(goal + 1e-20j).imag / 1e-20 + 1.3
-    assert (size, *slopes) == pytest.approx((jump, slope.min(), slope.max()))
+    assert slopes == pytest.approx((slope.min(), slope.max()))
+    assert np.array_equal(rounded, residual.astype("f4"))
+    assert search.size(correction) == np.abs(correction).max()
     np.testing.assert_allclose([v, residual], [goal, start - remainder(goal)], atol=1e-14)
 
     centred = residual - residual.mean()
-    expected = np.vdot(centred, correction), np.vdot(centred, phi), np.abs(correction).max()
+    expected = np.vdot(centred, correction), np.vdot(centred, phi)
     assert search.compare(correction, phi) == pytest.approx(expected)
 
-    heading = correction + 0.4 * direction
+    heading, pushed = correction + 0.4 * direction, centred + 0.4 * image
     cubic = search.turn(correction, 0.4)
-    growth = 0.7 * centred + remainder(goal + 0.7 * heading) - remainder(goal)
+    growth = 0.7 * pushed + remainder(goal + 0.7 * heading) - remainder(goal)
     assert np.polyval([*cubic[::-1], 0], 0.7) == pytest.approx(np.vdot(heading, growth))
     search.move(0.7)
     np.testing.assert_allclose([v, residual], [goal + 0.7 * heading, centred - growth], atol=1e-14)

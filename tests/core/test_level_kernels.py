@@ -120,7 +120,8 @@ def test_blocked_sweeps_and_their_measures(twin, kernels):
     smoother = kernels.smoother
     twin.level.set_unit(4)
     stages = [smoother.red, smoother.black] * 2 + [*kernels.transfers.restrict, smoother.measure]
-    squares, move = twin.level.run(stages)
+    twin.level.run(stages)
+    squares, move = twin.level.measures()
     expected = twin.start
     for colour in (0, 1, 0, 1):
         expected = twin.relaxed(expected, colour)

@@ -1,0 +1,80 @@
+"""Run under mpiexec: each rank compares its slab with a serial run of its own."""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+from mpi4py import MPI
+
+import mpfc
+from mpfc import initial
+
+P, N = "periodic", "neumann"
+GRIDS = [
+    ((64, 48), (P, P)),
+    ((50, 37), (N, P)),
+    ((37, 24), (P, N)),
+    ((7, 2), (N, N)),
+    ((26, 12, 10), (P, N, P)),
+    ((13, 9, 8), (N, P, N)),
+]
+SETTINGS = [
+    {"method": "multigrid"},
+    {"method": mpfc.Multigrid(coarsest_spacing=np.inf), "scheme": "first-order", "pinned": True},
+    {"method": "transform", "pinned": True},
+    {"scheme": "midpoint", "dt": 20},
+    {"scheme": "midpoint", "dt": mpfc.Adaptive(1e-2), "laplacian": "spectral"},
+    {"laplacian": "spectral", "mobility": "array"},
+    {"scheme": "midpoint", "mobility": "function"},
+]
+STATES = {
+    initial.noise: {"amplitude": 0.1, "seed": 3},
+    initial.seeds: {"epsilon": 0.3, "radius": 3},
+    initial.random_seeds: {"amplitude": 0.3, "radius": 3},
+    initial.crystal: {"epsilon": 0.3, "orientation": 9},
+    initial.slab: {"epsilon": 0.3, "solid": 0.2},
+    initial.bicrystal: {"epsilon": 0.3, "misorientation": 9},
+    initial.voronoi: {"epsilon": 0.3},
+    initial.dipole: {"epsilon": 0.3},
+}
+
+
+def stepped(grid, pinned=False, mobility=None, dt=1, **options):
+    x, model = grid.coordinates()[0], mpfc.Model(0.25, 0.9)
+    if pinned:
+        model = replace(model, pinning=mpfc.Pinning(0.5 * (x < 4), np.cos(x) / 3))
+    if mobility:
+        model = replace(model, mobility=2 + np.sin(x) if mobility == "array" else np.cosh)
+    solver = mpfc.Solver(grid, model, initial.noise(grid, 0.25, 0.3), dt, tol=1e-11, **options)
+    return solver, solver.step(3)
+
+
+def main(comm):
+    for index, (shape, boundary) in enumerate(GRIDS):
+        grids = [mpfc.Grid(shape, np.multiply(shape, 0.4), boundary, comm=c) for c in (None, comm)]
+        for settings in SETTINGS[:2] + SETTINGS[2 + (index + comm.size) % 2 :: 2]:
+            (alone, expected), (shared, record) = (stepped(grid, **settings) for grid in grids)
+            where, rows = f"{shape} {settings}", grids[1].local_slice
+            np.testing.assert_allclose(shared.phi, alone.phi[rows], 0, 1e-9, err_msg=where)
+            np.testing.assert_allclose(shared.energies(), alone.energies(), 1e-8, err_msg=where)
+            np.testing.assert_allclose(shared.mass(), alone.mass(), 1e-14, err_msg=where)
+            if settings.get("method") == "multigrid":  # cuts can end a deeper cycle early
+                assert record.method == expected.method, where
+            whole = shared.gather("mu")
+            if comm.rank == 0:
+                np.testing.assert_allclose(whole, alone.gather("mu"), 0, 1e-6, err_msg=where)
+            else:
+                assert whole is None
+
+    for shape in ((41, 36), (19, 16, 17)):
+        grids = [mpfc.Grid(shape, shape, comm=c) for c in (None, comm)]
+        assert comm.allreduce(grids[1].local_shape[0]) == shape[0]
+        for make, arguments in STATES.items():
+            alone, shared = (make(grid, 0.25, **arguments) for grid in grids)
+            assert np.array_equal(shared, alone[grids[1].local_slice]), make
+    if comm.rank == 0:
+        print("compared", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    main(MPI.COMM_WORLD)

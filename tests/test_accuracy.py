@@ -1,0 +1,152 @@
+"""Orders and errors in time, against SciPy's integrators on the same equations in space."""
+
+import numpy as np
+import pytest
+import reference
+from scipy.integrate import solve_ivp
+
+import mpfc
+
+SMALL = mpfc.Grid((16, 12), (15, 13), ("periodic", "neumann"))
+X, Y = SMALL.coordinates()
+SMOOTH = 0.2 + 0.3 * np.cos(4 * np.pi * X / 15) * np.cos(2 * np.pi * Y / 13)
+SMOOTH += 0.2 * np.cos(4 * np.pi * Y / 13)
+MOBILITIES = {
+    "constant": 1.0,
+    "array": 1 + 0.8 * np.sin(2 * np.pi * X / 15),
+    "function": lambda phi: 0.3 + 2 * phi**2,
+}
+
+
+def exact(model, end, kind=reference.FD):
+    matrix = reference.laplacian_matrix(SMALL, kind).toarray()
+    linear = matrix @ matrix + 2 * matrix + (1 - model.epsilon) * np.eye(len(matrix))
+    slopes = [line.astype(float) for line in reference.derivatives(SMALL, kind)]
+    weight, target = reference.pins(model)
+
+    def rate(_, state):
+        phi = state[: SMOOTH.size].reshape(SMALL.shape)
+        mu = phi**3 + (linear @ phi.ravel()).reshape(SMALL.shape) + 2 * weight * (phi - target)
+        mobility = model.mobility(phi) if callable(model.mobility) else model.mobility
+        flow = -slopes[0].T @ (reference.on_faces(mobility, 0) * (slopes[0] @ mu))
+        flow = (flow - (reference.on_faces(mobility, 1) * (mu @ slopes[1].T)) @ slopes[1]).ravel()
+        if not model.inertia:
+            return flow / model.beta
+        psi = state[SMOOTH.size :]
+        return np.concatenate([psi, (flow - model.beta * psi) / model.inertia])
+
+    start = np.concatenate([SMOOTH.ravel(), np.zeros(SMOOTH.size * bool(model.inertia))])
+    final = solve_ivp(rate, (0, end), start, "DOP853", rtol=1e-9, atol=1e-11).y[:, -1]
+    return final[: SMOOTH.size].reshape(SMALL.shape)
+
+
+def error(expected, model, dt, end, **options):
+    solver = mpfc.Solver(SMALL, model, SMOOTH, dt, tol=1e-11, **options)
+    solver.advance(end)
+    return np.abs(solver.phi - expected).max()
+
+
+@pytest.mark.parametrize("mobility", MOBILITIES)
+@pytest.mark.parametrize(
+    ("inertia", "kind"), [(1, reference.FD), (0, reference.FD), (0.5, "spectral")]
+)
+def test_each_scheme_has_its_order(inertia, kind, mobility):
+    pinning = mpfc.Pinning(0.2 * np.sin(np.pi * X / 15) ** 2, 0 * X)
+    model = mpfc.Model(0.3, 0.9, MOBILITIES[mobility], inertia, pinning)
+    expected = exact(model, 0.3, kind)
+    for scheme, order in (("first-order", 1), ("second-order", 2), ("midpoint", 2)):
+        options = {"scheme": scheme, "laplacian": kind}
+        coarse, fine = (error(expected, model, dt, 0.3, **options) for dt in (0.3 / 40, 0.3 / 80))
+        assert np.log2(coarse / fine) == pytest.approx(order, abs=0.2)
+
+
+def test_midpoint_is_100_times_as_accurate_on_growing_grains():
+    grid, model = mpfc.Grid((96, 96), 96 * 0.785), mpfc.Model(0.25, 0.9)
+    phi = mpfc.initial.seeds(grid, 0.285, 0.25, centres=[(18, 18), (56, 26), (34, 56)], radius=8)
+
+    def grown(scheme, dt):
+        solver = mpfc.Solver(grid, model, phi, dt, scheme=scheme)
+        assert not solver.step().damped
+        solver.advance(100)
+        return solver.phi
+
+    truth = (4 * grown("second-order", 1 / 16) - grown("second-order", 1 / 8)) / 3
+    midpoint, second = (
+        np.linalg.norm(grown(name, 1) - truth) for name in ("midpoint", "second-order")
+    )
+    assert 100 * midpoint < second
+
+
+def test_a_rough_start_is_damped():
+    grid, model = mpfc.Grid((48, 48), 48), mpfc.Model(0.025, 0.9)
+    phi = mpfc.initial.noise(grid, 0.07, 0.07)
+    truth = mpfc.Solver(grid, model, phi, 0.2)
+    solver = mpfc.Solver(grid, model, phi, 10, scheme="midpoint")
+    first = solver.step()
+    assert (first.damped, first.dt, solver.time, solver.steps) == (True, 10, 10, 1)
+    assert not solver.step().damped
+    truth.advance(350)
+    solver.advance(350)
+    # An independent prototype has 0.023, and 0.33 without the damping.
+    assert np.linalg.norm(solver.phi - truth.phi) < 0.05 * np.linalg.norm(truth.phi - 0.07)
+
+
+@pytest.mark.parametrize("dt", [1e-6, 1, 1e3, 1e6])
+@pytest.mark.parametrize("mean", [0, 0.25])
+@pytest.mark.parametrize("mobility", [1, np.where(X < 7, 1e-3, 1)], ids=["constant", "contrast"])
+def test_midpoint_converges_at_every_step_size(dt, mean, mobility):
+    model = mpfc.Model(0.4, 0.9, mobility)
+    solver = mpfc.Solver(SMALL, model, SMOOTH - 0.2 + mean, dt, scheme="midpoint")
+    for _ in range(3):
+        expected = reference.step(SMALL, model, "midpoint", dt, solver.phi, solver.psi, 0)
+        solver.step()
+        assert np.abs(solver.phi - expected).max() < 1e-8
+
+
+@pytest.mark.parametrize("scheme", ["first-order", "second-order", "midpoint"])
+def test_without_inertia_the_energy_falls_under_a_mobility_function(scheme):
+    model = mpfc.Model(0.3, inertia=0, mobility=lambda phi: 1e-3 + np.tanh(3 * phi) ** 2)
+    solver = mpfc.Solver(SMALL, model, SMOOTH, 1, scheme=scheme, tol=1e-11)
+    name, history = "modified" if scheme == "second-order" else "free", []
+    for solver.dt in (1, 0.01, 30, 30, 1e4, 2):
+        history.append(getattr(solver.energies(), name))
+        solver.step()
+    assert (np.diff(history) < 0).all()
+    assert solver.phi.mean() == pytest.approx(SMOOTH.mean(), abs=1e-15)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "neumann"])
+def test_the_spectral_laplacian_gives_the_continuum_energy(boundary):
+    grid, k = mpfc.Grid((12, 9), (4 * np.pi / 1.2, 7), boundary), 1.2
+    phi = 0.3 * np.cos(k * grid.coordinates()[0])
+    free = mpfc.Solver(grid, mpfc.Model(0.2), phi, 1, laplacian="spectral").energies().free
+    density = 3 / 32 * 0.3**4 + 0.3**2 / 4 * ((1 - k * k) ** 2 - 0.2)
+    assert free == pytest.approx(density * np.prod(grid.size), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "tols"),
+    [("midpoint", (1e-3, 1e-4, 1e-5, 1e-6)), ("first-order", (1e-3, 1e-4, 1e-5))],
+)
+def test_the_global_error_falls_steadily_with_the_adaptive_tol(scheme, tols):
+    model = mpfc.Model(0.3, 0.9)
+    expected = exact(model, 20)
+    errors = np.array(
+        [error(expected, model, mpfc.Adaptive(tol), 20, scheme=scheme) for tol in tols]
+    )
+    assert (errors[:-1] / errors[1:] > 2).all()
+
+
+@pytest.mark.parametrize("scheme", ["midpoint", "first-order"])
+def test_the_local_error_estimate_is_true(scheme):
+    model = mpfc.Model(0.3, 0.9)
+    solver = mpfc.Solver(
+        SMALL, model, SMOOTH, mpfc.Adaptive(1e-5, initial=5), scheme=scheme, tol=1e-12
+    )
+    record = solver.step()
+    assert record.rejected > 0
+    assert solver.time == record.dt
+    assert record.error <= 1e-5
+    assert np.abs(solver.phi - exact(model, record.dt)).max() == pytest.approx(
+        record.error, rel=0.3
+    )
