@@ -7,13 +7,14 @@ from functools import cached_property
 from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._implicit import flux
-from mpfc._implicit.multigrid import RESONANCE, Hierarchy, Multigrid, coarser_grids, diagonal
+from mpfc._implicit.multigrid import RESONANCE, Hierarchy, Multigrid, diagonal
 from mpfc._implicit.problem import ConvergenceError, Problem, StepRecord
 from mpfc._implicit.transform import Transforms
 from mpfc._laplacian import Laplacian
 from mpfc.grid import Grid
 
 __all__ = ["ConvergenceError", "Method", "Multigrid", "Problem", "StepRecord", "checked_method"]
+_NEVER = (math.inf, 0.0)
 
 
 def checked_method(method: str | Multigrid, obstacles: Mapping[str, bool]) -> str | Multigrid:
@@ -40,8 +41,8 @@ class Method:
         """Improve `v` in place until its error is below `tol`, overwriting `work`."""
         if problem.mobility is not None:
             return StepRecord(dt, "transform", tuple(flux.solve(self._laplacian, problem, v, tol)))
-        ranges = [] if problem.backward else self._multigrid_ranges
-        if not any(low <= problem.diffusion <= high for low, high in ranges):
+        low, high = _NEVER if problem.backward else self._multigrid_range
+        if not low <= problem.diffusion <= high:
             return StepRecord(dt, "transform", tuple(self._transforms.solve(problem, v, work, tol)))
         residuals, converged = self._hierarchy.solve(problem, v, work, tol)
         if converged:
@@ -54,19 +55,18 @@ class Method:
         return Hierarchy(self._laplacian, self._settings)
 
     @cached_property
-    def _multigrid_ranges(self) -> list[tuple[float, float]]:
+    def _multigrid_range(self) -> tuple[float, float]:
         """The values of `Problem.diffusion` for which to run V-cycles."""
         if self._method == "transform" or not self._laplacian.has_stencil:
-            return []
+            return _NEVER
         auto = self._method == "auto"
-        return _where_multigrid_is_faster(self._laplacian.grid) if auto else [(0, math.inf)]
+        return _where_multigrid_is_faster(self._laplacian.grid) if auto else (0, math.inf)
 
 
-def _where_multigrid_is_faster(grid: Grid) -> list[tuple[float, float]]:
+def _where_multigrid_is_faster(grid: Grid) -> tuple[float, float]:
     """A fixed rule, drawn from measurements. See docs/performance.md."""
-    least_cells = {1: math.inf, 2: 128**2, 3: 80**3}[len(grid.shape)]
-    if math.prod(grid.shape) < least_cells or min(grid.spacing) < 0.3:
-        return []
-    low, high = RESONANCE
-    last_smoothed = [grid, *coarser_grids(grid, Multigrid().coarsest_spacing)][-2]
-    return [(0, low / diagonal(grid) ** 3), (high / diagonal(last_smoothed) ** 3, 1000)]
+    large = len(grid.shape) == 2 and math.prod(grid.shape) >= 2000**2
+    if not large or min(grid.spacing) < 0.3 or max(grid.spacing) > 0.6:
+        return _NEVER
+    # At smaller steps one transform pair is enough.
+    return max(0.1, RESONANCE[1] / diagonal(grid) ** 3), 1000
