@@ -1,4 +1,4 @@
-"""The second-order step in careful NumPy and scipy.fft, on a periodic square.
+"""The second-order step in careful NumPy and scipy.fft, on a periodic square or cube.
 
 It iterates on the nonlinear remainder, shifted to the middle of its slope's range, at one
 FFT pair an iteration. The state's spectra are kept, and the pointwise work is in place.
@@ -13,7 +13,7 @@ class Baseline:
         self.phi, self.change, self.dt, self.tol, self.threads = phi, change, dt, tol, threads
         self.phi_hat, self.psi_hat, self.change_hat = map(self.forward, (phi, psi, change))
         line = (2 * np.sin(np.pi * np.arange(len(phi)) / len(phi)) / spacing) ** 2
-        eigenvalues = line[:, None] + line[: len(phi) // 2 + 1]
+        eigenvalues = sum(np.ix_(*[line] * (phi.ndim - 1), line[: len(phi) // 2 + 1]))
         damping = beta + 2 / dt
         self.momentum = 1 / damping
         self.flow = dt / (2 * damping) * eigenvalues
@@ -23,7 +23,7 @@ class Baseline:
         self.work = np.empty_like(phi), np.empty_like(phi)
 
     def forward(self, array):
-        return fft.rfft2(array, workers=self.threads)
+        return fft.rfftn(array, workers=self.threads)
 
     def remainder(self, u, shift):
         out, square = self.work
@@ -52,7 +52,7 @@ class Baseline:
             u_hat = self.forward(self.remainder(u, shift))
             u_hat *= gain
             np.subtract(source, u_hat, out=u_hat)
-            old, u = u, fft.irfft2(u_hat, u.shape, workers=self.threads)
+            old, u = u, fft.irfftn(u_hat, u.shape, workers=self.threads)
             old -= u
             # The same estimate and margin as mpfc's; an error in u is twice that in φ.
             error = 2 * 3 * max(old.max(), -old.min()) * rate / (1 - rate)

@@ -1,10 +1,5 @@
-"""What output adds to the polycrystal case, and whether memory stays flat over a long run.
+"""What output adds to the polycrystal case, and whether memory stays flat over a long run."""
 
-python benchmarks/output.py [--steps 300] [--folder DIR]
-"""
-
-import argparse
-import resource
 import tempfile
 import time
 from pathlib import Path
@@ -30,28 +25,31 @@ def share_of_output(folder, steps):
     once = time.perf_counter() - start - (marks[steps] - marks[0]) - stepping[steps + 1]
     solving = sum(stepping[step] for step in range(1, steps + 1))
     writing = marks[steps] - marks[0] - solving
-    print(f"polycrystal, {steps} steps: {solving:.1f} s of steps and {writing:.1f} s of output")
-    print(f"  output adds {writing / solving:.1%}; the first and last states add {once:.1f} s once")
+    return (
+        f"Over the first {steps} steps of `polycrystal`, a frame every 100 steps and energies "
+        f"every 10 add **{writing / solving:.1%}** ({writing:.1f} s to {solving:.1f} s). "
+        f"The first and last states add {once:.1f} s once."
+    )
 
 
 def memory_over_a_long_run(folder):
-    settings = {"grid.shape": [64, 64], "time.end": 20_000, "output.every": 10}
+    settings = {"grid.shape": [64, 64], "time.end": 10_000, "time.dt": 1, "output.every": 10}
     simulation = mpfc.load_case("grains", folder, overrides=settings, progress=False)
 
-    def report(solver):
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        print(f"  step {solver.steps:6}, frame {solver.steps // 10:5}: peak {peak:.1f} MiB")
+    sizes = []
 
-    print("grains on 64 x 64 cells, a frame every 10 steps:")
-    simulation.add(report, every=4000)
+    def note(solver):
+        sizes.append(
+            int(Path("/proc/self/status").read_text().split("VmRSS:")[1].split()[0]) / 1024
+        )
+
+    simulation.add(note, every=2000)
     simulation.run()
+    listed = ", ".join(f"{size:.1f}" for size in sizes[1:])
+    return f"Memory at every 200th of 1,000 frames on 64² cells: {listed} MiB."
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=300, help="a multiple of 100")
-    parser.add_argument("--folder", default=".", help="a place on the disk to be measured")
-    options = parser.parse_args()
-    with tempfile.TemporaryDirectory(dir=options.folder) as scratch:
-        memory_over_a_long_run(Path(scratch, "long"))
-        share_of_output(Path(scratch, "polycrystal"), options.steps)
+def report():
+    with tempfile.TemporaryDirectory(dir=".") as scratch:
+        memory = memory_over_a_long_run(Path(scratch, "long"))
+        return f"{share_of_output(Path(scratch, 'polycrystal'), 200)}\n\n{memory}"

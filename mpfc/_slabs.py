@@ -5,10 +5,11 @@ every method is trivial. All methods are collective: each rank calls them in the
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,8 @@ T = TypeVar("T")
 
 class Slabs:
     """Rank r holds the planes from `cuts[r]` to `cuts[r + 1]`."""
+
+    traffic: ClassVar[Counter[str]] = Counter()  # what this rank has sent, for benchmarks
 
     def __init__(self, cuts: Sequence[int], periodic: bool, comm: Any = None) -> None:
         self.cuts, self.periodic, self.comm = tuple(cuts), periodic, comm
@@ -32,7 +35,6 @@ class Slabs:
             else None
             for other in (self.rank - 1, self.rank + 1)
         )
-        self.messages = self.bytes = self.reductions = 0  # sent so far, for benchmarks
 
     @classmethod
     def even(cls, planes: int, periodic: bool, comm: Any) -> "Slabs":
@@ -62,7 +64,7 @@ class Slabs:
             return numbers[None]
         result = np.empty((self.count, *numbers.shape), numbers.dtype)
         self.comm.Allgather(np.ascontiguousarray(numbers), result)
-        self.reductions += 1
+        self.traffic["reductions"] += 1
         return result
 
     def largest(self, number: float) -> float:
@@ -87,7 +89,7 @@ class Slabs:
                     self.comm.Isend(sent, other, side),
                 ]
                 arrived.append((ghosts[side], received, sent))
-                self.messages, self.bytes = self.messages + 1, self.bytes + sent.nbytes
+                self.traffic.update({"ghost messages": 1, "ghost bytes": sent.nbytes})
         for request in requests:
             request.Wait()
         for ghost, received, _ in arrived:
@@ -131,7 +133,7 @@ class Slabs:
             self.comm.Sendrecv(sent, to, 2, received, source, 2)
             if received is not place:
                 place[...] = received
-            self.messages, self.bytes = self.messages + 1, self.bytes + sent.nbytes
+            self.traffic.update({"transpose messages": 1, "transpose bytes": sent.nbytes})
 
     def gathered(self, array: Array) -> Array | None:
         """The ranks' arrays joined along the first axis, on rank 0."""

@@ -1,11 +1,22 @@
 """The compiled kernels, and the choice among their builds."""
 
 import os
-from dataclasses import dataclass, fields
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
+from typing import TYPE_CHECKING
+
+_BY_PATH = (
+    "coarsest",
+    "conjugate",
+    "defect",
+    "fields",
+    "history",
+    "smoother",
+    "spectrum",
+    "transfers",
+)
 
 
 def _import_schedule() -> ModuleType:
@@ -35,18 +46,28 @@ HAS_OPENMP: bool = _schedule.HAS_OPENMP
 VECTOR_PATHS = ("avx512",) * _schedule.HAS_AVX512 + ("avx2",) * _schedule.HAS_AVX2 + ("baseline",)
 
 
-@dataclass(frozen=True)
 class Kernels:
-    """The modules that are built once for each vector path."""
+    """The modules that are built for each vector path: that build, or the next narrower one."""
 
-    smoother: ModuleType
-    transfers: ModuleType
-    coarsest: ModuleType
-    defect: ModuleType
-    conjugate: ModuleType
-    spectrum: ModuleType
-    fields: ModuleType
-    history: ModuleType
+    if TYPE_CHECKING:
+        from mpfc._core import (
+            coarsest,
+            conjugate,
+            defect,
+            fields,
+            history,
+            smoother,
+            spectrum,
+            transfers,
+        )  # fmt: skip
+
+    def __init__(self, path: str) -> None:
+        for name in _BY_PATH:
+            builds = (f"mpfc._core.{name}_{p}" for p in VECTOR_PATHS[VECTOR_PATHS.index(path) :])
+            setattr(self, name, import_module(next(filter(find_spec, builds))))
+
+
+_kernels = cache(Kernels)
 
 
 def vector_path() -> str:
@@ -58,12 +79,4 @@ def vector_path() -> str:
 
 
 def kernels() -> Kernels:
-    return _builds(vector_path())
-
-
-@cache
-def _builds(path: str) -> Kernels:
-    """Each module's build for the path, or else for the next narrower one."""
-    paths = VECTOR_PATHS[VECTOR_PATHS.index(path) :]
-    builds = ([f"mpfc._core.{field.name}_{path}" for path in paths] for field in fields(Kernels))
-    return Kernels(*(import_module(next(filter(find_spec, names))) for names in builds))
+    return _kernels(vector_path())

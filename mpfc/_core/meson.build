@@ -1,5 +1,6 @@
 # Modules without arithmetic worth vectorising are built once.
 foreach name : ['schedule', 'mesh', 'equations', 'level', 'vcycle']
+  py.install_sources(name + '.pyi', subdir: 'mpfc/_core')
   py.extension_module(
     name, name + '.pyx',
     cython_args: cython_args,
@@ -12,6 +13,7 @@ endforeach
 
 # The kernels are built for each vector path; __init__.py picks one at import.
 foreach name : ['smoother', 'transfers', 'coarsest', 'defect', 'conjugate', 'spectrum', 'fields', 'history']
+  py.install_sources(name + '.pyi', subdir: 'mpfc/_core')
   foreach path, flags : vector_paths
     # The others wait on memory, and gain nothing from wider vectors.
     if path == 'avx512' and name not in ['smoother', 'transfers']

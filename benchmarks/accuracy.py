@@ -1,0 +1,103 @@
+"""The time to grow grains to t = 100 with a given error, and error against cost for each scheme."""
+
+import functools
+
+import numpy as np
+from common import (
+    DOCS,
+    MODEL,
+    duration,
+    fewest_steps,
+    race,
+    relative_error,
+    seconds,
+    table,
+    three_grains,
+)  # fmt: skip
+from exponential import Exponential
+from matplotlib.figure import Figure
+
+import mpfc
+from mpfc._machine import default_threads
+
+END, GOAL = 100, 1e-3
+GRID = mpfc.Grid((128, 128), 128 * 0.785)
+START = three_grains(GRID)
+
+
+def tiled(copies):
+    grid = mpfc.Grid(np.multiply(GRID.shape, copies), np.multiply(GRID.size, copies))
+    return grid, np.tile(START, (copies, copies))
+
+
+def ours(dt, copies=1, **options):
+    grid, phi = tiled(copies)
+    solver = mpfc.Solver(grid, MODEL, phi, dt, **options)
+    solver.advance(END)
+    return solver.phi
+
+
+@functools.cache
+def integrator(steps, copies, shift):
+    return Exponential(tiled(copies)[0], MODEL, END / steps, shift, default_threads())
+
+
+def exponential(steps, copies=1, shift=0.0):
+    with np.errstate(all="ignore"):
+        return integrator(steps, copies, shift).run(tiled(copies)[1], steps)
+
+
+def fixed(scheme, tol):
+    return lambda steps, copies=1: ours(END / steps, copies, scheme=scheme, tol=tol)
+
+
+def race_rows(truth):
+    """Settings are found on one tile. The race, on 4 x 4 of them, checks the error again."""
+
+    def needed(run, guess):
+        return fewest_steps(lambda steps: relative_error(run(steps), truth), GOAL, guess, 2)
+
+    shifts = [functools.partial(exponential, shift=shift) for shift in (0, 0.125, 0.25, 0.5)]
+    runs = {
+        "mpfc `midpoint`, `tol=1e-4`": (fixed("midpoint", 1e-4), 50),
+        "NumPy exponential RK2": (
+            min(shifts, key=lambda run: relative_error(run(200), truth)),
+            200,
+        ),
+        "mpfc `second-order`, `tol=1e-4`": (fixed("second-order", 1e-4), 400),
+    }
+    steps = {name: needed(*entry) for name, entry in runs.items()}
+    fields = {}
+    works = {n: lambda n=n: fields.update({n: runs[n][0](steps[n], 4)}) for n in runs}
+    times = race(works, 3)
+    for name, target in zip(runs, ("", "2×, 10×", "3×, 10×"), strict=True):
+        error, ratio = (
+            relative_error(fields[name], np.tile(truth, (4, 4))),
+            times[name] / min(times.values()),
+        )
+        assert error <= 1.01 * GOAL
+        yield name, steps[name], f"{error:.1e}", duration(times[name]), f"**{ratio:.1f}×**", target
+
+
+def draw(truth):
+    figure = Figure((6.5, 4.4), layout="constrained")
+    ax = figure.subplots()
+    for name, run, settings in (
+        ("first-order", fixed("first-order", 1e-6), (25, 100, 400, 1600)),
+        ("second-order", fixed("second-order", 1e-6), (25, 100, 400, 1600)),
+        ("midpoint", fixed("midpoint", 1e-6), (25, 50, 100, 200, 400)),
+        ("midpoint, adaptive", lambda tol: ours(mpfc.Adaptive(tol), scheme="midpoint", tol=1e-6),
+         (1e-2, 1e-3, 1e-4, 1e-5)),
+    ):  # fmt: skip
+        errors = [relative_error(run(setting), truth) for setting in settings]
+        ax.loglog([seconds(functools.partial(run, s)) for s in settings], errors, "o-", label=name)
+    ax.set(xlabel="seconds", ylabel="relative error at t = 100")
+    ax.legend()
+    figure.savefig(DOCS / "images" / "schemes.png", dpi=100)
+
+
+def report():
+    truth = (4 * exponential(2000, shift=0.25) - exponential(1000, shift=0.25)) / 3
+    draw(truth)
+    heading = ["MPFC, 512²", "Steps", "Error", "Time", "Over ours", "Least, aim"]
+    return table(heading, race_rows(truth))

@@ -1,0 +1,132 @@
+"""The time and memory of a second-order step on a field full of grains."""
+
+import multiprocessing
+import resource
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+from baseline import Baseline
+from common import MODEL, duration, full_of_grains, label, race, table, tile_for
+
+import mpfc
+from mpfc._implicit.preconditioner import Preconditioner
+from mpfc._machine import default_threads
+
+TOL, THREADS, LARGE = 1e-8, default_threads(), (2048, 2048)
+
+
+def against_baseline(title, solvers, rounds, target):
+    first = solvers["auto"]
+    arrays = first.phi, first.psi, first._state.changes[0]
+    baseline = Baseline(first.grid.spacing[0], MODEL.epsilon, MODEL.beta, *arrays, 1, TOL, THREADS)
+    batch = 10 if first.phi.size < 10**5 else 1
+    steppers = {"baseline": baseline} | solvers
+    works = {n: lambda s=s: [s.step() for _ in range(batch)] for n, s in steppers.items()}
+    race(works, 2)  # the first steps allocate
+    times = race(works, rounds)
+    for solver in solvers.values():
+        assert np.abs(solver.phi - baseline.phi).max() < 30 * TOL * rounds * batch
+    base = times.pop("baseline")
+    cells = (f"{duration(time / batch)}, **{base / time:.1f}×**" for time in times.values())
+    return title, duration(base / batch), *cells, target
+
+
+def step_rows():
+    methods = ("auto", "multigrid")
+    for shape, target in (
+        (LARGE, "5×, 10×"),
+        ((1000, 1000), "3×, 10×"),
+        ((256, 256), "2×, 5×"),
+        ((128,) * 3, "3×, 8×"),
+    ):
+        solvers = {method: full_of_grains(shape, method=method, tol=TOL) for method in methods}
+        yield against_baseline(label(shape), solvers, 10, target)
+    old = full_of_grains(LARGE)
+    fresh = {m: mpfc.Solver(old.grid, MODEL, old.phi, 1, psi=old.psi, method=m) for m in methods}
+    del old
+    for solver in fresh.values():
+        solver.step()
+    yield against_baseline("2048², just after a start", fresh, 5, "none")
+
+
+def cycle_against_streaming():
+    """The stream reads the seven arrays that a cycle reads, and writes the four that it writes."""
+    solver = full_of_grains(LARGE, method="multigrid")
+    solver.step()
+    hierarchy = solver._stepper._method._hierarchy
+    problem = solver._stepper.scheme.problem(solver._laplacian, MODEL, solver._state, 1)
+    inverse = Preconditioner(hierarchy._coarse_laplacian, problem, (0.75, 2))
+    shares = np.ones((THREADS, 7, solver.phi.size // THREADS), np.float32)
+
+    def stream(arrays):
+        arrays[:3] *= arrays[3:6]
+        arrays[6] *= arrays.dtype.type(1)
+
+    with ThreadPoolExecutor(THREADS) as pool:
+        times = race(
+            {
+                "cycle": lambda: hierarchy._cycle(lambda: hierarchy._solve_coarsest(inverse)),
+                "stream": lambda: list(pool.map(stream, shares)),
+            },
+            15,
+        )
+    return times["cycle"], times["stream"]
+
+
+def pair(first, second, rounds):
+    works = {"first": first.step, "second": second.step}
+    race(works, 2)
+    return race(works, rounds).values()
+
+
+def scaling_rows():
+    cycle, stream = cycle_against_streaming()
+    yield (
+        "One V-cycle over one streaming pass, 2048²",
+        f"{duration(cycle)} / {duration(stream)} = **{cycle / stream:.1f}×**",
+        "within 4×, 2×",
+    )
+    one, two = pair(*(full_of_grains(LARGE, threads=threads) for threads in (1, 2)), 12)
+    yield (
+        "One thread over two, 2048²",
+        f"{duration(one)} / {duration(two)} = **{one / two:.2f}×**",
+        "1.7×, 1.9×",
+    )
+    large, small = pair(full_of_grains((4096, 4096)), full_of_grains((1024, 1024)), 8)
+    large, small = 1e9 * large / 4096**2, 1e9 * small / 1024**2
+    yield (
+        "Time a cell, 4096² over 1024²",
+        f"{large:.1f} ns / {small:.1f} ns = **{large / small:.2f}×**",
+        "within 1.3×, 1×",
+    )
+
+
+def peak_bytes(shape, state, method):
+    solver = full_of_grains(shape, state, method=method)
+    for _ in range(5):
+        solver.step()
+        solver.energies()
+    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / solver.phi.size
+
+
+def memory_rows():
+    for shape in (LARGE, (128,) * 3):
+        peaks = []
+        for method in ("multigrid", "transform"):
+            with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as fresh:
+                peaks.append(
+                    f"{fresh.submit(peak_bytes, shape, tile_for(shape), method).result():.0f}"
+                )
+        yield label(shape), *peaks
+
+
+def report():
+    return "\n\n".join(
+        [
+            table(["Grid", "NumPy baseline", "`auto`", "`multigrid`", "Least, aim"], step_rows()),
+            table(["Scaling", "Measured", "Least, aim"], scaling_rows()),
+            table(
+                ["Peak bytes a cell, Python included", "`multigrid`", "`transform`"], memory_rows()
+            ),
+        ]
+    )

@@ -1,0 +1,10 @@
+from collections.abc import Sequence
+
+HAS_OPENMP: bool
+HAS_AVX2: bool
+HAS_AVX512: bool
+
+class Stage: ...
+
+class Pass:
+    def __init__(self, stages: Sequence[Stage]) -> None: ...

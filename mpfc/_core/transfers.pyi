@@ -1,0 +1,4 @@
+from mpfc._core.schedule import Stage
+
+restrict: tuple[Stage, ...]
+prolong: Stage
