@@ -28,7 +28,8 @@ class Adaptive:
     tol
         The error in time that one step may add to φ, in the maximum norm.
     initial
-        The first size to try. By default ``3 √tol``.
+        The first size to try. By default ``3 √tol``. From a noisy start, "midpoint" takes
+        this step to damp the noise, without a check of its error.
     smallest
         If a step this short is not accurate enough, it raises `ConvergenceError`.
     largest
@@ -54,9 +55,11 @@ def step(
     """One accepted step, no longer than `remaining`."""
     wish = start.next_dt or settings.initial or 3 * math.sqrt(settings.tol)
     wish, rejected = min(max(wish, settings.smallest), settings.largest), 0
-    if stepper.starts_rough(model, start, min(wish, remaining)):
-        state, record = stepper(model, start, min(wish, remaining))
-        return replace(state, next_dt=wish), record
+    if not start.steps:
+        with naming_the_step(start, dt := min(wish, remaining)):
+            start, rough = stepper.inspected(model, start, dt)
+            if rough:
+                return stepper.damped(model, replace(start, next_dt=wish), dt)
     while True:
         # Two even steps to a landing are better than a full one and a sliver.
         dt = remaining if remaining <= wish else min(wish, remaining / 2)

@@ -15,7 +15,7 @@ from mpfc.grid import Grid
 from mpfc.model import Model, Pinning
 
 _VERSION = 1
-_STATE_NUMBERS = ("next_dt", "mean", "time", "time_round_off", "steps")
+_STATE_NUMBERS = ("inspected_dt", "next_dt", "mean", "time", "time_round_off", "steps")
 _STATE_TUPLES = ("sizes", "drift", "forecast")
 
 

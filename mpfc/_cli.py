@@ -18,8 +18,7 @@ _FAILED, _REFUSED, _UNFINISHED, _INTERRUPTED = 1, 2, 3, 130
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="mpfc")
-@click.pass_context
-def main(context: click.Context) -> None:
+def main() -> None:
     """Simulate crystals by the modified phase field crystal equation.
 
     \b
@@ -28,8 +27,6 @@ def main(context: click.Context) -> None:
     mpfc analyze runs/grains        count grains and dislocations
     mpfc cases grains > my.toml     start a case of your own
     """
-    if _ranks.launched()[1] and context.invoked_subcommand != "run":
-        context.exit()  # under mpiexec, the other commands are rank 0's alone
 
 
 @main.command()
@@ -67,6 +64,13 @@ def run(
         raise click.UsageError(f"got an extra argument {more[0]!r}; settings follow --set")
     with _reporting():
         comm = _ranks.world()
+        if (
+            comm is not None
+            and len(set(comm.allgather((case, out, settings, more, Path.cwd())))) > 1
+        ):
+            raise ValueError(
+                "the ranks were given different runs; to run them apart, set MPFC_MPI=0"
+            )
         overrides = dict(map(parse_setting, settings + more))
         if threads is not None:
             overrides["solver.threads"] = threads
@@ -132,7 +136,14 @@ def plot(folder: Path, no_movie: bool) -> None:
     "--boundary", metavar="X[,Y[,Z]]", default="", help="Its boundaries: periodic or neumann."
 )
 @click.option("--name", help="Which array, if the file has several.")
-def analyze(path: Path, out: Path | None, size: str, boundary: str, name: str | None) -> None:
+@click.option(
+    "--peaks",
+    type=click.Choice(["minima", "maxima"], case_sensitive=False),
+    help="Where its atoms are, if the mean does not tell.",
+)
+def analyze(
+    path: Path, out: Path | None, size: str, boundary: str, name: str | None, peaks: str | None
+) -> None:
     """Find the atoms, grains and dislocations in PATH: a run's folder, or one field."""
     from mpfc._output import sources
 
@@ -142,7 +153,7 @@ def analyze(path: Path, out: Path | None, size: str, boundary: str, name: str | 
         raise click.BadParameter(f"{size!r} is not like 128,64", param_hint="--size") from None
     with _reporting():
         kinds = boundary.lower().replace(",", " ").split()
-        for written in sources.analyze(path, out, lengths, kinds, name):
+        for written in sources.analyze(path, out, lengths, kinds, name, peaks):
             click.echo(written)
 
 
@@ -216,6 +227,6 @@ def _leave(message: str, code: int) -> NoReturn:
 
     if _ranks.is_active():
         _ranks.fail(report, code)
-    elif _ranks.launched()[1] == 0:
+    elif _ranks.launched()[1] == 0 or click.get_current_context().info_name != "run":
         report()
     sys.exit(code)

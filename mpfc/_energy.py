@@ -46,7 +46,9 @@ def energies(laplacian: Laplacian, model: Model, state: State) -> Energies:
 def _kinetic(laplacian: Laplacian, model: Model, state: State) -> float:
     if isinstance(model.mobility, float):
         return laplacian.power(laplacian.forward(state.psi), (1,), (0, model.mobility))
-    return _faces.inverse_norm_squared(laplacian, model._mobility_at(state.phi), state.psi)
+    with laplacian.slabs.together():
+        mobility = model._mobility_at(state.phi)
+    return _faces.inverse_norm_squared(laplacian, mobility, state.psi)
 
 
 def chemical_potential(laplacian: Laplacian, model: Model, phi: Field) -> Field:

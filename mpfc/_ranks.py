@@ -32,7 +32,7 @@ _teams: list[Team] = []
 
 def launched() -> tuple[int, int]:
     """The number of processes that were started together, and which this is."""
-    for size, rank in _VARIABLES:
+    for size, rank in _VARIABLES * (os.environ.get("MPFC_MPI") != "0"):
         if os.environ.get(size, "").isdecimal() and os.environ.get(rank, "").isdecimal():
             return int(os.environ[size]), int(os.environ[rank])
     return 1, 0

@@ -27,6 +27,7 @@ class State:
     drift: tuple[float, float] = (0.0, 0.0)  # of the means of φ and ψ, for the next step to undo
     forecast: tuple[float, ...] = ()  # the weights of `changes` in a guess at the next one
     next_dt: float = 0.0  # what an adaptive step has proposed for the next
+    inspected_dt: float = 0.0  # the longest step for which φ has been inspected for noise
 
     @property
     def last_dt(self) -> float:

@@ -16,8 +16,9 @@ from mpfc._schemes import SCHEMES, Scheme
 from mpfc._state import State
 from mpfc.model import Model
 
-# A start is rough if this share of its variation is at wavelengths too short for the step.
-_ROUGH_SHARE = 0.05
+# A field is rough if its finest waves hold this much energy, relative to its variance.
+_ROUGH = 0.005
+_FINE = 1 / 64  # those waves have λ³ over the inverse of this, beyond the lattice's harmonics
 _DAMPING_STEPS = 8
 
 
@@ -34,30 +35,40 @@ class Stepper:
 
     def __call__(self, model: Model, state: State, dt: float) -> tuple[State, StepRecord]:
         with naming_the_step(state, dt):
-            if self.starts_rough(model, state, dt):
-                return self._damped_start(model, state, dt)
-            return self.step(model, state, dt)
+            state, rough = self.inspected(model, state, dt)
+            return self.damped(model, state, dt) if rough else self.step(model, state, dt)
 
-    def starts_rough(self, model: Model, state: State, dt: float) -> bool:
-        """Whether this is a first `midpoint` step, which would leave noise ringing for ever."""
-        if state.steps or self.scheme.split:
-            return False
+    def inspected(self, model: Model, state: State, dt: float) -> tuple[State, bool]:
+        """Whether φ has noise that a `midpoint` step of this size would leave ringing for ever.
+
+        Until φ has once been found smooth, each step much longer than all before is inspected.
+        """
+        if self.scheme.split or dt <= 1.5 * state.inspected_dt:
+            return state, False
+        if not self._is_rough(state, _FINE):
+            return replace(state, inspected_dt=math.inf), False
+        diffusion = self.scheme.problem(self._laplacian, model, state, dt).diffusion
+        return replace(state, inspected_dt=dt), diffusion >= _FINE or self._is_rough(
+            state, diffusion
+        )
+
+    def _is_rough(self, state: State, c: float) -> bool:
+        """Judged by the modes with c λ³ > 1."""
         laplacian = self._laplacian
-        # Modes that are both stiff, with cλ³ > 1, and finer than the lattice's harmonics.
-        c = min(self.scheme.problem(laplacian, model, state, dt).diffusion, 1 / 64)
         spectrum = laplacian.forward(state.phi)
-        whole = laplacian.power(spectrum, (1,))
+        variance = laplacian.power(spectrum, (1,))
+        variance += 1e-20 * state.mean**2 * math.prod(laplacian.grid.size)  # for round-off
         for _ in range(2):
             laplacian.multiplied(spectrum, (0, 0, 0, c), (1, 0, 0, c))
-        round_off = 1e-28 * state.mean**2 * math.prod(laplacian.grid.size)
-        return laplacian.power(spectrum, (1,)) > _ROUGH_SHARE**2 * whole + round_off
+        return laplacian.power(spectrum, (1, -2, 1)) > _ROUGH * variance
 
-    def _damped_start(self, model: Model, start: State, dt: float) -> tuple[State, StepRecord]:
+    def damped(self, model: Model, start: State, dt: float) -> tuple[State, StepRecord]:
+        """The step as several of `first-order`, which damp such noise."""
         state = start
         for _ in range(_DAMPING_STEPS):
             state, record = self.step(model, state, dt / _DAMPING_STEPS, SCHEMES["first-order"])
-        state = replace(state, changes=(state.phi - start.phi,), sizes=(dt,), forecast=(), steps=1)
-        return state, replace(record, dt=dt, damped=True)
+        state = replace(state, changes=(state.phi - start.phi,), sizes=(dt,), forecast=())
+        return replace(state, steps=start.steps + 1), replace(record, dt=dt, damped=True)
 
     def step(
         self,
@@ -99,6 +110,8 @@ class Stepper:
             time=time,
             time_round_off=math.fsum((state.time, state.time_round_off, dt, -time)),
             steps=state.steps + 1,
+            inspected_dt=state.inspected_dt,
+            next_dt=state.next_dt,
             drift=(phi_mean - state.mean, psi_mean),
             forecast=_predictor.fitted(history.sampled_products(self._mesh, changes[:alike]))
             if alike > 2

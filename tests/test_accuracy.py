@@ -77,6 +77,22 @@ def test_midpoint_is_100_times_as_accurate_on_growing_grains():
     assert 100 * midpoint < second
 
 
+@pytest.mark.parametrize("first", [1e-3, 0.05, 1])
+@pytest.mark.parametrize(("epsilon", "noise"), [(0.25, 0.01), (None, 0.1)])
+def test_no_noise_is_left_ringing_however_faint_or_short_the_first_step(epsilon, noise, first):
+    grid, model = mpfc.initial.fitted_grid((2, 1), 18), mpfc.Model(0.25)
+    phi = mpfc.initial.noise(grid, 0.25, noise)
+    if epsilon:
+        phi += mpfc.initial.crystal(grid, 0.25, epsilon) - 0.25
+    energies = []
+    for scheme in ("first-order", "midpoint"):
+        solver = mpfc.Solver(grid, model, phi, 1, scheme=scheme)
+        solver.advance(first)
+        solver.advance(20)
+        energies.append(solver.energies().pseudo)
+    assert energies[1] == pytest.approx(energies[0], rel=0.01)
+
+
 def test_a_rough_start_is_damped():
     grid, model = mpfc.Grid((48, 48), 48), mpfc.Model(0.025, 0.9)
     phi = mpfc.initial.noise(grid, 0.07, 0.07)

@@ -59,3 +59,17 @@ def test_refusals(case, arguments, cause):
     result = invoke("analyze", *arguments)
     assert result.exit_code == 2
     assert cause in result.stderr
+
+
+def test_an_image_in_other_units_gets_a_hint_and_can_name_its_peaks(case):
+    grid = mpfc.initial.fitted_grid((7, 4))
+    np.save("image.npy", 1 + mpfc.initial.crystal(grid, -0.25, 0.3))
+    hint = invoke("analyze", "image.npy", "--size", 1).stderr.split()[-1]
+    assert invoke("analyze", "image.npy", "--size", hint, "--peaks", "maxima").stderr == ""
+    assert rows("image-analysis")[0]["atoms"] == 56
+
+
+def test_the_grids_lattice_is_the_crystals(case):
+    settings = {"grid": {"cells": [2, 1, 1], "lattice": "triangular"}}
+    settings["initial"] = {"kind": "crystal", "mean": 0.25}
+    assert np.ptp(mpfc.load_case(case, overrides=settings).solver.phi, axis=2).max() < 1e-12

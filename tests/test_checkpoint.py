@@ -83,10 +83,11 @@ def test_a_version_1_checkpoint_with_every_option_opens_whole():
     grid, model, phi, psi = solver.grid, solver.model, solver.phi, solver.psi
     assert (solver.dt, solver.time) == (mpfc.Adaptive(1e-2, largest=0.5), 2)
     assert np.array_equal(model.mobility, 1 + np.load(STORED / "weight.npy"))
-    solver.dt = 0.5
-    solver.step()
-    exact = reference.step(grid, model, "midpoint", 0.5, phi, psi, 0, "spectral")
-    np.testing.assert_allclose(solver.phi, exact, rtol=0, atol=1e-8)
+    half, exact = solver.step().dt / 2, phi
+    for _ in range(2):
+        change = reference.step(grid, model, "midpoint", half, exact, psi, 0, "spectral") - exact
+        exact, psi = exact + change, 2 * change / half - psi
+    np.testing.assert_allclose(solver.phi, exact, rtol=0, atol=2e-8)  # two steps at tol=1e-8
 
 
 def test_a_version_1_run_can_be_extended(tmp_path, no_summary):

@@ -250,3 +250,22 @@ def test_a_checkpoint_alone_is_enough_to_carry_on(case):
     run(case, "out", {"time.end": 12}, resume=True)
     with h5py.File("out/fields.vtkhdf") as file:
         assert np.array_equal(file["phi"][-1].T, mpfc.Run("unbroken").field())
+
+
+def test_another_initial_file_or_mean_is_refused(case):
+    np.save("start.npy", np.full((24, 16), 0.2))
+    settings = {"initial": {"kind": "file", "path": "start.npy"}}
+    run(case, "out", settings)
+    np.save("start.npy", np.linspace(0.1, 0.3, 24 * 16).reshape(24, 16))
+    with pytest.raises(ValueError, match=r"the content of initial\.path"):
+        run(case, "out", settings, resume=True)
+    first = mpfc.Solver.load("out/checkpoint.h5")
+    solver = mpfc.Solver(first.grid, first.model, -first.phi, 0.5)
+    with pytest.raises(ValueError, match="the mean of phi"):
+        mpfc.Simulation(solver, 20, output=mpfc.Output("out", resume=True)).run()
+
+
+def test_a_runs_own_case_file_resumes_that_run(case):
+    run(case, "out")
+    assert invoke("run", "out/case.toml", "--resume", "--set", "time.end=12").exit_code == 0
+    assert mpfc.Run("out").times[-1] == 12

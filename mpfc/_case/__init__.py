@@ -15,6 +15,8 @@ from mpfc._case import document, schema
 from mpfc._case.document import Tables
 from mpfc._implicit import Multigrid
 from mpfc._laplacian import KINDS
+from mpfc._output import folder as run_folder
+from mpfc._output import identity
 from mpfc._output.settings import Origin, Output
 from mpfc._schedule import Every
 from mpfc.grid import Grid
@@ -42,7 +44,8 @@ def load_case(
     case
         A TOML file, or the name of a built-in case.
     out
-        The run's folder. By default ``runs/`` and the case's name.
+        The run's folder. By default ``runs/`` and the case's name or, to resume
+        from a run's own ``case.toml``, that run's folder.
     overrides
         Values that replace the case's, by dotted key: ``{"time.end": 500}``.
     resume, overwrite
@@ -58,6 +61,8 @@ def load_case(
         If anything in the case is wrong. The message names the file and the key.
     """
     source, base = document.find(Path(case))
+    if out is None and resume and source.startswith(run_folder.CASE_MARK.rstrip()):
+        out = base  # a run's own record of its case
     place = Output(out or Path("runs", Path(case).stem), resume=resume, overwrite=overwrite)
     try:
         tables = document.parse(source)
@@ -73,7 +78,9 @@ def _resolved(tables: Tables, base: Path) -> Tables:
         if name not in _ORDER:
             raise ValueError(schema.unknown(name, _ORDER))
     grid = tables.get("grid", {})
-    fitted = isinstance(grid, dict) and "cells" in grid and "shape" not in grid
+    fitted = isinstance(grid, dict) and "cells" in grid
+    if fitted and grid.keys() & {"shape", "size"}:
+        raise ValueError("grid takes either cells, or shape and size, but not both")
     case = {
         name: schema.checked(name, tables.get(name, {}), keys)
         for name, keys in schema.SECTIONS.items()
@@ -82,6 +89,7 @@ def _resolved(tables: Tables, base: Path) -> Tables:
     shared = {"epsilon": case["model"]["epsilon"], "laplacian": case["solver"]["laplacian"]}
     with _blaming({"solver": shared}):
         _checks.choice("laplacian", shared["laplacian"], KINDS)
+    shared["lattice"] = grid.get("lattice") if fitted else None
     kind, keys = schema.initial_table(tables.get("initial"))
     given = schema.checked("initial", tables["initial"], keys, shared)
     case["initial"] = {"kind": kind} | given | {"kind": kind}
@@ -93,7 +101,9 @@ def _resolved(tables: Tables, base: Path) -> Tables:
         case["model"]["pinning"] = schema.checked("model.pinning", pinning, schema.PINNING)
     for table, key in _paths(case):
         table[key] = base / Path(table[key]).expanduser()
-    if str(case["time"]["dt"]).strip().lower() == "adaptive":
+    if isinstance(dt := case["time"]["dt"], str):
+        if dt.strip().lower() != "adaptive":
+            raise ValueError(f'time.dt must be a number, "adaptive" or {{ tol = ... }}, got {dt!r}')
         case["time"]["dt"] = {}
     for section, key, keys, build in (
         ("time", "dt", schema.ADAPTIVE, Adaptive),
@@ -123,18 +133,20 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> Simulation
         )
         mobility = case["model"]["mobility"]
         if isinstance(mobility, Path):
-            if not mobility.exists():
+            if not mobility.is_file():
                 raise ValueError(f"mobility must be a number or a file, but there is no {mobility}")
             mobility = initial.file(grid, mobility)
         model = Model(**case["model"] | {"pinning": pinning, "mobility": mobility})
     with _blaming({"initial": start}):
         phi = schema.KINDS[start["kind"]](grid, **{k: v for k, v in start.items() if k != "kind"})
-    with _blaming({"time": time, "solver": case["solver"]}):
+    with _blaming({"time": time, "solver": case["solver"], "model": case["model"]}):
         solver = Solver(grid, model, phi, time["dt"], scheme=time["scheme"], **case["solver"])
         stops = {key: time[key] for key in ("end", "steady", "wall_time")}
         simulation = Simulation(solver, **stops, output=output, progress=progress)
     # A path may differ from one machine to the next, so it is no part of the run's identity.
     keys = {f"initial.{key}": value for key, value in _plain(start).items() if key != "path"}
+    if "path" in start:
+        keys["the content of initial.path"] = identity.fingerprint(grid, solver.phi)
     simulation._origin = Origin(_text(case, output.folder), keys)
     return simulation
 

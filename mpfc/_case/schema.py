@@ -107,4 +107,6 @@ def unknown(dotted: str, choices: list[str]) -> str:
     key = dotted.rpartition(".")[2]
     homes = [name for name, keys in SECTIONS.items() if key in keys.model_fields]
     advice = f"did you mean {homes[0]}.{key}?" if homes else _checks.suggest(key, choices)
+    if dotted == "time.tol":
+        advice = "did you mean time.dt.tol, for adaptive steps, or solver.tol?"
     return f"{dotted} is not a key; {advice}"

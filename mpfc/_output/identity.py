@@ -13,10 +13,12 @@ from mpfc._output.settings import Output
 from mpfc.grid import Grid
 from mpfc.model import Model
 
+_MEAN = "the mean of phi"
+
 
 def describe(start: Checkpoint, output: Output, extra: dict[str, Any]) -> dict[str, Any]:
     """The settings by case key, as they come back from a checkpoint."""
-    settings = _physics(start) | extra
+    settings = _physics(start) | extra | {_MEAN: start.state.mean}
     settings |= {f"output.{k}": getattr(output, k) for k in ("fields", "precision", "compression")}
     return dict(json.loads(json.dumps(settings | {"time.dt": start.dt}, default=asdict)))
 
@@ -26,6 +28,8 @@ def check(asked: dict[str, Any], saved: Checkpoint, folder: object) -> None:
     latest = json.loads(json.dumps(_physics(saved)))
     for key, value in asked.items():
         had = [settings[key] for settings in (saved.run, latest) if key in settings]
+        if key == _MEAN and abs(value - saved.state.mean) < 1e-3:
+            continue  # a script may draw new noise each time that it starts
         if key != "time.dt" and had and value not in had:
             raise ValueError(
                 f"cannot resume the run in {folder}: {key} is {json.dumps(value)}, "
@@ -49,16 +53,14 @@ def summary(grid: Grid, model: Model) -> dict[str, Any]:
     """The model's parameters, with a word for a function and a fingerprint for arrays."""
     pinning, mobility = model.pinning, model.mobility
     if isinstance(mobility, np.ndarray):
-        mobility = _fingerprint(grid, mobility)
+        mobility = fingerprint(grid, mobility)
     return vars(model) | {
         "mobility": "a function" if callable(mobility) else mobility,
-        "pinning": "none"
-        if pinning is None
-        else _fingerprint(grid, pinning.weight, pinning.target),
+        "pinning": "none" if pinning is None else fingerprint(grid, pinning.weight, pinning.target),
     }
 
 
-def _fingerprint(grid: Grid, *arrays: Field) -> str:
+def fingerprint(grid: Grid, *arrays: Field) -> str:
     """Plane by plane, so that it does not depend on how the grid is cut."""
     planes = zip(
         *(array.reshape(len(array) if array.ndim > 1 else 1, -1) for array in arrays), strict=True

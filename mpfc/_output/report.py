@@ -13,14 +13,16 @@ from mpfc._output import pictures
 from mpfc.grid import Grid
 
 
-def write(grid: Grid, frames: Iterable[tuple[float, Field]], folder: Path) -> list[Path]:
+def write(
+    grid: Grid, frames: Iterable[tuple[float, Field]], folder: Path, peaks: str = "auto"
+) -> list[Path]:
     """Analyse each (time, φ), of which there is at least one. The picture shows the last."""
     folder.mkdir(parents=True, exist_ok=True)
     table, xyz, picture = (folder / name for name in names.ANALYSIS)
     rows = []
     with atomic.replacing(xyz) as partial, partial.open("w", encoding="ascii") as file:
         for time, phi in frames:
-            atoms = analysis.find_atoms(grid, phi)
+            atoms = analysis.find_atoms(grid, phi, peaks=peaks)
             rows.append({"time": time} | measure(atoms, phi))
             file.write(atoms._xyz(time))
     with atomic.replacing(table) as partial:

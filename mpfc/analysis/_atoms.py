@@ -40,6 +40,8 @@ class Atoms:
         self._positions = _checks.frozen(_box.inside(grid, given))
         if not np.allclose(_box.shortest(grid, given - self._positions), 0, atol=1e-6):
             raise ValueError(f"positions must lie between the walls of the box {grid.size}")
+        if same := _box.tree(grid, self._positions).query_pairs(1e-6):
+            raise ValueError(f"positions must differ, but those of atoms {min(same)} are the same")
         self._segmentations: dict[tuple[float, int], Grains] = {}
 
     @property

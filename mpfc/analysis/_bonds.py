@@ -29,6 +29,7 @@ class Bonds:
     vectors: Complex
     spacing: float
     enclosed: NDArray[np.bool_]  # by atom: it is at no wall and at no surface
+    shares: Field  # of each atom's area, how much lies inside the walls
 
     @property
     def coordination(self) -> Indices:
@@ -67,7 +68,9 @@ def triangulate(grid: Grid, positions: Field) -> Bonds:
     codes = np.unique((edges[0] * len(points) + edges[1])[edges[0] < count])
     origins, images = np.divmod(codes, max(len(points), 1))
     vectors = (points[images] - points[origins]) @ [1, 1j]
-    return Bonds(origins, atoms[images], vectors, spacing, enclosed[:count])
+    depths = np.minimum(positions, grid.size - positions) / spacing
+    shares = np.where(grid._periodic, 1, np.minimum(0.5 + depths / 0.93, 1)).prod(axis=1)
+    return Bonds(origins, atoms[images], vectors, spacing, enclosed[:count], shares)
 
 
 def components(count: int, first: Indices, second: Indices) -> Indices:

@@ -22,8 +22,7 @@ def solid_fraction(grid: Grid, phi: ArrayLike) -> float:
     ripple = _filters.smoothed(grid, values, _filters.FINE)
     ripple -= _filters.smoothed(grid, values, _COARSE)
     power = _filters.smoothed(grid, ripple * ripple, _COARSE)
-    # No crystal's root mean square is below about half its mean density.
-    floor = max(0.2 * _filters.KEPT * abs(values.mean()), 3 * _filters.noise_level(grid, values))
+    floor = max(0.2 * _filters.faintest(values), 3 * _filters.noise_level(grid, values))
     strong = power[power > floor**2]
     if not strong.size:
         return 0.0

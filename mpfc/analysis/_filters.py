@@ -16,7 +16,17 @@ KEPT = math.exp(-(FINE**2) / 2)
 
 
 def checked(grid: Grid, phi: ArrayLike) -> Field:
-    return _checks.field("phi", phi, _checks.instance("grid", grid, Grid).shape)
+    local = _checks.instance("grid", grid, Grid).local_shape
+    if local != grid.shape and getattr(phi, "shape", None) == local:
+        raise ValueError(
+            "phi is one rank's slab, but analysis is serial; pass solver.gather() on rank 0"
+        )
+    return _checks.field("phi", phi, grid.shape)
+
+
+def faintest(phi: Field) -> float:
+    """Crystals have an amplitude above about half their mean density, and above 0.01."""
+    return KEPT * max(abs(float(phi.mean())), 0.025)
 
 
 def smoothed(grid: Grid, values: Field, width: float) -> Field:

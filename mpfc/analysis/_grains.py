@@ -72,10 +72,11 @@ def segment(bonds: Bonds, tolerance: float, least_atoms: int) -> Grains:
     totals = _totals(labels, own)[: len(counts)]
     first, second = labels[bonds.origins], labels[bonds.ends]
     pairs = np.unique(np.stack([first, second], axis=1)[(first >= 0) & (first < second)], axis=0)
+    areas = np.bincount(labels + 1, bonds.shares)[1:]
     return Grains(
         labels,
         counts,
-        sizes=np.sqrt(counts * 2 * math.sqrt(3) / math.pi) * bonds.spacing,
+        sizes=np.sqrt(areas * 2 * math.sqrt(3) / math.pi) * bonds.spacing,
         orientations=np.angle(totals, deg=True) / 6,
         pairs=pairs,
         misorientations=np.degrees(_between(totals[pairs[:, 0]], totals[pairs[:, 1]])) / 6,

@@ -22,7 +22,7 @@ def find_atoms(
     """The atoms of a field, each once, located to a small fraction of a cell.
 
     Peaks too faint for any crystal at this mean density, or no sharper than the noise,
-    belong to the liquid. So a liquid has no atoms, and nor do stripes.
+    belong to the liquid. So a liquid has no atoms, and nor do straight stripes.
 
     Parameters
     ----------
@@ -42,8 +42,7 @@ def find_atoms(
         ghosts = [(int(axis == other),) * 2 for other in range(height.ndim)]
         height = np.pad(height, ghosts, mode="wrap" if periodic else "edge")
 
-    # No crystal's peaks curve by less than about half its mean density.
-    floor = max(0.25 * _filters.KEPT * abs(values.mean()), 4.5 * _filters.noise_level(grid, values))
+    floor = max(0.25 * _filters.faintest(values), 4.5 * _filters.noise_level(grid, values))
     cells = _summits(grid, height, floor)
     # Along an axis of one cell nothing varies, and the atom lies in the middle.
     varied = np.flatnonzero(np.greater(grid.shape, 1))
@@ -61,7 +60,7 @@ def find_atoms(
 
     sharpness = curvatures.mean(axis=1)
     kept = sharpness >= threshold * np.percentile(sharpness, 90)
-    kept &= curvatures[:, 0] > 0.05 * np.abs(sharpness)
+    kept &= curvatures[:, 0] > 0.2 * np.abs(sharpness)
     positions = _box.inside(grid, (cells + 0.5) * reach + offsets)
     return Atoms(grid, _distinct(grid, positions[kept], sharpness[kept]))
 

@@ -32,7 +32,8 @@ def fitted_grid(
     Parameters
     ----------
     cells
-        The number of unit cells along each axis. A triangular cell is rectangular, √3
+        The number of unit cells: along each axis, or one count for all the lattice's axes.
+        A triangular cell is rectangular, √3
         times as tall as wide, and holds two atoms. So does the cube of bcc.
     points
         Grid cells to a unit cell: along each axis, or along x, with the other axes to match.
@@ -43,7 +44,11 @@ def fitted_grid(
     laplacian
         The solver's Laplacian.
     """
-    axes = len(cells) if _checks.is_sequence(cells) else 1
+    axes = (
+        len(cells)
+        if _checks.is_sequence(cells)
+        else _lattices.named(lattice, 3 if lattice else 1).axes
+    )
     if not 1 <= axes <= 3:
         raise ValueError(f"cells must have one to three axes, got {cells!r}")
     counts = [

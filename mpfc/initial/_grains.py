@@ -57,11 +57,18 @@ def bicrystal(
     else:
         depth = x - length / 2
         grains = [(-half, depth, -depth), (half, depth, depth)]
-    phi = np.zeros(())
+    phi, ideal, fitted = np.zeros(()), [], []
     for angle, along, inside in grains:
         turn = _lattices.rotation("orientation", orientation + angle, axes)
         waves = _fitting.wavevectors(grid, kind, turn, laplacian, across=range(1, axes))
         phi = phi + _geometry.share(inside) * _geometry.plane_waves([along, *others], waves)
+        ideal.append(kind.turned(turn, axes)[:, 1])
+        fitted.append(waves[:, 1])
+    if np.allclose(fitted[0], fitted[1]) and (gap := np.abs(ideal[0] - ideal[1]).max()) > 1e-9:
+        raise ValueError(
+            f"misorientation {misorientation:g} puts dislocations {2 * np.pi / gap:.0f} apart, and "
+            f"none fits along y; make the box, now {grid.size[1]:g} high, twice that high"
+        )
     return _geometry.with_mean(grid, 2 * amplitude * phi, mean)
 
 

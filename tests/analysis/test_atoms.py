@@ -78,6 +78,18 @@ def test_a_liquid_has_no_atoms_and_no_solid(grid, mean, noise):
     assert mpfc.analysis.solid_fraction(grid, phi) == 0
 
 
+def test_faint_ripples_about_a_mean_of_zero_are_liquid():
+    grid = box(4, 3)
+    phi = 1e-3 * lattices.deformed(grid, np.eye(2))
+    assert (len(find_atoms(grid, phi)), mpfc.analysis.solid_fraction(grid, phi)) == (0, 0)
+
+
+def test_a_grain_ends_at_the_walls():
+    grid = box(6, 4, "neumann")
+    grains = find_atoms(grid, 0.3 - 0.2 * lattices.deformed(grid, np.eye(2))).grains()
+    assert grains.sizes == pytest.approx([np.sqrt(4 / np.pi * np.prod(grid.size))], rel=0.01)
+
+
 def test_stripes_have_no_atoms():
     grid = mpfc.Grid((64, 64), 50)
     phi = mpfc.initial.crystal(grid, 0.05, 0.25, lattice="stripes", orientation=20)
@@ -138,6 +150,7 @@ def test_ase_reads_the_xyz_file(tmp_path, grid):
     [
         (lambda: find_atoms(box(2, 2), np.zeros((28, 16))), "transposed"),
         (lambda: find_atoms(box(2, 2), np.zeros((16, 28)), peaks="max"), "maxima"),
+        (lambda: Atoms(box(2, 2), [(1, 2), (1, 2)]), "must differ"),
         (lambda: Atoms(box(2, 2), [1, 2]), r"shape \(atoms, 2\)"),
         (lambda: Atoms(box(2, 2, "neumann"), [(-3, 2)]), "between the walls"),
         (lambda: Atoms(mpfc.Grid([4] * 3, 9), [(1, 2, 3)]).grains(), "two axes"),

@@ -119,6 +119,7 @@ def test_a_slab_has_its_own_density():
         (lambda: initial.slab(GRIDS[1], 0.2, 0.3, thickness=50), "thickness"),
         (lambda: initial.dipole(GRIDS[1], 0.2, 0.3, centres=[(1, 1)]), "two points"),
         (lambda: initial.bicrystal(GRIDS[0], 0.2, 0.3, 5), "two or three axes"),
+        (lambda: initial.bicrystal(mpfc.Grid((96, 96), 75), 0.2, 0.3, 3), "none fits along y"),
         (lambda: initial.voronoi(GRIDS[1], 0.2, 0.3, orientations=[0]), "each of 10"),
         (lambda: initial.fitted_grid((4, 4), 2), "points"),
         (lambda: initial.coexistence(0), "epsilon"),
