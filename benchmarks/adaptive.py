@@ -1,7 +1,9 @@
 """From noise to late coarsening: adaptive steps against the best fixed step that is as accurate."""
 
+import functools
+
 import numpy as np
-from common import MODEL, duration, fewest_steps, seconds, table
+from common import MODEL, duration, seconds, table
 
 import mpfc
 
@@ -9,9 +11,18 @@ GRID = mpfc.Grid((128, 128), 128 * 0.785)
 TIMES = np.geomspace(40, 20_000, 30).round()
 
 
-def curve(dt, times=TIMES, tol=1e-5):
+@functools.cache
+def start():
+    """The noise once its ringing has died. Before that, only the first step's size matters."""
     phi = mpfc.initial.noise(GRID, 0.25, 0.1)
-    solver, energies = mpfc.Solver(GRID, MODEL, phi, dt, scheme="midpoint", tol=tol), []
+    solver = mpfc.Solver(GRID, MODEL, phi, mpfc.Adaptive(1e-5), scheme="midpoint")
+    solver.advance(20)
+    return solver.phi, solver.psi
+
+
+def curve(dt, times=TIMES, tol=1e-5):
+    (phi, psi), energies = start(), []
+    solver = mpfc.Solver(GRID, MODEL, phi, dt, psi=psi, scheme="midpoint", tol=tol)
     for time in times:
         solver.advance(time)
         energies.append(solver.energies().pseudo)
@@ -29,14 +40,13 @@ def report():
         time = seconds(lambda: results.extend(curve(dt)))
         return name, results[1], error(results[0]), time
 
-    rows = [row("`Adaptive(tol=1e-4)`", mpfc.Adaptive(1e-4))]
-    # Only the early errors decide the fixed step, which can but favour it.
-    early = fewest_steps(lambda n: error(curve(200 / n, TIMES[:9])[0]), rows[0][2], 200, 2)
-    rows.append(row(f"`dt={200 / early:.2f}`", 200 / early))
-    lines = [
-        (n, f"{steps:,}", f"{e:.1e}", duration(t), f"**{t / rows[0][3]:.1f}×**")
-        for n, steps, e, t in rows
-    ]
-    return table(
-        ["`midpoint`, `tol=1e-5`", "Steps", "Error of the energy", "Time", "Over adaptive"], lines
-    )
+    lines, ladder = [], (round(8 * 0.9**rung, 2) for rung in range(45))
+    for tol in ("1e-3", "1e-4"):
+        adaptive = row(f"`Adaptive(tol={tol})`", mpfc.Adaptive(float(tol)))
+        # Only the early errors decide the fixed step, which can but favour it.
+        dt = next(dt for dt in ladder if error(curve(dt, TIMES[:9])[0]) <= adaptive[2])
+        for name, steps, gap, time in (adaptive, row(f"`dt={dt}`", dt)):
+            ratio = f"**{time / adaptive[3]:.1f}×**"
+            lines.append((name, f"{steps:,}", f"{gap:.1e}", duration(time), ratio))
+    heading = ["`midpoint`, `tol=1e-5`", "Steps", "Error of the energy", "Time", "Over adaptive"]
+    return table(heading, lines)

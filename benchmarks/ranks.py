@@ -2,52 +2,59 @@
 
 import json
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
-from common import duration, full_of_grains, label, seconds, table, tile_for
+from common import duration, full_of_grains, label, race, table, tile_for
 
 from mpfc._slabs import Slabs
 from mpfc._state import State
 
-STEPS = 8
+STEPS = 40
+
+
+def memory(kind):
+    return int(Path("/proc/self/status").read_text().split(f"{kind}:")[1].split()[0]) / 1024
+
+
+def loaded(folder, comm):
+    shape, numbers = json.loads(Path(folder, "work.json").read_text())
+    phi, psi, *changes = (np.load(path, "r") for path in sorted(Path(folder).glob("*.npy")))
+    numbers = {k: tuple(v) if isinstance(v, list) else v for k, v in numbers.items()}
+    solver = full_of_grains(shape, State(phi, psi, tuple(changes), **numbers), comm, threads=1)
+    del phi, psi, changes  # the tile is no part of the run
+    solver.step(4)
+    return solver
 
 
 def work(folder):
-    """What each rank runs."""
+    """What each rank runs. Rank 0 takes turns with a serial run, while the other sleeps."""
     from mpi4py import MPI
 
-    shape, numbers = json.loads(Path(folder, "work.json").read_text())
-    phi, psi, *changes = (
-        np.load(path, mmap_mode="r") for path in sorted(Path(folder).glob("*.npy"))
-    )
-    state = State(
-        phi,
-        psi,
-        tuple(changes),
-        **{k: tuple(v) if isinstance(v, list) else v for k, v in numbers.items()},
-    )
-    solver = full_of_grains(shape, state, MPI.COMM_WORLD, threads=1)
-    solver.step(2)
-    Slabs.traffic.clear()
-    time = statistics.median(seconds(solver.step) for _ in range(STEPS))
-    status = Path("/proc/self/status").read_text()
-    peak = max(MPI.COMM_WORLD.allgather(int(status.split("VmHWM:")[1].split()[0])))
-    if MPI.COMM_WORLD.rank == 0:
-        print(
-            json.dumps(
-                {
-                    "time": time,
-                    "peak": peak / 1024,
-                    **{k: v / STEPS for k, v in Slabs.traffic.items()},
-                }
-            )
-        )
+    comm, found = MPI.COMM_WORLD, {"idle": memory("VmRSS")}
+    shared = loaded(folder, comm)
+    found["peak"] = max(comm.allgather(memory("VmHWM")))
+    if comm.size > 1:
+        alone = loaded(folder, None) if comm.rank == 0 else None
+
+        def serial():
+            if alone:
+                alone.step()
+            everyone = comm.Ibarrier()
+            while not everyone.Test():
+                time.sleep(0 if alone else 2e-4)
+
+        serial()
+        Slabs.traffic.clear()
+        found |= race({"one": serial, "two": shared.step}, STEPS)
+        found |= {name: count / STEPS for name, count in Slabs.traffic.items()}
+    if comm.rank == 0:
+        print(json.dumps(found))
 
 
 def launch(ranks, folder):
@@ -74,13 +81,13 @@ def rows():
             for index, array in enumerate(arrays):
                 np.save(Path(folder, f"{index:02}.npy"), array)
             Path(folder, "work.json").write_text(json.dumps([shape, numbers]))
-            turns = [[launch(ranks, folder) for ranks in (1, 2)] for _ in range(3)]
-        one, two = sorted(turns, key=lambda turn: turn[0]["time"] / turn[1]["time"])[1]
-        speed = one["time"] / two["time"]
+            one, two = (launch(ranks, folder) for ranks in (1, 2))
+        speed = two["one"] / two["two"]
         yield (
             label(shape),
-            f"{duration(one['time'])} / {duration(two['time'])} = **{speed:.2f}×**",
+            f"{duration(two['one'])} / {duration(two['two'])} = **{speed:.2f}×**",
             f"{two['peak']:.0f} / {one['peak']:.0f} MiB = **{two['peak'] / one['peak']:.0%}**",
+            f"{two['idle']:.0f} MiB",
             *(
                 f"{two[f'{kind} messages']:.0f}, {two[f'{kind} bytes'] / 1e6:.1f} MB"
                 for kind in ("ghost", "transpose")
@@ -94,6 +101,7 @@ def report():
         "Grid",
         "Step, one rank over two",
         "Peak memory, two over one",
+        "Of which libraries",
         "Ghost messages",
         "Transpose messages",
         "Reductions",

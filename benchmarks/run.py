@@ -7,11 +7,18 @@ Each part replaces what lies between its markers in docs/. Run nothing else mean
 
 import argparse
 import re
+from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
+from multiprocessing import get_context
 
 from common import DOCS
 
 PARTS = ("steps", "accuracy", "peers", "adaptive", "resolution", "ranks", "analysis", "output")
+
+
+def report(part):
+    return import_module(part).report()
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -20,7 +27,8 @@ if __name__ == "__main__":
     if unknown := set(parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
     for part in parts:
-        text = import_module(part).report()
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            text = fresh.submit(report, part).result()
         print(f"\n{text}", flush=True)
         place = re.compile(rf"(<!-- {part} -->\n).*?(<!-- /{part} -->)", re.DOTALL)
         for page in DOCS.glob("*.md"):

@@ -67,10 +67,11 @@ def cycle_against_streaming():
             {
                 "cycle": lambda: hierarchy._cycle(lambda: hierarchy._solve_coarsest(inverse)),
                 "stream": lambda: list(pool.map(stream, shares)),
+                "alone": lambda: list(map(stream, shares)),
             },
             15,
         )
-    return times["cycle"], times["stream"]
+    return times.values()
 
 
 def pair(first, second, rounds):
@@ -80,17 +81,22 @@ def pair(first, second, rounds):
 
 
 def scaling_rows():
-    cycle, stream = cycle_against_streaming()
+    cycle, stream, alone = cycle_against_streaming()
     yield (
         "One V-cycle over one streaming pass, 2048²",
         f"{duration(cycle)} / {duration(stream)} = **{cycle / stream:.1f}×**",
         "within 4×, 2×",
     )
-    one, two = pair(*(full_of_grains(LARGE, threads=threads) for threads in (1, 2)), 12)
+    one, two = pair(*(full_of_grains(LARGE, threads=threads) for threads in (1, 2)), 25)
     yield (
         "One thread over two, 2048²",
         f"{duration(one)} / {duration(two)} = **{one / two:.2f}×**",
         "1.7×, 1.9×",
+    )
+    yield (
+        "The same for the streaming pass",
+        f"{duration(alone)} / {duration(stream)} = {alone / stream:.2f}×",
+        "",
     )
     large, small = pair(full_of_grains((4096, 4096)), full_of_grains((1024, 1024)), 8)
     large, small = 1e9 * large / 4096**2, 1e9 * small / 1024**2

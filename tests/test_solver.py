@@ -142,7 +142,8 @@ def test_a_uniform_liquid_stays_as_it_is(method):
 @pytest.mark.parametrize(
     ("shape", "spacing", "dt", "expected"),
     [
-        ((2000, 2000), 0.39, 1, "multigrid"),
+        ((1000, 1000), 0.39, 10, "multigrid"),
+        ((1000, 1000), 0.39, 1, "transform"),
         ((256, 256), 0.39, 1, "transform"),
         ((256, 256), 0.39, 0.1, "transform"),
         ((256, 256), 0.1, 1, "transform"),

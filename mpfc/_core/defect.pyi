@@ -1,12 +1,25 @@
-from mpfc._checks import Field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
 from mpfc._core.equations import Equations
 from mpfc._core.level import Level
-from mpfc._slabs import Array
 
 def load(
-    equations: Equations, mu: Field, kappa: Field, level: Level, derived: bool
+    equations: Equations,
+    mu: NDArray[np.float64],
+    kappa: NDArray[np.float64],
+    level: Level,
+    derived: bool,
 ) -> tuple[float, tuple[float, float]]: ...
 def residual(
-    equations: Equations, out: Field, rounded: Array, work: Field
+    equations: Equations, out: NDArray[np.float64], rounded: NDArray[Any], work: NDArray[np.float64]
 ) -> tuple[float, tuple[float, float]]: ...
-def correct(equations: Equations, mu: Field, kappa: Field, level: Level, only_v: bool) -> None: ...
+def correct(
+    equations: Equations,
+    mu: NDArray[np.float64],
+    kappa: NDArray[np.float64],
+    level: Level,
+    only_v: bool,
+) -> None: ...

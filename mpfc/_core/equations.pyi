@@ -1,9 +1,12 @@
-from mpfc._checks import Field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
 from mpfc._core.mesh import Mesh
-from mpfc._implicit.problem import Problem
 
 class Equations:
     mesh: Mesh
-    problem: Problem
-    v: Field
-    def __init__(self, mesh: Mesh, problem: Problem, v: Field) -> None: ...
+    problem: Any
+    v: NDArray[np.float64]
+    def __init__(self, mesh: Mesh, problem: Any, v: NDArray[np.float64]) -> None: ...

@@ -1,16 +1,19 @@
-from mpfc._checks import Field
-from mpfc._core.mesh import Mesh
-from mpfc.model import Pinning
+from typing import Any
 
-def total(mesh: Mesh, array: Field) -> float: ...
-def add_laplacian_of(mesh: Mesh, out: Field, array: Field) -> None: ...
+import numpy as np
+from numpy.typing import NDArray
+
+from mpfc._core.mesh import Mesh
+
+def total(mesh: Mesh, array: NDArray[np.float64]) -> float: ...
+def add_laplacian_of(mesh: Mesh, out: NDArray[np.float64], array: NDArray[np.float64]) -> None: ...
 def advance(
     mesh: Mesh,
-    v: Field,
-    phi: Field,
-    psi: Field,
-    new_phi: Field,
-    new_psi: Field,
+    v: NDArray[np.float64],
+    phi: NDArray[np.float64],
+    psi: NDArray[np.float64],
+    new_phi: NDArray[np.float64],
+    new_psi: NDArray[np.float64],
     *,
     stretch: float,
     rate: float,
@@ -18,5 +21,5 @@ def advance(
     drift: tuple[float, float],
 ) -> tuple[float, float, float]: ...
 def energy_sums(
-    mesh: Mesh, phi: Field, change: Field, alpha: float, pinning: Pinning | None
+    mesh: Mesh, phi: NDArray[np.float64], change: NDArray[np.float64], alpha: float, pinning: Any
 ) -> tuple[float, float]: ...

@@ -1,10 +1,16 @@
 from collections.abc import Sequence
+from typing import Any
 
-from mpfc._checks import Field
+import numpy as np
+from numpy.typing import NDArray
+
 from mpfc._core.mesh import Mesh
-from mpfc._slabs import Array
 
 def predict(
-    mesh: Mesh, guess: Field, aged: Array, weights: Sequence[float], changes: Sequence[Array]
+    mesh: Mesh,
+    guess: NDArray[np.float64],
+    aged: NDArray[Any],
+    weights: Sequence[float],
+    changes: Sequence[NDArray[Any]],
 ) -> None: ...
-def sampled_products(mesh: Mesh, changes: Sequence[Array]) -> Field: ...
+def sampled_products(mesh: Mesh, changes: Sequence[NDArray[Any]]) -> NDArray[np.float64]: ...

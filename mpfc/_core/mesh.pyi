@@ -1,8 +1,8 @@
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from mpfc._checks import Field
-from mpfc._slabs import Slabs
+import numpy as np
+from numpy.typing import NDArray
 
 _T = TypeVar("_T")
 
@@ -11,15 +11,15 @@ def three_axes(values: Sequence[_T], filler: _T) -> tuple[_T, _T, _T]: ...
 class Mesh:
     cells: int
     all_cells: int
-    slabs: Slabs | None
+    slabs: Any
     def __init__(
         self,
         shape: Sequence[int],
         spacing: Sequence[float],
         periodic: Sequence[bool],
         threads: int,
-        slabs: Slabs | None = None,
+        slabs: Any = None,
     ) -> None: ...
     @property
     def threads(self) -> int: ...
-    def halo(self, *arrays: Field) -> Callable[[], None] | None: ...
+    def halo(self, *arrays: NDArray[np.float64]) -> Callable[[], None] | None: ...

@@ -1,16 +1,21 @@
 from collections.abc import Sequence
+from typing import Any
 
-from mpfc._checks import Field
+import numpy as np
+from numpy.typing import NDArray
+
 from mpfc._core.mesh import Mesh
-from mpfc._slabs import Array
 
 class Spectrum:
     def __init__(
-        self, mesh: Mesh, eigenvalues: Sequence[Field], copies: Sequence[Field]
+        self,
+        mesh: Mesh,
+        eigenvalues: Sequence[NDArray[np.float64]],
+        copies: Sequence[NDArray[np.float64]],
     ) -> None: ...
     def divide(
-        self, values: Array, numerator: Sequence[float], denominator: Sequence[float]
+        self, values: NDArray[Any], numerator: Sequence[float], denominator: Sequence[float]
     ) -> None: ...
     def power(
-        self, values: Field, numerator: Sequence[float], denominator: Sequence[float]
+        self, values: NDArray[np.float64], numerator: Sequence[float], denominator: Sequence[float]
     ) -> float: ...

@@ -7,7 +7,7 @@ from functools import cached_property
 from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._implicit import flux
-from mpfc._implicit.multigrid import RESONANCE, Hierarchy, Multigrid, diagonal
+from mpfc._implicit.multigrid import Hierarchy, Multigrid
 from mpfc._implicit.problem import ConvergenceError, Problem, StepRecord
 from mpfc._implicit.transform import Transforms
 from mpfc._laplacian import Laplacian
@@ -65,8 +65,7 @@ class Method:
 
 def _where_multigrid_is_faster(grid: Grid) -> tuple[float, float]:
     """A fixed rule, drawn from measurements. See docs/performance.md."""
-    large = len(grid.shape) == 2 and math.prod(grid.shape) >= 2000**2
+    large = len(grid.shape) == 2 and math.prod(grid.shape) >= 1000**2
     if not large or min(grid.spacing) < 0.3 or max(grid.spacing) > 0.6:
         return _NEVER
-    # At smaller steps one transform pair is enough.
-    return max(0.1, RESONANCE[1] / diagonal(grid) ** 3), 1000
+    return 2, 1000  # shorter steps need only a transform pair or two

@@ -24,7 +24,7 @@ from mpfc.grid import Grid
 # A first residual beyond this, once scaled to an error in μ, marks a rough guess.
 _ROUGH = 0.03
 # The smoother falters on a level where diffusion * diagonal³ lies between these.
-RESONANCE = (0.01, 200)
+_RESONANCE = (0.01, 200)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +66,7 @@ class Hierarchy:
         self._laplacian, self._settings = laplacian, settings
         self._kernels = kernels = laplacian.kernels
         threads = laplacian.mesh.threads
-        *middle, last = coarser_grids(laplacian.grid, settings.coarsest_spacing)
+        *middle, last = _coarser_grids(laplacian.grid, settings.coarsest_spacing)
         self._coarse_laplacian = Laplacian(last, threads)
         level = self._coarsest = Level(self._coarse_laplacian.mesh)
         for grid in reversed(middle):
@@ -76,12 +76,12 @@ class Hierarchy:
         self._finest = Level(laplacian.mesh, level)
         sweeps = settings.sweeps if isinstance(settings.sweeps, tuple) else (settings.sweeps,) * 2
         self._cycle = VCycle(self._finest, *sweeps, kernels.smoother, kernels.transfers)
-        self._diagonal = diagonal(laplacian.grid)
+        self._diagonal = _diagonal(laplacian.grid)
         # Halving an odd count leaves a flaw at the end of the axis, where errors linger.
         halvings = pairwise(grid.shape for grid in (laplacian.grid, *middle, last))
         even = all(n in (m, 2 * m) for pair in halvings for n, m in zip(*pair, strict=True))
         self._least_rate = 0.1 if even else 0.5
-        self._smoothed = [diagonal(grid) for grid in (laplacian.grid, *middle)]
+        self._smoothed = [_diagonal(grid) for grid in (laplacian.grid, *middle)]
 
     def solve(
         self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float
@@ -118,7 +118,7 @@ class Hierarchy:
         self, problem: Problem, slopes: tuple[float, float], progress: Progress, tol: float
     ) -> None:
         constant = Preconditioner(self._coarse_laplacian, problem, slopes)
-        low, high = RESONANCE
+        low, high = _RESONANCE
         resonant = any(low < problem.diffusion * size**3 < high for size in self._smoothed)
         progress.start_round(
             max(
@@ -148,12 +148,12 @@ class Hierarchy:
         return math.sqrt(squares / (3 * self._laplacian.mesh.all_cells))
 
 
-def diagonal(grid: Grid) -> float:
+def _diagonal(grid: Grid) -> float:
     """The size of the Laplacian's diagonal."""
     return sum(2 / h / h for h in grid.spacing)
 
 
-def coarser_grids(grid: Grid, coarsest_spacing: float) -> list[Grid]:
+def _coarser_grids(grid: Grid, coarsest_spacing: float) -> list[Grid]:
     """The grids below `grid`: at least one."""
     grids = [_halved(grid)]
     while max(grids[-1].shape) > 1 and grids[-1]._slabs.can_halve:

@@ -51,5 +51,6 @@ def run(out: Path, quick: bool) -> Iterator[Result]:
         ax.loglog(0.5 ** np.arange(count), ours, marker, fillstyle="none", label=title)
     ax.loglog(0.5 ** np.arange(rows), TABLE_2[:rows], "k:", label="Table 2, as printed")
     ax.set(xlabel="h of the coarser grid", ylabel="difference at t = 10")
+    ax.set_xscale("log", base=2)
     ax.legend()
     figure.savefig(out / "tables-1-2.png")

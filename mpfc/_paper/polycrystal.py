@@ -22,6 +22,8 @@ def grown(beta: float, out: Path, quick: bool) -> mpfc.Run:
     """The built-in case. It is long, so it resumes from whatever the folder holds."""
     folder = out / f"polycrystal-beta-{beta:g}{'-quick' * quick}"
     settings = (SMALL if quick else {}) | {"model.beta": beta}
+    if beta > 1:
+        settings["solver.method"] = "transform"  # faster, when so little happens in a step
     mpfc.load_case("polycrystal", folder, overrides=settings, resume=True, progress=not quick).run()
     return mpfc.Run(folder)
 
