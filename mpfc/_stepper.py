@@ -17,7 +17,8 @@ from mpfc._state import State
 from mpfc.model import Model
 
 # A field is rough if its finest waves hold this much energy, relative to its variance.
-_ROUGH = 0.005
+# Once it is known to be noisy, less will do.
+_ROUGH, _STILL_ROUGH = 0.005, 0.0005
 _FINE = 1 / 64  # those waves have λ³ over the inverse of this, beyond the lattice's harmonics
 _DAMPING_STEPS = 8
 
@@ -60,7 +61,9 @@ class Stepper:
         variance += 1e-20 * state.mean**2 * math.prod(laplacian.grid.size)  # for round-off
         for _ in range(2):
             laplacian.multiplied(spectrum, (0, 0, 0, c), (1, 0, 0, c))
-        return laplacian.power(spectrum, (1, -2, 1)) > _ROUGH * variance
+        return laplacian.power(spectrum, (1, -2, 1)) > variance * (
+            _STILL_ROUGH if state.inspected_dt else _ROUGH
+        )
 
     def damped(self, model: Model, start: State, dt: float) -> tuple[State, StepRecord]:
         """The step as several of `first-order`, which damp such noise."""

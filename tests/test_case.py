@@ -48,7 +48,7 @@ def test_a_case_reads_the_same_however_it_is_saved(case, data):
     [
         ("epsilon", "epsilom", "model.epsilom is not a key; did you mean 'epsilon'?"),
         ("[model]", "[modle]", "modle is not a key; did you mean 'model'?"),
-        ("dt = 0.5", "dt = 0.5\ntol = 1e-6", "time.tol is not a key; did you mean solver.tol?"),
+        ("dt = 0.5", "dt = 0.5\ntol = 1e-6", "for adaptive steps, or solver.tol?"),
         ("dt = 0.5", "", "time.dt is missing"),
         ("dt = 0.5", "dt = 0", "time.dt must be greater than 0, got 0"),
         ("dt = 0.5", "dt = true", "time.dt must be a number, got True"),

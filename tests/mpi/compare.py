@@ -33,7 +33,7 @@ STATES = {
     initial.random_seeds: {"amplitude": 0.3, "radius": 3},
     initial.crystal: {"epsilon": 0.3, "orientation": 9},
     initial.slab: {"epsilon": 0.3, "solid": 0.2},
-    initial.bicrystal: {"epsilon": 0.3, "misorientation": 9},
+    initial.bicrystal: {"epsilon": 0.3, "misorientation": 28},
     initial.voronoi: {"epsilon": 0.3},
     initial.dipole: {"epsilon": 0.3},
 }
