@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 import reference
-from mpfc._core.equations import Equations
 
 import mpfc
 from mpfc import _predictor
+from mpfc._core.equations import Equations
 from mpfc._implicit import Problem
 from mpfc._laplacian import Laplacian
 

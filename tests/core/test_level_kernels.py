@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 import pytest
 import reference
+
+import mpfc
 from mpfc._core.equations import Equations
 from mpfc._core.level import Level
 from mpfc._core.mesh import Mesh
-
-import mpfc
 from mpfc._implicit import Problem
 
 GRIDS = {

@@ -66,7 +66,7 @@ def main(comm):
             else:
                 assert whole is None
 
-    for shape in ((41, 36), (19, 16, 17)):
+    for shape in ((41, 36), (19, 30, 17)):
         grids = [mpfc.Grid(shape, shape, comm=c) for c in (None, comm)]
         assert comm.allreduce(grids[1].local_shape[0]) == shape[0]
         for make, arguments in STATES.items():
