@@ -144,7 +144,7 @@ def plot(folder: Path, no_movie: bool) -> None:
 def analyze(
     path: Path, out: Path | None, size: str, boundary: str, name: str | None, peaks: str | None
 ) -> None:
-    """Find the atoms, grains and dislocations in PATH: a run's folder, or one field."""
+    """Find atoms, grains and dislocations in a run or one field."""
     from mpfc._output import sources
 
     try:
@@ -165,9 +165,10 @@ def analyze(
     show_default=True, help="Where the figures and tables go.",
 )  # fmt: skip
 def reproduce(name: str | None, quick: bool, out: Path) -> None:
-    """Run the paper's experiments, and exit with 1 if a number is off.
+    """Run the paper's experiments and compare the numbers.
 
-    NAME is convergence, multigrid, energy, time-step, polycrystal or shear; by default all.
+    NAME is convergence, multigrid, energy, time-step, polycrystal or shear; by default all,
+    which takes about an hour. Exits with 1 if a number is off.
     """
     from mpfc import _checks, _paper
 
