@@ -99,7 +99,7 @@ def _attempt(
 ) -> tuple[State, StepRecord]:
     state = start
     for _ in range(2):
-        state, record = stepper.step(model, state, dt / 2, on_trial=True)
+        state, record = stepper.step(model, state, dt, on_trial=True, parts=2)
     divisor = 2**stepper.scheme.order - 1
     gap = stepper.gap(model, start, state, dt, tol=divisor * settings.tol / 2)
     return state, replace(record, dt=dt, error=gap / divisor)

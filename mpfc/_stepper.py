@@ -69,7 +69,9 @@ class Stepper:
         """The step as several of `first-order`, which damp such noise."""
         state = start
         for _ in range(_DAMPING_STEPS):
-            state, record = self.step(model, state, dt / _DAMPING_STEPS, SCHEMES["first-order"])
+            state, record = self.step(
+                model, state, dt, SCHEMES["first-order"], parts=_DAMPING_STEPS
+            )
         state = replace(state, changes=(state.phi - start.phi,), sizes=(dt,), forecast=())
         return replace(state, steps=start.steps + 1), replace(record, dt=dt, damped=True)
 
@@ -80,7 +82,10 @@ class Stepper:
         dt: float,
         scheme: Scheme | None = None,
         on_trial: bool = False,
+        parts: int = 1,
     ) -> tuple[State, StepRecord]:
+        """A step of `dt`, or one of its equal `parts`, which share the tolerance."""
+        dt, tol = dt / parts, max(self._tol / parts, 1e-20)
         scheme, history = scheme or self.scheme, self._kernels.history
         order, recoil = scheme.order, scheme.recoil(model)
         v, phi, psi = (self._pool.take() for _ in range(3))
@@ -89,7 +94,7 @@ class Stepper:
 
         # The new phi and psi are work space until `advance` fills them, and makes v into δ.
         problem = scheme.problem(self._laplacian, model, state, dt, on_trial)
-        record = self._method.solve(problem, v, (phi, psi), max(self._tol, 1e-20) / order, dt)
+        record = self._method.solve(problem, v, (phi, psi), tol / order, dt)
         largest, phi_mean, psi_mean = self._kernels.fields.advance(
             self._mesh, v, state.phi, state.psi, phi, psi,
             stretch=order, rate=(1 + recoil) / dt, recoil=recoil, drift=state.drift,

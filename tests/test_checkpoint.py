@@ -87,7 +87,7 @@ def test_a_version_1_checkpoint_with_every_option_opens_whole():
     for _ in range(2):
         change = reference.step(grid, model, "midpoint", half, exact, psi, 0, "spectral") - exact
         exact, psi = exact + change, 2 * change / half - psi
-    np.testing.assert_allclose(solver.phi, exact, rtol=0, atol=2e-8)  # two steps at tol=1e-8
+    np.testing.assert_allclose(solver.phi, exact, rtol=0, atol=1e-8)
 
 
 def test_a_version_1_run_can_be_extended(tmp_path, no_summary):

@@ -31,9 +31,12 @@ def test_the_error_of_each_step_is_below_tol(run, tol):
     change = np.zeros(run.grid.shape)
     for _ in range(6):
         phi, psi = solver.phi, solver.psi
-        if not solver.step().damped:
-            arguments = run.grid, run.model, run.scheme, run.dt, phi, psi, change, run.laplacian
-            assert np.abs(solver.phi - reference.step(*arguments)).max() <= tol
+        scheme, parts = ("first-order", 8) if solver.step().damped else (run.scheme, 1)
+        exact, dt = phi, run.dt / parts
+        for _ in range(parts):
+            new = reference.step(run.grid, run.model, scheme, dt, exact, psi, change, run.laplacian)
+            exact, psi = new, (new - exact) / dt
+        assert np.abs(solver.phi - exact).max() <= tol
         change = solver.phi - phi
 
 
