@@ -66,8 +66,17 @@ def full_of_grains(shape, state=None, comm=None, **options):
     cells = [np.arange(n) % len(state.phi) for n in shape]
     cells = np.ix_(cells[0][grid.local_slice], *cells[1:])
     solver = mpfc.Solver(grid, MODEL, state.phi[cells], dt=1, **options)
-    changes = tuple(change[cells] for change in state.changes)
-    solver._state = replace(state, phi=solver.phi, psi=state.psi[cells], changes=changes)
+
+    def repeated(array):
+        """In the solver's own memory, where a run would have it."""
+        stepper = solver._stepper
+        own = (stepper._pool if array.itemsize == 8 else stepper._single_pool).take()
+        own[...] = array[cells]
+        return own
+
+    solver._state = None
+    phi, psi, *changes = map(repeated, (state.phi, state.psi, *state.changes))
+    solver._state = replace(state, phi=phi, psi=psi, changes=tuple(changes))
     return solver
 
 
