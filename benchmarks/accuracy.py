@@ -54,9 +54,6 @@ def fixed(scheme, tol):
 def race_rows(truth):
     """Settings are found on one tile. The race, on 4 x 4 of them, checks the error again."""
 
-    def needed(run, guess):
-        return fewest_steps(lambda steps: relative_error(run(steps), truth), GOAL, guess, 2)
-
     shifts = [functools.partial(exponential, shift=shift) for shift in (0, 0.125, 0.25, 0.5)]
     runs = {
         "mpfc `midpoint`, `tol=1e-4`": (fixed("midpoint", 1e-4), 50),
@@ -66,7 +63,7 @@ def race_rows(truth):
         ),
         "mpfc `second-order`, `tol=1e-4`": (fixed("second-order", 1e-4), 400),
     }
-    steps = {name: needed(*entry) for name, entry in runs.items()}
+    steps = {name: fewest_steps(run, truth, GOAL, guess, 2) for name, (run, guess) in runs.items()}
     fields = {}
     works = {n: lambda n=n: fields.update({n: runs[n][0](steps[n], 4)}) for n in runs}
     times = race(works, 3)

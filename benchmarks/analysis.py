@@ -3,20 +3,20 @@
 from common import duration, full_of_grains, label, race, table
 
 import mpfc
+from mpfc._output.report import measure
 
 
-def measure(grid, phi):
-    """All that mpfc analyze reports for a frame."""
-    atoms = mpfc.analysis.find_atoms(grid, phi)
-    return atoms, atoms.grains(), atoms.dislocations(), mpfc.analysis.solid_fraction(grid, phi)
+def analysed(solver):
+    """The row that mpfc analyze reports for a frame."""
+    return measure(mpfc.analysis.find_atoms(solver.grid, solver.phi), solver.phi)
 
 
 def row(shape):
     solver = full_of_grains(shape)
     solver.step(2)
-    works = {"analysis": lambda: measure(solver.grid, solver.phi), "steps": lambda: solver.step(3)}
+    works = {"analysis": lambda: analysed(solver), "steps": lambda: solver.step(3)}
     analysis, steps = race(works, 3).values()
-    atoms = len(measure(solver.grid, solver.phi)[0])
+    atoms = analysed(solver)["atoms"]
     each = f"{1e6 * analysis / atoms:.0f} µs"
     return label(shape), f"{atoms:,}", duration(analysis), each, f"**{3 * analysis / steps:.1f}**"
 

@@ -27,6 +27,11 @@ def race(contenders, rounds):
     return dict(zip(contenders, map(statistics.median, zip(*turns, strict=True)), strict=True))
 
 
+def memory(kind):
+    """This process's "VmRSS" or "VmHWM", in MiB."""
+    return int(Path("/proc/self/status").read_text().split(f"{kind}:")[1].split()[0]) / 1024
+
+
 def table(heading, rows):
     lines = [heading, ["---"] * len(heading), *rows]
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
@@ -90,8 +95,12 @@ def relative_error(phi, truth):
     return np.linalg.norm(phi - truth) / np.linalg.norm(truth - truth.mean())
 
 
-def fewest_steps(error_of, goal, guess, order):
+def fewest_steps(run, truth, goal, guess, order):
     """The least number of steps, to within a few per cent, whose error is below the goal."""
+
+    def error_of(steps):
+        return relative_error(run(steps), truth)
+
     steps = guess
     for _ in range(2):
         error = error_of(steps)

@@ -4,6 +4,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from common import memory
+
 import mpfc
 
 
@@ -38,12 +40,7 @@ def memory_over_a_long_run(folder):
 
     sizes = []
 
-    def note(solver):
-        sizes.append(
-            int(Path("/proc/self/status").read_text().split("VmRSS:")[1].split()[0]) / 1024
-        )
-
-    simulation.add(note, every=2000)
+    simulation.add(lambda solver: sizes.append(memory("VmRSS")), every=2000)
     simulation.run()
     listed = ", ".join(f"{size:.1f}" for size in sizes[1:])
     return f"Memory at every 200th of 1,000 frames on 64² cells: {listed} MiB."
@@ -51,5 +48,5 @@ def memory_over_a_long_run(folder):
 
 def report():
     with tempfile.TemporaryDirectory(dir=".") as scratch:
-        memory = memory_over_a_long_run(Path(scratch, "long"))
-        return f"{share_of_output(Path(scratch, 'polycrystal'), 200)}\n\n{memory}"
+        flat = memory_over_a_long_run(Path(scratch, "long"))
+        return f"{share_of_output(Path(scratch, 'polycrystal'), 200)}\n\n{flat}"

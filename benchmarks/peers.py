@@ -66,20 +66,16 @@ def by_pypde(copies):
     return run, round(END / dt)
 
 
-def needed(run, truth, guess, order):
-    return fewest_steps(lambda steps: relative_error(run(steps), truth), GOAL, guess, order)
-
-
 def report():
     truth = ours("spectral", 1000, tol=1e-9)
     gap = relative_error(by_comfit("ETD4RK", 500), truth)
     assert gap < GOAL / 30
     theirs = {
-        method: needed(functools.partial(by_comfit, method), truth, guess, order)
+        method: fewest_steps(functools.partial(by_comfit, method), truth, GOAL, guess, order)
         for method, guess, order in (("ETD2RK", 300, 2), ("ETD4RK", 100, 3))
     }
     best = min(theirs, key=lambda method: seconds(lambda: by_comfit(method, theirs[method])))
-    steps, fields = needed(functools.partial(ours, "spectral"), truth, 50, 2), {}
+    steps, fields = fewest_steps(functools.partial(ours, "spectral"), truth, GOAL, 50, 2), {}
     times = race(
         {
             "ours": lambda: fields.update(ours=ours("spectral", steps, 4)),
@@ -103,7 +99,7 @@ def report():
     truth = ours("finite-difference", 1000, tol=1e-9)
     assert relative_error(by_pypde(1)[0](END), truth) < GOAL
     steps, (run, count) = (
-        needed(functools.partial(ours, "finite-difference"), truth, 50, 2),
+        fewest_steps(functools.partial(ours, "finite-difference"), truth, GOAL, 50, 2),
         by_pypde(4),
     )
     times = race({"ours": lambda: ours("finite-difference", steps, 4), "theirs": lambda: run(1)}, 3)

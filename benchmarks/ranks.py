@@ -10,16 +10,12 @@ from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
-from common import duration, full_of_grains, label, race, table, tile_for
+from common import duration, full_of_grains, label, memory, race, table, tile_for
 
 from mpfc._slabs import Slabs
 from mpfc._state import State
 
 STEPS = 40
-
-
-def memory(kind):
-    return int(Path("/proc/self/status").read_text().split(f"{kind}:")[1].split()[0]) / 1024
 
 
 def loaded(folder, comm):

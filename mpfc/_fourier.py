@@ -71,3 +71,11 @@ class Fourier:
         if self.halved is not None:
             arrays[-1] = np.repeat(arrays[-1], 2)
         return arrays
+
+
+def filtered(array: Field, axis: int, periodic: bool, gains: Callable[[Array], Field]) -> Field:
+    """Multiply the modes along one whole axis by the `gains` of their numbers 0, 1, 2, ..."""
+    forward, inverse = (fft.rfft, fft.irfft) if periodic else (fft.dct, fft.idct)
+    spectrum = forward(array, axis=axis)
+    spectrum *= gains(np.arange(spectrum.shape[axis])).reshape(-1, *[1] * (array.ndim - 1 - axis))
+    return np.asarray(inverse(spectrum, n=array.shape[axis], axis=axis))

@@ -4,12 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from mpfc import _checks, _core
 from mpfc._checks import Field
 from mpfc._core.mesh import Mesh, three_axes
-from mpfc._fourier import Fourier
+from mpfc._fourier import Fourier, filtered
 from mpfc._slabs import Array
 from mpfc.grid import Grid
 
@@ -25,8 +24,8 @@ class Laplacian:
     """
 
     def __init__(self, grid: Grid, threads: int, kind: str = KINDS[0]) -> None:
-        self.grid, self.kind = grid, _checks.choice("laplacian", kind, KINDS)
-        self.slabs = grid._slabs
+        _checks.choice("laplacian", kind, KINDS)
+        self.grid, self.slabs = grid, grid._slabs
         self.shape, self.has_stencil = grid.local_shape, kind == "finite-difference"
         self.kernels = _core.kernels()
         spacing = grid.spacing if self.has_stencil else [math.inf] * len(grid.shape)
@@ -86,12 +85,9 @@ class Laplacian:
         if self.has_stencil:
             return array
         count, periodic = self.grid.shape[axis], self.grid._periodic[axis]
-        spectrum = (fft.rfft if periodic else fft.dct)(
-            array if axis else self.slabs.transposed(array), axis=axis
-        )
-        gains = 1 / np.sinc(np.arange(spectrum.shape[axis]) / (count if periodic else 2 * count))
-        spectrum *= gains.reshape(-1, *[1] * (array.ndim - 1 - axis))
-        result: Field = (fft.irfft if periodic else fft.idct)(spectrum, n=count, axis=axis)
+        period = count if periodic else 2 * count
+        whole = array if axis else self.slabs.transposed(array)
+        result = filtered(whole, axis, periodic, lambda modes: 1 / np.sinc(modes / period))
         return result if axis else self.slabs.untransposed(result, self.shape[1 % array.ndim])
 
     def total(self, array: Field) -> float:

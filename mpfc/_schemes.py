@@ -23,7 +23,6 @@ class Scheme:
     Without inertia, ψ = δ/s in all.
     """
 
-    name: str
     order: int
     split: bool  # whether 2Δφ, the concave part of the energy, is explicit
 
@@ -77,10 +76,7 @@ def _stabiliser(epsilon: float, c: float) -> float:
 
 
 SCHEMES = {
-    scheme.name: scheme
-    for scheme in (
-        Scheme("first-order", order=1, split=True),
-        Scheme("second-order", order=2, split=True),
-        Scheme("midpoint", order=2, split=False),
-    )
+    "first-order": Scheme(order=1, split=True),
+    "second-order": Scheme(order=2, split=True),
+    "midpoint": Scheme(order=2, split=False),
 }

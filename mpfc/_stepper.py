@@ -109,17 +109,15 @@ class Stepper:
         changes = (v, aged, *state.changes[1:])[: len(sizes)]
         alike, kept = _predictor.lengths(sizes)
         time = math.fsum((state.time, state.time_round_off, dt))
-        return State(
+        return replace(
+            state,
             phi=_checks.frozen(phi),
             psi=_checks.frozen(psi),
             changes=changes[:kept],
             sizes=sizes[:kept],
-            mean=state.mean,
             time=time,
             time_round_off=math.fsum((state.time, state.time_round_off, dt, -time)),
             steps=state.steps + 1,
-            inspected_dt=state.inspected_dt,
-            next_dt=state.next_dt,
             drift=(phi_mean - state.mean, psi_mean),
             forecast=_predictor.fitted(history.sampled_products(self._mesh, changes[:alike]))
             if alike > 2

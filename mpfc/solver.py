@@ -15,7 +15,7 @@ from mpfc._adaptive import Adaptive
 from mpfc._checkpoint import Checkpoint
 from mpfc._checks import Field
 from mpfc._energy import Energies
-from mpfc._implicit import Multigrid, StepRecord, checked_method
+from mpfc._implicit import Multigrid, StepRecord, check_method
 from mpfc._laplacian import KINDS, Laplacian
 from mpfc._schemes import SCHEMES
 from mpfc._state import State, slack
@@ -248,7 +248,7 @@ class Solver:
             == "midpoint",
             "needs a constant mobility": not isinstance(model.mobility, float),
         }
-        checked_method(self._options["method"], obstacles)
+        check_method(self._options["method"], obstacles)
         self._model = model
 
     def _field(self, name: str) -> Field:

@@ -13,18 +13,17 @@ from mpfc._implicit.transform import Transforms
 from mpfc._laplacian import Laplacian
 from mpfc.grid import Grid
 
-__all__ = ["ConvergenceError", "Method", "Multigrid", "Problem", "StepRecord", "checked_method"]
+__all__ = ["ConvergenceError", "Method", "Multigrid", "Problem", "StepRecord", "check_method"]
 _NEVER = (math.inf, 0.0)
 
 
-def checked_method(method: str | Multigrid, obstacles: Mapping[str, bool]) -> str | Multigrid:
+def check_method(method: str | Multigrid, obstacles: Mapping[str, bool]) -> None:
     """`obstacles` tells which of the things that rule multigrid out are present."""
     if not isinstance(method, Multigrid):
         _checks.choice("method", method, ("auto", "multigrid", "transform"))
     for reason, present in obstacles.items():
         if present and method not in ("auto", "transform"):
             raise ValueError(f"method 'multigrid' {reason}; use 'transform' or 'auto'")
-    return method
 
 
 class Method:

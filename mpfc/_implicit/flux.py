@@ -6,7 +6,7 @@ The unknown is the flux j through the cell faces, with  v = momentum psi + ∇·
 
 so no equation in ∇·(M∇) has to be solved along the way. Conjugate gradients are
 preconditioned by the same problem with the mobility at its largest, which is 1, and a
-constant dG/dv. That takes one transform pair, and the iterations grow as the square
+constant dG/dv. That takes three transforms, and the iterations grow as the square
 root of the contrast.
 """
 

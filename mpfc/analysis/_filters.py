@@ -1,6 +1,7 @@
 """Smoothing that respects the boundaries, and the noise that survives it."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,7 @@ from scipy import fft
 
 from mpfc import _checks, _machine
 from mpfc._checks import Field
+from mpfc._fourier import filtered
 from mpfc.grid import Grid
 
 # Smoothing over this length removes noise and harmonics, and leaves this share of the lattice.
@@ -32,14 +34,14 @@ def faintest(phi: Field) -> float:
 def smoothed(grid: Grid, values: Field, width: float) -> Field:
     """The convolution with a Gaussian of standard deviation `width`."""
     with fft.set_workers(_machine.default_threads()):
-        for axis, (count, length) in enumerate(zip(grid.shape, grid.size, strict=True)):
-            periodic = grid._periodic[axis]
-            spectrum = (fft.rfft if periodic else fft.dct)(values, axis=axis)
-            wavenumbers = (1 + periodic) * np.pi / length * np.arange(spectrum.shape[axis])
-            gains = np.exp(-np.minimum((width * wavenumbers) ** 2 / 2, 60))
-            spectrum *= gains.reshape(-1, *[1] * (values.ndim - 1 - axis))
-            values = (fft.irfft if periodic else fft.idct)(spectrum, n=count, axis=axis)
+        for axis, (periodic, length) in enumerate(zip(grid._periodic, grid.size, strict=True)):
+            gains = partial(_gaussian, width, (1 + periodic) * np.pi / length)
+            values = filtered(values, axis, periodic, gains)
     return values
+
+
+def _gaussian(width: float, first_wavenumber: float, modes: Field) -> Field:
+    return np.asarray(np.exp(-np.minimum((width * (first_wavenumber * modes)) ** 2 / 2, 60)))
 
 
 def noise_level(grid: Grid, phi: Field) -> float:

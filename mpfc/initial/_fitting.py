@@ -33,8 +33,8 @@ def fitted_grid(
     ----------
     cells
         The number of unit cells: along each axis, or one count for all the lattice's axes.
-        A triangular cell is rectangular, √3
-        times as tall as wide, and holds two atoms. So does the cube of bcc.
+        A triangular cell is rectangular, √3 times as tall as wide, and holds two atoms.
+        So does the cube of bcc.
     points
         Grid cells to a unit cell: along each axis, or along x, with the other axes to match.
     lattice
