@@ -1,0 +1,51 @@
+"""A program written against a release keeps working."""
+
+import json
+from pathlib import Path
+
+import pytest
+from interface import interface
+
+RELEASES = sorted((Path(__file__).parent / "released").glob("*.json"))
+
+
+def takes_the_same_calls(new, old):
+    """Positional parameters keep their places, all keep their defaults, and new ones have one."""
+    if isinstance(old, str):
+        return new == old or (old == "required" and new is not None)
+    by_name = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
+    for place, (name, kind, default) in enumerate(old):
+        if name not in by_name:
+            return False
+        new_place, new_kind, new_default = by_name.pop(name)
+        if kind != "KEYWORD_ONLY" and (new_place, new_kind) != (place, kind):
+            return False
+        if default not in (None, new_default):
+            return False
+    return all(default is not None for _, _, default in by_name.values())
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_every_released_name_flag_and_case_key_still_works(release):
+    released, today = json.loads(release.read_text(encoding="utf-8")), interface()
+    assert len(released) > 200
+    assert not released.keys() - today.keys()
+    assert not [key for key, old in released.items() if not takes_the_same_calls(today[key], old)]
+
+
+A, B = ["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", "1"]
+
+
+@pytest.mark.parametrize(
+    ("new", "fits"),
+    [
+        ([A, B, ["c", "KEYWORD_ONLY", "None"]], True),
+        ([A, B, ["c", "KEYWORD_ONLY", None]], False),
+        ([A], False),
+        ([B, A], False),
+        ([A, ["b", "KEYWORD_ONLY", "1"]], False),
+        ([A, ["b", "POSITIONAL_OR_KEYWORD", "2"]], False),
+    ],
+)
+def test_the_comparison_notices_a_break(new, fits):
+    assert takes_the_same_calls(new, [A, B]) == fits
