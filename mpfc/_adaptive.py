@@ -17,6 +17,7 @@ from mpfc.model import Model
 _MARGIN, _MOST_GROWTH, _MOST_CUT = 0.85, 2.0, 0.2
 # A size is kept while the ideal one is within these factors: equal steps are predicted best.
 _HELD = (0.9, 1.25)
+_DAMPING_ALLOWANCE = 5  # times `tol`: the ringing that the error check lets pass is a few `tol`
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,8 @@ class Adaptive:
     tol
         The error in time that one step may add to φ, in the maximum norm.
     initial
-        The first size to try. By default ``3 √tol``. From a noisy start, "midpoint" takes
-        this step to damp the noise, without a check of its error.
+        The first size to try. By default ``3 √tol``. From a rough start, "midpoint" takes
+        this step to damp it, without a check of its error.
     smallest
         If a step this short is not accurate enough, it raises `ConvergenceError`.
     largest
@@ -82,10 +83,29 @@ def step(
                     )
         wish, rejected = max(_rung(dt * max(factor, _MOST_CUT)), settings.smallest), rejected + 1
 
+    if start.steps and dt >= 2 * start.inspected_dt:
+        with naming_the_step(start, dt):
+            state, record = _calmed(stepper, settings, model, start, state, record)
     ideal = min(dt * factor, wish * (1 if rejected else _MOST_GROWTH))
     if not _HELD[0] < ideal / wish < _HELD[1] and (dt == wish or factor < 1 or ideal > wish):
         wish = _rung(ideal)
     return replace(state, steps=start.steps + 1, next_dt=wish), replace(record, rejected=rejected)
+
+
+def _calmed(
+    stepper: Stepper, settings: Adaptive, model: Model, start: State, end: State, record: StepRecord
+) -> tuple[State, StepRecord]:
+    """The accepted step or, if a rough start still rings, a damped one that ends close to it.
+
+    With inertia a short first step damps little. Steps then outgrow the ringing as soon as it
+    is below `tol`, and would keep it for ever. So it is looked for each time they have doubled.
+    """
+    start, rough = stepper.inspected(model, start, record.dt)
+    if rough:
+        calm, damped = stepper.damped(model, start, record.dt)
+        if stepper.distance(calm, end) <= _DAMPING_ALLOWANCE * settings.tol:
+            return calm, damped
+    return replace(end, inspected_dt=start.inspected_dt), record
 
 
 def _rung(size: float) -> float:

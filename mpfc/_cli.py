@@ -3,20 +3,27 @@
 import errno
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
 import mpfc
-from mpfc import _ranks
+from mpfc import _checks, _ranks, _terminal
 
 _FAILED, _REFUSED, _UNFINISHED, _INTERRUPTED = 1, 2, 3, 130
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+class _Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:  # type: ignore[override]
+        _terminal.spell_out_missing_letters()  # before any --help is printed
+        return super().main(*arguments, **options)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="mpfc")
 def main() -> None:
     """Simulate crystals by the modified phase field crystal equation.
@@ -41,7 +48,7 @@ def main() -> None:
 )
 @click.option("--overwrite", is_flag=True, help="Replace the run that the folder holds.")
 @click.option("--threads", type=click.IntRange(min=1), metavar="N", help="The most threads to use.")
-@click.option("--quiet", is_flag=True, help="Print nothing but errors.")
+@click.option("--quiet", is_flag=True, help="Print nothing but errors and warnings.")
 @click.argument("more", nargs=-1, metavar="")
 def run(
     case: str,
@@ -103,7 +110,6 @@ def run(
 @click.argument("name", required=False)
 def cases(name: str | None) -> None:
     """List the built-in cases, or print one to start from."""
-    from mpfc import _checks
     from mpfc._case.document import built_in
 
     texts = built_in()
@@ -170,7 +176,7 @@ def reproduce(name: str | None, quick: bool, out: Path) -> None:
     NAME is convergence, multigrid, energy, time-step, polycrystal or shear; by default all,
     which takes about an hour. Exits with 1 if a number is off.
     """
-    from mpfc import _checks, _paper
+    from mpfc import _paper
 
     off = 0
     with _reporting():
@@ -204,10 +210,12 @@ def info() -> None:
 
 @contextmanager
 def _reporting() -> Iterator[None]:
-    """Turn the errors that a user can cause into one line and an exit code."""
+    """Turn the errors that a user can cause into one line and an exit code, and warnings too."""
     try:
-        yield
-    except ValueError as error:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: _terminal.tell(f"mpfc: warning: {message}")
+            yield
+    except (ValueError, mpfc.AccuracyWarning) as error:
         _leave(str(error), _REFUSED)
     except OSError as error:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
@@ -224,7 +232,7 @@ def _reporting() -> Iterator[None]:
 
 def _leave(message: str, code: int) -> NoReturn:
     def report() -> None:
-        click.echo(f"mpfc: {' '.join(message.splitlines())}", err=True)
+        _terminal.tell(f"mpfc: {' '.join(message.splitlines())}")
 
     if _ranks.is_active():
         _ranks.fail(report, code)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from mpfc import _checks
 from mpfc._slabs import Slabs
-from mpfc._state import slack
+from mpfc._landing import slack
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -16,7 +16,7 @@ class Every:
     Parameters
     ----------
     time
-        At each multiple of this simulated time. A step is shortened to land on it.
+        At each multiple of this simulated time. It is reached in equal steps, no longer than `dt`.
     steps
         When the number of steps is a multiple of this.
     seconds

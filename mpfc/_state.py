@@ -1,6 +1,5 @@
 """Everything that changes from step to step."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +32,17 @@ class State:
     def last_dt(self) -> float:
         return self.sizes[0]
 
+    def trend(self, dt: float) -> tuple[Field, float]:
+        """A change, and how many of it φ would make in the next `dt` at its recent rate.
+
+        The rate in a sliver of a step is mostly that of fast modes, so the step before joins it.
+        """
+        if not self.last_dt:
+            return self.changes[0], 0.0
+        if dt > 4 * self.last_dt and len(self.sizes) > 1:
+            return self.changes[0] + self.changes[1], dt / sum(self.sizes[:2])
+        return self.changes[0], dt / self.last_dt
+
     def is_steady(self, rate: float, slabs: Slabs) -> bool:
         """Whether φ moves more slowly than `rate` everywhere, and is not about to speed up.
 
@@ -48,8 +58,3 @@ class State:
             if speed > limit or gain > limit * self.last_dt:
                 return False
         return bool(speed <= earlier)
-
-
-def slack(time: float) -> float:
-    """Times that differ by less than this differ by round-off."""
-    return 8 * math.ulp(time)

@@ -5,10 +5,12 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from mpfc import _checks, _predictor
+from mpfc import _checks, _predictor, _roughness, _schemes
+from mpfc._cautions import Cautions
 from mpfc._implicit import ConvergenceError, Method, Multigrid, StepRecord
 from mpfc._laplacian import Laplacian
 from mpfc._pool import Pool
@@ -16,10 +18,6 @@ from mpfc._schemes import SCHEMES, Scheme
 from mpfc._state import State
 from mpfc.model import Model
 
-# A field is rough if its finest waves hold this much energy, relative to its variance.
-# Once it is known to be noisy, less will do.
-_ROUGH, _STILL_ROUGH = 0.005, 0.0005
-_FINE = 1 / 64  # those waves have λ³ over the inverse of this, beyond the lattice's harmonics
 _DAMPING_STEPS = 8
 
 
@@ -27,10 +25,15 @@ class Stepper:
     """Holds settings and work space only. A step's result depends on its arguments alone."""
 
     def __init__(
-        self, laplacian: Laplacian, scheme: Scheme, method: str | Multigrid, tol: float
+        self,
+        laplacian: Laplacian,
+        scheme: Scheme,
+        method: str | Multigrid,
+        tol: float,
+        cautions: Cautions,
     ) -> None:
         self._laplacian, self._kernels, self._mesh = laplacian, laplacian.kernels, laplacian.mesh
-        self.scheme, self._tol = scheme, tol
+        self.scheme, self._tol, self._cautions = scheme, tol, cautions
         self._method = Method(laplacian, method)
         self._pool, self._single_pool = Pool(laplacian.shape), Pool(laplacian.shape, "float32")
 
@@ -40,33 +43,20 @@ class Stepper:
             return self.damped(model, state, dt) if rough else self.step(model, state, dt)
 
     def inspected(self, model: Model, state: State, dt: float) -> tuple[State, bool]:
-        """Whether φ has noise that a `midpoint` step of this size would leave ringing for ever.
+        """Whether φ is so rough that a `midpoint` step of this size would leave it ringing.
 
         Until φ has once been found smooth, each step much longer than all before is inspected.
         """
         if self.scheme.split or dt <= 1.5 * state.inspected_dt:
             return state, False
-        if not self._is_rough(state, _FINE):
+        is_rough = partial(_roughness.is_rough, self._laplacian, model, state)
+        if not is_rough(_roughness.FINE):
             return replace(state, inspected_dt=math.inf), False
         diffusion = self.scheme.problem(self._laplacian, model, state, dt).diffusion
-        return replace(state, inspected_dt=dt), diffusion >= _FINE or self._is_rough(
-            state, diffusion
-        )
-
-    def _is_rough(self, state: State, c: float) -> bool:
-        """Judged by the modes with c λ³ > 1."""
-        laplacian = self._laplacian
-        spectrum = laplacian.forward(state.phi)
-        variance = laplacian.power(spectrum, (1,))
-        variance += 1e-20 * state.mean**2 * math.prod(laplacian.grid.size)  # for round-off
-        for _ in range(2):
-            laplacian.multiplied(spectrum, (0, 0, 0, c), (1, 0, 0, c))
-        return laplacian.power(spectrum, (1, -2, 1)) > variance * (
-            _STILL_ROUGH if state.inspected_dt else _ROUGH
-        )
+        return replace(state, inspected_dt=dt), diffusion >= _roughness.FINE or is_rough(diffusion)
 
     def damped(self, model: Model, start: State, dt: float) -> tuple[State, StepRecord]:
-        """The step as several of `first-order`, which damp such noise."""
+        """The step as several of `first-order`, which damp what is rough."""
         state = start
         for _ in range(_DAMPING_STEPS):
             state, record = self.step(
@@ -94,7 +84,13 @@ class Stepper:
 
         # The new phi and psi are work space until `advance` fills them, and makes v into δ.
         problem = scheme.problem(self._laplacian, model, state, dt, on_trial)
+        if problem.stabiliser:
+            self._cautions.check_friction(model, dt, *_schemes.added_friction(model, problem, dt))
         record = self._method.solve(problem, v, (phi, psi), tol / order, dt)
+        if _schemes.may_gain_energy(self._laplacian, state, problem, v, dt):
+            self._cautions.note_lost_order(model, state.steps)
+            problem = replace(problem, last_change=state.changes[0], extrapolation=1.0)
+            record = self._method.solve(problem, v, (phi, psi), tol / order, dt)
         largest, phi_mean, psi_mean = self._kernels.fields.advance(
             self._mesh, v, state.phi, state.psi, phi, psi,
             stretch=order, rate=(1 + recoil) / dt, recoil=recoil, drift=state.drift,
@@ -133,6 +129,9 @@ class Stepper:
         self._method.solve(problem, v, (work[0], work[1]), tol / order, dt)
         v -= guess
         return order * self._laplacian.largest(np.abs(v, out=v))
+
+    def distance(self, state: State, other: State) -> float:
+        return self._laplacian.largest(np.abs(state.phi - other.phi))
 
 
 @contextmanager

@@ -36,6 +36,8 @@ class Grid:
     if TYPE_CHECKING:  # not fields: a grid is the same grid however it is cut
         _team: _ranks.Team | None
         _slabs: Slabs
+        # If it was sized for a crystal: under which Laplacian, and the strain under the other.
+        _fit: tuple[str, float] | None
 
     def __init__(
         self,
@@ -70,7 +72,7 @@ class Grid:
                 "since each needs two cells along x, in a grid of two or three axes"
             )
         slabs = Slabs.even(counts[0], self._periodic[0], team and team.comm)
-        vars(self).update(_team=team if slabs.count > 1 else None, _slabs=slabs)
+        vars(self).update(_team=team if slabs.count > 1 else None, _slabs=slabs, _fit=None)
 
     @property
     def spacing(self) -> tuple[float, ...]:

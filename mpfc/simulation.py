@@ -11,7 +11,7 @@ from mpfc import _checks, _signals
 from mpfc._implicit import ConvergenceError
 from mpfc._output.settings import Origin, Output
 from mpfc._schedule import Every, Timer, schedule
-from mpfc._state import slack
+from mpfc._landing import slack
 from mpfc.solver import Solver
 
 if TYPE_CHECKING:

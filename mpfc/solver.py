@@ -12,13 +12,15 @@ from numpy.typing import ArrayLike
 
 from mpfc import _adaptive, _checkpoint, _checks, _energy, _machine
 from mpfc._adaptive import Adaptive
+from mpfc._cautions import Cautions
 from mpfc._checkpoint import Checkpoint
 from mpfc._checks import Field
 from mpfc._energy import Energies
 from mpfc._implicit import Multigrid, StepRecord, check_method
 from mpfc._laplacian import KINDS, Laplacian
 from mpfc._schemes import SCHEMES
-from mpfc._state import State, slack
+from mpfc._landing import even_step, slack
+from mpfc._state import State
 from mpfc._stepper import Stepper
 from mpfc.grid import Grid
 from mpfc.model import Model
@@ -79,24 +81,28 @@ class Solver:
         tol: float = 1e-8,
         threads: int | None = None,
     ) -> None:
+        options = {"scheme": scheme, "method": method, "laplacian": laplacian, "tol": tol}
+        self._set_up(grid, options, threads)
+        self.model, self.dt = model, dt
+        self._state = self._first_state(phi, psi)
+        self._cautions.check_start(model)
+
+    def _set_up(self, grid: Grid, options: dict[str, Any], threads: int | None) -> None:
         self._grid = _checks.instance("grid", grid, Grid)
         with grid._slabs.together():
             _machine.check_fits(grid.shape, grid._team)
-        self._options: dict[str, Any] = {
-            "scheme": _checks.choice("scheme", scheme, SCHEMES),
-            "method": method,
-            "laplacian": _checks.choice("laplacian", laplacian, KINDS),
-            "tol": _checks.number("tol", tol, above=0),
-        }
-        self.model, self.dt = model, dt
+        scheme = SCHEMES[_checks.choice("scheme", options["scheme"], SCHEMES)]
+        kind = _checks.choice("laplacian", options["laplacian"], KINDS)
+        tol = _checks.number("tol", options["tol"], above=0)
+        self._options = options | {"tol": tol}
         self._threads = (
             threads if threads is None else _checks.integer("threads", threads, at_least=1)
         )
         self._laplacian = Laplacian(
-            grid, self._threads or _machine.default_threads(grid._team), laplacian
+            grid, self._threads or _machine.default_threads(grid._team), kind
         )
-        self._state = self._first_state(phi, psi)
-        self._stepper = Stepper(self._laplacian, SCHEMES[scheme], method, self._options["tol"])
+        self._cautions = Cautions(grid, kind)
+        self._stepper = Stepper(self._laplacian, scheme, options["method"], tol, self._cautions)
 
     def _first_state(self, phi: ArrayLike, psi: ArrayLike | None) -> State:
         with self._grid._slabs.together():
@@ -139,17 +145,17 @@ class Solver:
         """
         record = None
         for _ in range(_checks.integer("n", n, at_least=0)):
-            self._state, record = self._next(math.inf, 0)
+            self._state, record = self._next(math.inf)
         return record
 
-    def _next(self, remaining: float, margin: float) -> tuple[State, StepRecord]:
+    def _next(self, to: float) -> tuple[State, StepRecord]:
+        state = self._state
         if isinstance(self._dt, Adaptive):
-            return _adaptive.step(self._stepper, self._dt, self._model, self._state, remaining)
-        dt = self._dt if remaining > self._dt - margin else remaining
-        return self._stepper(self._model, self._state, dt)
+            return _adaptive.step(self._stepper, self._dt, self._model, state, to - state.time)
+        return self._stepper(self._model, state, even_step(state.time, to, self._dt, state.last_dt))
 
     def advance(self, to: float) -> StepRecord | None:
-        """Step until `time` is exactly `to`, shortening the last step if need be.
+        """Step until `time` is exactly `to`, in equal steps no longer than `dt`.
 
         Returns the record of the last step, or None if the time was `to` already.
         """
@@ -164,9 +170,8 @@ class Solver:
     def _step_towards(self, to: float) -> StepRecord | None:
         """Take one step that does not pass `to`, or none if only round-off is missing."""
         state, record = self._state, None
-        remaining = to - state.time
-        if remaining > slack(to):
-            state, record = self._next(remaining, slack(to))
+        if to - state.time > slack(to):
+            state, record = self._next(to)
         if to - state.time <= slack(to):
             state = replace(state, time=to, time_round_off=0.0)
         self._state = state
@@ -183,7 +188,7 @@ class Solver:
     def gather(self, name: str = "phi") -> Field | None:
         """The whole of "phi", "psi" or "mu". Under MPI all call it, and only rank 0 gets it."""
         return self._grid._slabs.gathered(
-            self._field(_checks.choice("name", name, ("phi", "psi", "mu")))
+            getattr(self, _checks.choice("name", name, ("phi", "psi", "mu")))
         )
 
     def _mean(self, array: Field) -> float:
@@ -198,6 +203,13 @@ class Solver:
     def psi(self) -> Field:
         """The rate of change of φ, read-only like `phi`."""
         return self._state.psi.view()
+
+    @property
+    def mu(self) -> Field:
+        """The chemical potential of `phi`. Under MPI all ranks must ask, and each gets its slab."""
+        return _checks.frozen(
+            _energy.chemical_potential(self._laplacian, self._model, self._state.phi)
+        )
 
     @property
     def time(self) -> float:
@@ -249,12 +261,17 @@ class Solver:
             "needs a constant mobility": not isinstance(model.mobility, float),
         }
         check_method(self._options["method"], obstacles)
+        self._cautions.check_resolution(model)
         self._model = model
 
-    def _field(self, name: str) -> Field:
-        if name == "mu":
-            return _energy.chemical_potential(self._laplacian, self._model, self._state.phi)
-        return self.phi if name == "phi" else self.psi
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("phi", "psi", "mu", "time", "steps", "grid"):
+            raise AttributeError(
+                f"solver.{name} cannot be assigned, as the mass and the scheme's history belong "
+                "to it; to go on from other fields, make a new solver: "
+                "mpfc.Solver(solver.grid, solver.model, phi, solver.dt, psi=psi, ...)"
+            )
+        super().__setattr__(name, value)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state to an HDF5 file. A file already there is replaced at one stroke."""
@@ -288,9 +305,8 @@ class Solver:
 
     @classmethod
     def _from_checkpoint(cls, saved: Checkpoint, threads: int | None = None) -> Self:
-        solver = cls(
-            saved.grid, saved.model, saved.state.phi, saved.dt, **saved.options, threads=threads
-        )
+        solver = cls.__new__(cls)
+        solver._set_up(saved.grid, saved.options, threads)
         solver._restore(saved)
         return solver
 

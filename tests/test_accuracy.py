@@ -166,3 +166,112 @@ def test_the_local_error_estimate_is_true(scheme):
     assert np.abs(solver.phi - exact(model, record.dt)).max() == pytest.approx(
         record.error, rel=0.3
     )
+
+
+def with_landings(dt, intervals, end, model=None, scheme="second-order"):
+    solver = mpfc.Solver(SMALL, model or mpfc.Model(0.3, 0.9), SMOOTH, dt, scheme=scheme, tol=1e-11)
+    simulation, times = mpfc.Simulation(solver, end, progress=False), []
+    for every in intervals:
+        simulation.add(lambda solver: None, every)
+    simulation.add(lambda solver: times.append(solver.time), mpfc.Every(steps=1))
+    simulation.run()
+    return solver, np.diff(times)
+
+
+@pytest.mark.parametrize("intervals", [[0.021], [0.0101], [0.037, 0.05], [0.03, 0.03 + 1e-9]])
+@pytest.mark.parametrize("inertia", [0, 1])
+def test_output_times_cost_no_accuracy(intervals, inertia):
+    model = mpfc.Model(0.3, 0.9, inertia=inertia)
+    expected = exact(model, 1.05)
+    solver, sizes = with_landings(0.01, intervals, 1.05, model)
+    assert sizes.max() <= 0.01 + 1e-15
+    assert np.abs(solver.phi - expected).max() < 1.5 * error(expected, model, 0.01, 1.05)
+
+
+def test_a_landing_is_reached_in_the_fewest_equal_steps():
+    solver, sizes = with_landings(0.1, [0.21], 21)
+    np.testing.assert_allclose(sizes, [0.07] * 300, rtol=1e-12)
+    plain = mpfc.Solver(SMALL, solver.model, SMOOTH, 0.21 / 3, tol=1e-11)
+    plain.step(300)
+    assert np.array_equal(solver.phi, plain.phi)
+    assert solver.advance(22.05).dt == pytest.approx(1.05 / 11)
+    assert solver.steps == 311
+
+
+@pytest.mark.parametrize("scheme", ["first-order", "second-order", "midpoint"])
+def test_intervals_that_dt_divides_change_no_bit(scheme):
+    solver, _ = with_landings(0.1, [0.3, 0.7], 6.3, scheme=scheme)
+    plain = mpfc.Solver(SMALL, solver.model, SMOOTH, 0.1, scheme=scheme, tol=1e-11)
+    plain.step(63)
+    assert np.array_equal(solver.phi, plain.phi)
+
+
+@pytest.mark.parametrize("mobility", MOBILITIES)
+@pytest.mark.parametrize("pattern", [(0.5, 1.5), (1, 1e-7, 1 - 1e-7), (0.2, 0.6, 1.2)])
+@pytest.mark.parametrize("inertia", [0, 1])
+def test_second_order_keeps_its_order_when_every_step_differs(inertia, pattern, mobility):
+    model = mpfc.Model(0.3, 0.9, MOBILITIES[mobility], inertia)
+    expected, errors = exact(model, 0.3), []
+    for rounds in (30, 60):
+        solver = mpfc.Solver(SMALL, model, SMOOTH, 1, tol=1e-11)
+        for share in pattern * rounds:
+            solver.dt = 0.15 / rounds * share
+            solver.step()
+        errors.append(np.abs(solver.phi - expected).max())
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.25)
+
+
+BOX, WALLED = (mpfc.Grid((80, 80), 62, boundary) for boundary in ("periodic", "neumann"))
+SHARP = {
+    "voronoi": lambda: (BOX, mpfc.initial.voronoi(BOX, 0.25, 0.25, centres=4), None),
+    "dipole": lambda: (BOX, mpfc.initial.dipole(BOX, 0.25, 0.25), None),
+    "cut by the box": lambda: (BOX, mpfc.initial.seeds(BOX, 0.25, 0.25, centres=1, radius=31), None),
+    "cut by a wall": lambda: (WALLED, mpfc.initial.crystal(WALLED, 0.25, 0.25, orientation=13), None),
+    "sharp pin": lambda: (
+        BOX,
+        mpfc.initial.crystal(BOX, 0.25, 0.25),
+        mpfc.Pinning(2.0 * (BOX.coordinates()[0] < 10), np.full(BOX.shape, 0.25)),
+    ),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("start", SHARP)
+@pytest.mark.parametrize(
+    ("inertia", "dt"), [(0, 1), (1, 1), (1, 4), (1, mpfc.Adaptive(1e-2)), (1, mpfc.Adaptive())]
+)
+def test_no_sharp_start_is_left_ringing(start, inertia, dt):
+    """The equation smooths μ: a mode of λ > 6 follows the slow ones, with a tiny amplitude."""
+    grid, phi, pinning = SHARP[start]()
+    model = mpfc.Model(0.25, inertia=inertia, pinning=pinning)
+    curvatures = []
+    for scheme, size in (("midpoint", dt), ("first-order", 1)):
+        solver = mpfc.Solver(grid, model, phi, size, scheme=scheme, tol=1e-7)
+        solver.advance(100)
+        curvatures.append(np.abs(reference.laplacian(grid, solver.mu)).max())
+    assert curvatures[0] < 0.05
+    assert curvatures[1] < 0.05
+
+
+def test_a_damped_start_keeps_the_order():
+    grid = mpfc.Grid((40, 40), 31)
+    phi, model = mpfc.initial.voronoi(grid, 0.25, 0.25, centres=3), mpfc.Model(0.25, inertia=0)
+    matrix = reference.laplacian_matrix(grid)
+    linear = matrix @ (matrix @ matrix + 2 * matrix) + 0.75 * matrix
+    expected = solve_ivp(
+        lambda _, x: linear @ x + matrix @ x**3, (0, 8), phi.ravel(), "BDF", rtol=1e-8, atol=1e-10,
+        jac=lambda _, x: linear + matrix.multiply(3 * x**2),
+    ).y[:, -1]  # fmt: skip
+    errors = []
+    for dt in (0.25, 0.125, 0.0625):
+        solver = mpfc.Solver(grid, model, phi, dt, scheme="midpoint", tol=1e-11)
+        assert solver.step().damped
+        solver.advance(8)
+        errors.append(np.linalg.norm(solver.phi.ravel() - expected))
+    assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx([2, 2], abs=0.3)
+
+
+def test_a_relaxed_polycrystal_is_not_taken_for_a_sharp_one():
+    grid, phi, _ = SHARP["voronoi"]()
+    relaxing = mpfc.Solver(grid, mpfc.Model(0.25), phi, 1, scheme="first-order")
+    relaxing.step(30)
+    assert not mpfc.Solver(grid, mpfc.Model(0.25), relaxing.phi, 1, scheme="midpoint").step().damped

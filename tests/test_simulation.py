@@ -42,7 +42,7 @@ def test_schedules_land_on_their_times_and_include_both_ends():
     tenths, thirds = times_of(run, 0.3), times_of(run, mpfc.Every(steps=3))
     assert run.run() == "end"
     assert tenths == [0, 0.3, 0.6, 0.9, 1.05]
-    assert thirds == pytest.approx([0, 0.55, 0.9, 1.05])
+    assert thirds == pytest.approx([0, 0.45, 0.9, 1.05])
     assert run.solver.dt == 0.25
 
 

@@ -315,3 +315,17 @@ def test_grid_coordinates_are_cell_centres_indexed_x_first():
     x, y = mpfc.Grid((2, 3), (1, 6)).coordinates()
     assert x.tolist() == [[0.25] * 3, [0.75] * 3]
     assert y.tolist() == [[1, 3, 5]] * 2
+
+
+def test_mu_is_the_variation_of_the_free_energy():
+    model = replace(MODEL, pinning=mpfc.Pinning(PHI**2, -PHI))
+    nudge = 1e-5 * np.cos(sum(GRID.coordinates()))
+    up, down = (reference.free_energy(GRID, model, PHI + x) for x in (nudge, -nudge))
+    slope = reference.integral(GRID, make(model=model).mu * nudge)
+    assert slope == pytest.approx((up - down) / 2, rel=1e-7)
+
+
+@pytest.mark.parametrize("name", ["phi", "psi", "mu", "time"])
+def test_assigning_the_state_says_what_to_do_instead(name):
+    with pytest.raises(AttributeError, match=f"solver.{name} cannot be .* make a new solver"):
+        setattr(make(), name, PHI)

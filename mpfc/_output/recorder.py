@@ -125,7 +125,7 @@ class Recorder:
             self._slabs.on_root(lambda: self._table.append(numbers))
             self._last_row = solver.steps
         if frame and solver.steps != self._last_frame:
-            arrays = {name: solver._field(name) for name in self._output.fields}
+            arrays = {name: getattr(solver, name) for name in self._output.fields}
             shape = solver.grid.shape[::-1]
             streams = {
                 name: self._slabs.pieces(array, len(shape) - 1, frames.chunk_length(shape))

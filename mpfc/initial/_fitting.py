@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from mpfc import _checks
 from mpfc._checks import Field
-from mpfc._laplacian import symbol
+from mpfc._laplacian import KINDS, symbol
 from mpfc.grid import Grid
 from mpfc.initial import _lattices
 from mpfc.initial._lattices import Lattice
@@ -42,7 +42,7 @@ def fitted_grid(
     boundary, comm
         As for `Grid`.
     laplacian
-        The solver's Laplacian.
+        The solver's Laplacian. A solver with the other one gives an `AccuracyWarning`.
     """
     axes = (
         len(cells)
@@ -64,15 +64,22 @@ def fitted_grid(
     if kind.name == "triangular" and each[1] < 6:
         raise ValueError(f"points must be at least 6 along y, which has two rows, got {each[1]}")
 
-    # Every wave's eigenvalue is to be 1, and each axis adds to it in proportion to 1 / side².
-    parts = symbol(laplacian, kind.wavevectors[:, :axes], sides / each)[:, : kind.axes]
-    sides[: kind.axes] /= np.sqrt(np.linalg.lstsq(parts, np.ones(len(parts)), rcond=None)[0])
-    return Grid(
+    fits = {name: _unstrained(kind, sides, each, name) for name in KINDS}
+    grid = Grid(
         [n * m for n, m in zip(counts, each, strict=True)],
-        (sides * counts).tolist(),
+        (fits[_checks.choice("laplacian", laplacian, KINDS)] * counts).tolist(),
         boundary,
         comm=comm,
     )
+    vars(grid)["_fit"] = laplacian, float(np.abs(np.log(np.divide(*fits.values()))).max())
+    return grid
+
+
+def _unstrained(kind: Lattice, sides: Field, points: list[int], laplacian: str) -> Field:
+    """Every wave's eigenvalue is to be 1, and each axis adds to it in proportion to 1 / side²."""
+    parts = symbol(laplacian, kind.wavevectors[:, : len(sides)], sides / points)[:, : kind.axes]
+    shrink = np.sqrt(np.linalg.lstsq(parts, np.ones(len(parts)), rcond=None)[0])
+    return sides / np.pad(shrink, (0, len(sides) - kind.axes), constant_values=1)
 
 
 def wavevectors(

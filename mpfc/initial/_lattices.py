@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mpfc import _checks
+from mpfc._cautions import SIGN_HINT
 from mpfc._checks import Field
 
 # An angle about z, or in 3D a rotation vector whose length is the angle.
@@ -41,7 +42,7 @@ class Lattice:
     def amplitude(self, mean: float, epsilon: float, name: str = "mean") -> float:
         """A, signed so that an atom lies at the origin: a minimum of φ if the mean is positive."""
         mean = _checks.number(name, mean)
-        epsilon = _checks.number("epsilon", epsilon, above=0, at_most=1)
+        epsilon = undercooling(epsilon, above=0)
         threshold = 3 - self.cubic**2 / (4 * self.quartic)
         if epsilon <= threshold * mean**2:
             raise ValueError(
@@ -81,11 +82,23 @@ LATTICES = {
 }
 
 
+def undercooling(epsilon: float, **limits: float) -> float:
+    """An ε at which there are crystals."""
+    if _checks.number("epsilon", epsilon) < 0:
+        raise ValueError(f"epsilon must be greater than 0, got {epsilon}; {SIGN_HINT}")
+    return _checks.number("epsilon", epsilon, at_most=1, **limits)
+
+
+def canonical(name: str) -> str:
+    """Many papers call the triangular lattice hexagonal."""
+    return "triangular" if isinstance(name, str) and name == "hexagonal" else name
+
+
 def named(name: str | None, axes: int) -> Lattice:
     """The lattice called `name`, by default the one with as many axes as the grid."""
     if name is None:
         return list(LATTICES.values())[axes - 1]
-    lattice = LATTICES[_checks.choice("lattice", name, LATTICES)]
+    lattice = LATTICES[_checks.choice("lattice", canonical(name), LATTICES)]
     if lattice.axes > axes:
         raise ValueError(f"lattice {name!r} needs {lattice.axes} axes, but the grid has {axes}")
     return lattice

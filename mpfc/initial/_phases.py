@@ -8,7 +8,7 @@ from scipy import fft
 
 from mpfc import _checks
 from mpfc._checks import Field
-from mpfc.initial._lattices import LATTICES
+from mpfc.initial._lattices import LATTICES, canonical, undercooling
 
 # Where each pair of phases meets for small ε, as |mean| / √ε. The search starts there.
 _MEETINGS = {
@@ -51,8 +51,8 @@ def coexistence(epsilon: float, lattice: str = "triangular") -> Coexistence:
     lattice
         "triangular" or "bcc".
     """
-    epsilon = _checks.number("epsilon", epsilon, at_least=0.001, at_most=1)
-    lattice = _checks.choice("lattice", lattice, ("triangular", "bcc"))
+    epsilon = undercooling(epsilon, at_least=0.001)
+    lattice = _checks.choice("lattice", canonical(lattice), ("triangular", "bcc"))
     mu, solid, liquid = equilibrium(epsilon, lattice, "liquid")
     spacing = LATTICES[lattice].cell[0] / solid.wavenumber
     return Coexistence(solid.mean, liquid.mean, mu, solid.wavenumber, spacing)

@@ -156,3 +156,11 @@ def test_the_phase_diagram_names_its_phases_in_order(axes):
     ax = mpfc.plot.phase_diagram(Figure().subplots(), axes=axes)
     names = [text.get_text() for text in sorted(ax.texts, key=lambda text: text.get_position())]
     assert names == ["stripes", "triangular", *["bcc"] * (axes == 3), "liquid"]
+
+
+def test_hexagonal_is_another_name_for_triangular():
+    grid = mpfc.initial.fitted_grid(2, lattice="hexagonal")
+    assert grid == mpfc.initial.fitted_grid(2, lattice="triangular")
+    named = mpfc.initial.crystal(grid, 0.25, 0.25, lattice="hexagonal")
+    assert np.array_equal(named, mpfc.initial.crystal(grid, 0.25, 0.25))
+    assert mpfc.initial.coexistence(0.1, "hexagonal") == mpfc.initial.coexistence(0.1)
