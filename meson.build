@@ -1,6 +1,5 @@
 project(
   'mpfc', 'c', 'cython',
-  version: '0.1.0',
   license: 'BSD-3-Clause',
   meson_version: '>=1.2',
   default_options: ['buildtype=release'],

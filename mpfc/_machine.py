@@ -22,36 +22,44 @@ def default_threads(team: Team | None = None) -> int:
     asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if asked.isdecimal() and int(asked) > 0:
         return int(asked)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     on_cores, on_node = (team.on_cores, team.on_node) if team else (1, 1)
     quotas = (math.ceil(quota) // on_node for quota in _cpu_quotas())
-    return max(1, min([(cores or 1) // on_cores, *quotas]))
+    return max(1, min([len(_core.cores()) // on_cores, *quotas]))
 
 
 def check_fits(shape: tuple[int, ...], team: Team | None = None) -> None:
     """Refuse a grid whose solver would not fit in memory."""
-    needed = _BYTES_A_CELL * math.prod(shape)
-    if team is not None:
-        needed = needed * team.on_node // team.comm.size
-    available = min(_memory_limits(), default=needed) if needed > 2**27 else needed
-    if needed > available:
-        raise ValueError(
-            f"shape {shape} needs about {_gigabytes(needed)} of memory{' on a node' * bool(team)}, "
-            f"but this process may use {_gigabytes(available)}"
-        )
+    own = _BYTES_A_CELL * math.prod(shape) // (team.comm.size if team else 1)
+    on_node = own * (team.on_node if team else 1)
+    for needed, limits, where in (
+        (own, _address_space(), ""),
+        (on_node, _memory_limits() if on_node > 2**27 else (), " on a node" * bool(team)),
+    ):
+        if needed > (available := min(limits, default=needed)):
+            raise ValueError(
+                f"shape {shape} needs about {_gigabytes(needed)} of memory{where}, "
+                f"but this process may use {_gigabytes(available)}"
+            )
 
 
 def _gigabytes(size: int) -> str:
-    return f"{size / 1e9:.1f} GB" if size < 1e11 else f"{size // 10**9:,} GB"
+    return f"{size / 1e9:.2f} GB" if size < 1e11 else f"{size // 10**9:,} GB"
+
+
+def _address_space() -> Iterator[int]:
+    """What `ulimit -v` and `ulimit -d` leave, beyond the libraries and arrays already mapped."""
+    if sys.platform != "win32":
+        import resource
+
+        for kind, column in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                pages = _words(Path("/proc/self/statm"))
+                yield max(limit - (int(pages[column]) if pages else 0) * resource.getpagesize(), 0)
 
 
 def _memory_limits(root: Path = Path("/")) -> Iterator[int]:
     if sys.platform != "win32":
-        import resource
-
         yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-            yield limit
     for folder in _control_groups("memory", root):
         words = _words(folder / "memory.max") + _words(folder / "memory.limit_in_bytes")
         yield from (int(word) for word in words if word.isdecimal())

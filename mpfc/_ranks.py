@@ -4,14 +4,20 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NoReturn
 
-# What the launchers of Open MPI, of MPICH and its kin, and of Slurm call the size and the rank.
-_VARIABLES = (
-    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-    ("PMI_SIZE", "PMI_RANK"),
+from mpfc import _core
+
+# What launchers call the size and the rank. A launcher inside a Slurm job comes before Slurm.
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),  # Open MPI
+    (None, "PMI_ID"),  # Hydra with -pmi-port, which tells the size only to MPI itself
+    ("PMI_SIZE", "PMI_RANK"),  # MPICH and its kin
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+    (None, "PMIX_RANK"),
 )
 _PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
 
@@ -30,12 +36,29 @@ class Team:
 _teams: list[Team] = []
 
 
-def launched() -> tuple[int, int]:
-    """The number of processes that were started together, and which this is."""
-    for size, rank in _VARIABLES * (os.environ.get("MPFC_MPI") != "0"):
-        if os.environ.get(size, "").isdecimal() and os.environ.get(rank, "").isdecimal():
-            return int(os.environ[size]), int(os.environ[rank])
+def launched() -> tuple[int | None, int]:
+    """The number of processes that were started together, if that is told, and which this is."""
+    own_launcher = {"OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS"} & os.environ.keys()
+    if os.environ.get("MPFC_MPI") == "0" or (not own_launcher and _in_an_interactive_shell()):
+        return 1, 0
+    for size, rank in _LAUNCHERS:
+        if all(os.environ.get(name, "").isdecimal() for name in (size, rank) if name):
+            return int(os.environ[size]) if size else None, int(os.environ[rank])
     return 1, 0
+
+
+def _in_an_interactive_shell() -> bool:
+    """Whether this was typed in `srun --pty`, whose other tasks will never join it.
+
+    An `srun` typed there passes the mark of the terminal on, but feeds its tasks by a pipe.
+    """
+    task = os.environ.get("SLURM_TASK_PID")
+    if "SLURM_PTY_PORT" not in os.environ or task == str(os.getpid()):
+        return False
+    with suppress(OSError):
+        if str(Path(f"/proc/{task}/fd/0").readlink()).startswith("pipe:"):
+            return False
+    return os.environ.get("SLURM_PROCID") == "0"
 
 
 def world() -> Any:
@@ -43,17 +66,22 @@ def world() -> Any:
     size, _ = launched()
     if size == 1:
         return None
+    started = f"{size} processes were started" if size else "this process was started by MPI"
     try:
+        import mpi4py
+
+        mpi4py.rc.thread_level = "funneled"  # only the main thread calls MPI
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise ValueError(
-            f"{size} processes were started, but mpi4py cannot be loaded ({error}); "
+            f"{started}, but mpi4py cannot be loaded ({error}); "
             "install mpfc with the extra 'mpi', or run without mpiexec"
         ) from None
-    if MPI.COMM_WORLD.size != size:
+    least = size or int(os.environ.get("MPI_LOCALNRANKS", 1))
+    if MPI.COMM_WORLD.size < least or (size and MPI.COMM_WORLD.size > size):
         raise ValueError(
-            f"{size} processes were started, but MPI sees {MPI.COMM_WORLD.size}: "
-            "mpi4py uses another MPI than the one that launched them"
+            f"{started}, but MPI sees {MPI.COMM_WORLD.size}: mpi4py uses another MPI than the one "
+            "that launched them, or srun lacks --mpi=pmix or --mpi=pmi2"
         )
     team(MPI.COMM_WORLD)
     return MPI.COMM_WORLD
@@ -68,7 +96,8 @@ def library() -> str:
         from mpi4py import MPI
     except (ImportError, RuntimeError):
         return "none; install mpfc with the extra 'mpi'"
-    return f"{' '.join(MPI.Get_library_version().splitlines()[0].split())}, by mpi4py"
+    version = MPI.Get_library_version().partition("\0")[0]  # Open MPI counts the NUL in
+    return f"{' '.join(version.splitlines()[0].split())}, by mpi4py"
 
 
 def team(comm: Any) -> Team:
@@ -82,7 +111,7 @@ def team(comm: Any) -> Team:
         if found.given == comm:
             return found
     node = comm.Split_type(mpi.COMM_TYPE_SHARED)
-    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else {0}
+    cores = _core.cores()
     sharing = sum(bool(cores & others) for others in node.allgather(cores))
     found = Team(comm, comm.Dup(), comm.Dup(), node.size, sharing)
     node.Free()

@@ -1,4 +1,4 @@
-"""The installed version. meson.build sets it."""
+"""The installed version. pyproject.toml sets it."""
 
 from importlib.metadata import version
 

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import subprocess
 import sys
 
 import numpy as np
@@ -94,3 +95,34 @@ def test_cgroup_quotas_are_read(tmp_path, files):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert list(_machine._cpu_quotas(tmp_path)) == [2.5]
+
+
+def in_new_python(script, **environment):
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith("OMP_")}
+    command = [sys.executable, "-c", script]
+    return subprocess.check_output(command, env=inherited | environment, text=True).strip()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs affinities")
+@pytest.mark.parametrize("binding", [{"OMP_PROC_BIND": "true"}, {"OMP_PLACES": "cores"}])
+def test_binding_threads_costs_no_cores(binding):
+    script = (
+        "import os, mpfc._machine as m; print(m.default_threads(), sorted(os.sched_getaffinity(0)))"
+    )
+    assert in_new_python(script, **binding) == in_new_python(script)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_limit_on_address_space_counts_what_is_mapped_already():
+    script = """
+import mmap, resource, mpfc._machine as m
+held = mmap.mmap(-1, 2 * 10**9)
+mapped = int(open("/proc/self/statm").read().split()[0]) * mmap.PAGESIZE
+resource.setrlimit(resource.RLIMIT_AS, (mapped + 10**8,) * 2)
+m.check_fits((500, 500))
+try:
+    m.check_fits((1000, 1000))
+except ValueError as error:
+    print(error)
+"""
+    assert "0.13 GB of memory, but this process may use 0.10 GB" in in_new_python(script)

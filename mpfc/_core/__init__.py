@@ -19,11 +19,20 @@ _BY_PATH = (
 )
 
 
+def _affinity() -> set[int]:
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
+
+
 def _import_schedule() -> ModuleType:
     """Import the module that starts OpenMP.
 
     GNU OpenMP's idle threads spin for milliseconds by default, on the cores that
     SciPy's transforms need next. It reads this setting once, as it is loaded.
+
+    Under OMP_PROC_BIND it also ties the caller to one core. That is undone, or SciPy's threads
+    and every child process would share that core. OpenMP's own threads stay bound.
     """
     if find_spec("mpfc._core.schedule") is None:
         raise ImportError(
@@ -34,9 +43,12 @@ def _import_schedule() -> ModuleType:
     ours = not {"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"} & os.environ.keys()
     if ours:
         os.environ["GOMP_SPINCOUNT"] = "3000"
+    allowed = _affinity()
     try:
         return import_module("mpfc._core.schedule")
     finally:
+        if _affinity() != allowed:
+            os.sched_setaffinity(0, allowed)
         if ours:
             del os.environ["GOMP_SPINCOUNT"]
 
@@ -44,6 +56,11 @@ def _import_schedule() -> ModuleType:
 _schedule = _import_schedule()
 HAS_OPENMP: bool = _schedule.HAS_OPENMP
 VECTOR_PATHS = ("avx512",) * _schedule.HAS_AVX512 + ("avx2",) * _schedule.HAS_AVX2 + ("baseline",)
+
+
+def cores() -> set[int]:
+    """The cores that our threads may use, even if another library has had the caller bound."""
+    return _schedule.bound_cores() or _affinity()
 
 
 class Kernels:

@@ -4,6 +4,8 @@ HAS_OPENMP: bool
 HAS_AVX2: bool
 HAS_AVX512: bool
 
+def bound_cores() -> set[int]: ...
+
 class Stage: ...
 
 class Pass:

@@ -25,6 +25,34 @@ HAS_OPENMP = OPENMP
 HAS_AVX2 = has_avx2()
 HAS_AVX512 = has_avx512()
 
+cdef extern from *:
+    """
+    #if defined(_OPENMP) && _OPENMP >= 201511
+    #include <omp.h>
+    #else
+    #define omp_get_num_places() 0
+    #define omp_get_place_num_procs(place) 0
+    #define omp_get_place_proc_ids(place, ids) ((void)(ids))
+    #endif
+    """
+    int omp_get_num_places()
+    int omp_get_place_num_procs(int place)
+    void omp_get_place_proc_ids(int place, int* ids)
+
+
+def bound_cores():
+    """The cores among which OpenMP binds its threads. There are none unless it is asked to."""
+    cdef int place, count
+    cdef bytearray ids
+    cores = set()
+    for place in range(omp_get_num_places()):
+        count = omp_get_place_num_procs(place)
+        ids = bytearray(count * sizeof(int))
+        omp_get_place_proc_ids(place, <int*><char*>ids)
+        cores.update(memoryview(ids).cast("i"))
+    return cores
+
+
 cdef bint forked = False
 
 

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+import types
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import pytest
 from cases import datasets, invoke
 
 import mpfc
+from mpfc import _ranks
 from mpfc._slabs import Slabs
 
 MPIEXEC = shutil.which(
@@ -21,9 +23,9 @@ MPIEXEC = shutil.which(
 pytestmark = pytest.mark.skipif(MPIEXEC is None, reason="needs mpiexec")
 
 
-def start(ranks, *arguments, **environment):
+def start(ranks, *arguments, flags=(), **environment):
     return subprocess.Popen(
-        [MPIEXEC, "-n", str(ranks), sys.executable, *map(str, arguments)],
+        [MPIEXEC, *flags, "-n", str(ranks), sys.executable, *map(str, arguments)],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -149,3 +151,47 @@ def test_slabs_are_even_for_any_count():
             assert (len(widths), widths.sum(), slabs.can_halve) == (size, planes, True)
             assert widths.min() >= 2
             assert widths.max() <= 1.25 * planes / size + 3
+
+
+def test_a_launch_through_a_port_is_one_run_with_one_warning_and_funnelled_threads(case):
+    Path("script.py").write_text(
+        "import contextlib, mpfc._cli\n"
+        "with contextlib.suppress(SystemExit):\n"
+        "    mpfc._cli.main('run small.toml --set grid.size=40'.split())\n"
+        "from mpi4py import MPI\n"
+        "assert MPI.Query_thread() == MPI.THREAD_FUNNELED\n"
+    )
+    code, output = finish(start(2, "script.py", flags=["-pmi-port"]))
+    assert (code, output.count("Reached t = 10"), output.count("mpfc:")) == (0, 1, 1)
+    assert "too coarse" in output
+
+
+SLURM = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
+SHELL = SLURM | {"SLURM_PTY_PORT": "40000", "SLURM_TASK_PID": "0"}
+
+
+@pytest.mark.parametrize(
+    ("environment", "expected"),
+    [
+        (SLURM, (4, 0)),
+        (SHELL, (1, 0)),
+        (SHELL | {"PMI_SIZE": "4", "PMI_RANK": "0"}, (1, 0)),
+        (SHELL | {"PMIX_RANK": "0"}, (1, 0)),
+        (SHELL | {"SLURM_TASK_PID": "own"}, (4, 0)),  # srun, typed in that shell
+        (SHELL | {"SLURM_PROCID": "3"}, (4, 3)),
+        (SHELL | {"PMI_SIZE": "2", "PMI_RANK": "1", "MPI_LOCALNRANKS": "2"}, (2, 1)),
+        (SHELL | {"OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_RANK": "0"}, (2, 0)),
+        (SLURM | {"PMI_PORT": "node:40000", "PMI_ID": "5"}, (None, 5)),
+        (SLURM | {"MPFC_MPI": "0"}, (1, 0)),
+    ],
+)
+def test_launchers_are_told_apart(monkeypatch, environment, expected):
+    own = {key: value.replace("own", str(os.getpid())) for key, value in environment.items()}
+    monkeypatch.setattr(os, "environ", own)
+    assert _ranks.launched() == expected
+
+
+def test_the_librarys_version_is_plain_text(monkeypatch):
+    fake = types.SimpleNamespace(Get_library_version=lambda: "Open MPI v4.1.4,  May 2022\0")
+    monkeypatch.setitem(sys.modules, "mpi4py", types.SimpleNamespace(rc=fake, MPI=fake))
+    assert _ranks.library() == "Open MPI v4.1.4, May 2022, by mpi4py"
