@@ -77,23 +77,26 @@ def write(path: Path, checkpoint: Checkpoint) -> None:
 def read(path: Path, comm: Any = None) -> Checkpoint:
     from mpfc._files import hdf5  # loads h5py
 
-    with hdf5.reading(path, "checkpoint", _VERSION) as file:
-        description = json.loads(file.attrs["description"])
-        grid, physics = Grid(**description["grid"], comm=comm), description["model"]
+    return hdf5.read(path, "checkpoint", _VERSION, lambda file: _parsed(file, path, comm))
 
-        def array(name: str) -> _checks.Field:
-            _checks.same_shape(f"{name} in {path}", file[name].shape, grid.shape)
-            return _checks.field(f"{name} in {path}", file[name][grid.local_slice])
 
-        if "pinning" in file:
-            physics["pinning"] = Pinning(array("pinning/weight"), array("pinning/target"))
-        if isinstance(physics["mobility"], str):
-            physics["mobility"] = array("mobility") if "mobility" in file else _unsaved
-        older = range(1, len(file["changes"]))
-        changes = (array("changes/0"), *(array(f"changes/{age}").astype("f4") for age in older))
-        numbers = {name: file.attrs[name].item() for name in _STATE_NUMBERS}
-        numbers |= {n: tuple(file.attrs[n].tolist()) for n in _STATE_TUPLES}
-        state = State(array("phi"), array("psi"), changes, **numbers)
+def _parsed(file: Any, path: Path, comm: Any) -> Checkpoint:
+    description = json.loads(file.attrs["description"])
+    grid, physics = Grid(**description["grid"], comm=comm), description["model"]
+
+    def array(name: str) -> _checks.Field:
+        _checks.same_shape(f"{name} in {path}", file[name].shape, grid.shape)
+        return _checks.field(f"{name} in {path}", file[name][grid.local_slice])
+
+    if "pinning" in file:
+        physics["pinning"] = Pinning(array("pinning/weight"), array("pinning/target"))
+    if isinstance(physics["mobility"], str):
+        physics["mobility"] = array("mobility") if "mobility" in file else _unsaved
+    older = range(1, len(file["changes"]))
+    changes = (array("changes/0"), *(array(f"changes/{age}").astype("f4") for age in older))
+    numbers = {name: file.attrs[name].item() for name in _STATE_NUMBERS}
+    numbers |= {n: tuple(file.attrs[n].tolist()) for n in _STATE_TUPLES}
+    state = State(array("phi"), array("psi"), changes, **numbers)
     options = description["options"]
     if isinstance(options["method"], dict):
         options["method"] = Multigrid(**options["method"])

@@ -2,9 +2,11 @@
 
 import math
 import numbers
+import os
 import reprlib
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
+from pathlib import Path
 from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
@@ -54,6 +56,13 @@ def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be true or false, got {reprlib.repr(value)}")
     return bool(value)
+
+
+def path(name: str, value: object) -> Path:
+    """A path, with ~ for the home folder. A name such as ~draft.csv stays as it is."""
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"{name} must be the name of a file or folder, got {reprlib.repr(value)}")
+    return Path(os.path.expanduser(value))  # noqa: PTH111
 
 
 def instance(name: str, value: object, kind: type[T]) -> T:

@@ -1,11 +1,13 @@
 """The command line: arguments in, exit code out. Imports wait until a command needs them."""
 
 import errno
+import math
+import re
 import sys
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -16,9 +18,38 @@ from mpfc import _checks, _ranks, _terminal
 
 _FAILED, _REFUSED, _UNFINISHED, _INTERRUPTED = 1, 2, 3, 130
 
+# The library's messages name arguments. Here the user has flags for them.
+_FLAGS = {
+    "run": {
+        r"resume=True": "--resume",
+        r"overwrite=True(.*folder)": r"--overwrite\1 (--out)",
+    },
+    "analyze": {
+        r"set transpose = true": "give --transpose",
+        r"set transpose = false": "leave --transpose out",
+        r"\b(set|check) (name|frame|dtype|shape)\b": r"\1 --\2",
+        r"^(name|frame|dtype) (picks|must)": r"--\1 \2",
+    },
+}
+
+
+def _path(text: str) -> Path:
+    return _checks.path("path", text)
+
+
+def _numbers(kind: type[float]) -> Callable[[click.Context, click.Parameter, str], object]:
+    def parse(context: click.Context, option: click.Parameter, text: str) -> object:
+        with suppress(ValueError):
+            numbers = tuple(map(kind, text.replace(",", " ").replace("x", " ").split()))
+            if all(0 < number < math.inf for number in numbers):
+                return numbers
+        raise click.BadParameter(f"{text!r} is not like 128,64")
+
+    return parse
+
 
 class _Commands(click.Group):
-    def main(self, *arguments: Any, **options: Any) -> Any:  # type: ignore[override]
+    def main(self, *arguments: Any, **options: Any) -> Any:
         _terminal.spell_out_missing_letters()  # before any --help is printed
         return super().main(*arguments, **options)
 
@@ -91,7 +122,7 @@ def run(
             comm=comm,
         )
         assert simulation.output is not None
-        solver, folder = simulation.solver, simulation.output.folder
+        solver, picture = simulation.solver, simulation.output.folder / "summary.png"
         try:
             reason = simulation.run()
         except (KeyboardInterrupt, SystemExit) as stop:
@@ -101,9 +132,8 @@ def run(
         _leave(f"out of wall time at t = {solver.time:g}; carry on with --resume", _UNFINISHED)
     if not quiet and solver.grid._slabs.is_root:
         reached = "Steady at" if reason == "steady" else "Reached"
-        click.echo(
-            f"{reached} t = {solver.time:g} in {solver.steps} steps: see {folder / 'summary.png'}"
-        )
+        with _terminal.even_if_closed(sys.stdout):
+            click.echo(f"{reached} t = {solver.time:g} in {solver.steps} steps: see {picture}")
 
 
 @main.command()
@@ -122,7 +152,7 @@ def cases(name: str | None) -> None:
 
 
 @main.command()
-@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.argument("folder", metavar="DIR", type=_path)
 @click.option("--no-movie", is_flag=True, help="Draw only the last field and the energies.")
 def plot(folder: Path, no_movie: bool) -> None:
     """Draw the run in DIR: the field, the energies and a movie."""
@@ -132,34 +162,45 @@ def plot(folder: Path, no_movie: bool) -> None:
 
 
 @main.command()
-@click.argument("path", type=click.Path(path_type=Path))
+@click.argument("path", type=_path)
 @click.option(
-    "--out", metavar="DIR", type=click.Path(path_type=Path),
+    "--out", metavar="DIR", type=_path,
     help="Where to write.  [default: the run's folder, or NAME-analysis beside a file]",
 )  # fmt: skip
-@click.option("--size", metavar="X[,Y[,Z]]", default="", help="The box of a bare array.")
+@click.option(
+    "--size", metavar="X[,Y[,Z]]", default="", callback=_numbers(float),
+    help="The box of a bare array, unless its coordinates give that.",
+)  # fmt: skip
 @click.option(
     "--boundary", metavar="X[,Y[,Z]]", default="", help="Its boundaries: periodic or neumann."
 )
-@click.option("--name", help="Which array, if the file has several.")
+@click.option(
+    "--shape", metavar="X[,Y[,Z]]", default="", callback=_numbers(int),
+    help="Its cells, for raw binary or one value a line.",
+)  # fmt: skip
+@click.option("--name", help="Which array or column, if the file has several.")
+@click.option(
+    "--frame", type=int, metavar="N", help="Which frame of a time series; -1 is the last."
+)
+@click.option("--transpose", is_flag=True, help="The file has its axes in reverse, with x last.")
+@click.option("--dtype", help="For raw binary: float32, float64, '>f8' and so on.")
 @click.option(
     "--peaks",
     type=click.Choice(["minima", "maxima"], case_sensitive=False),
     help="Where its atoms are, if the mean does not tell.",
 )
 def analyze(
-    path: Path, out: Path | None, size: str, boundary: str, name: str | None, peaks: str | None
+    out: Path | None, boundary: str, shape: tuple[int, ...], peaks: str | None, **reading: Any
 ) -> None:
     """Find atoms, grains and dislocations in a run or one field."""
+    from mpfc._files.arrays import Request
     from mpfc._output import sources
 
-    try:
-        lengths = [float(word) for word in size.replace(",", " ").replace("x", " ").split()]
-    except ValueError:
-        raise click.BadParameter(f"{size!r} is not like 128,64", param_hint="--size") from None
     with _reporting():
         kinds = boundary.lower().replace(",", " ").split()
-        for written in sources.analyze(path, out, lengths, kinds, name, peaks):
+        report = sources.analyze(Request(shape=shape or None, **reading), out, kinds, peaks)
+        click.echo(report.summary())
+        for written in report.files:
             click.echo(written)
 
 
@@ -167,7 +208,7 @@ def analyze(
 @click.argument("name", required=False)
 @click.option("--quick", is_flag=True, help="Shrink each experiment to under a minute.")
 @click.option(
-    "--out", metavar="DIR", type=click.Path(path_type=Path), default="runs/paper",
+    "--out", metavar="DIR", type=_path, default="runs/paper",
     show_default=True, help="Where the figures and tables go.",
 )  # fmt: skip
 def reproduce(name: str | None, quick: bool, out: Path) -> None:
@@ -213,6 +254,8 @@ def _reporting() -> Iterator[None]:
     """Turn the errors that a user can cause into one line and an exit code, and warnings too."""
     try:
         with warnings.catch_warnings():
+            if not sys.warnoptions:
+                warnings.simplefilter("default", mpfc.AccuracyWarning)
             warnings.showwarning = lambda message, *_: _terminal.tell(f"mpfc: warning: {message}")
             yield
     except (ValueError, mpfc.AccuracyWarning) as error:
@@ -231,11 +274,15 @@ def _reporting() -> Iterator[None]:
 
 
 def _leave(message: str, code: int) -> NoReturn:
+    command = click.get_current_context().info_name
+    for argument, flag in _FLAGS.get(command or "", {}).items():
+        message = re.sub(argument, flag, message)
+
     def report() -> None:
         _terminal.tell(f"mpfc: {' '.join(message.splitlines())}")
 
     if _ranks.is_active():
         _ranks.fail(report, code)
-    elif _ranks.launched()[1] == 0 or click.get_current_context().info_name != "run":
+    elif _ranks.launched()[1] == 0 or command != "run":
         report()
     sys.exit(code)

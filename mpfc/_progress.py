@@ -8,6 +8,8 @@ from datetime import timedelta
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
+from mpfc import _terminal
+
 
 class Display:
     """A bar in a terminal, one rewritten line in a notebook, and a line now and then in a log."""
@@ -39,7 +41,8 @@ class Display:
     def close(self, simulated: float) -> None:
         self._show(simulated, f"took {_clock(time.monotonic() - self._began)}")
         if self._bar is not None:
-            self._bar.stop()
+            with _terminal.even_if_closed(sys.__stderr__ or sys.stderr):
+                self._bar.stop()
         elif self._in_notebook:
             print(flush=True)
 
@@ -53,11 +56,12 @@ class Display:
         text = f"t = {simulated:g} of {self._end:g}, {timing}"
         line = f"{simulated / self._end if self._end else 1:4.0%}  {text}"
         if self._bar is not None:
-            self._bar.update(self._task, completed=simulated, description=text, refresh=True)
+            with _terminal.even_if_closed(sys.__stderr__ or sys.stderr):
+                self._bar.update(self._task, completed=simulated, description=text, refresh=True)
         elif self._in_notebook:
             print(f"\r{line:60}", end="", flush=True)
         else:
-            print(line, file=sys.stderr, flush=True)
+            _terminal.tell(line)
 
 
 def _clock(seconds: float) -> str:

@@ -5,8 +5,8 @@ import time as clock
 from dataclasses import dataclass
 
 from mpfc import _checks
-from mpfc._slabs import Slabs
 from mpfc._landing import slack
+from mpfc._slabs import Slabs
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -1,17 +1,16 @@
 """The run loop."""
 
 import math
-import sys
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING
 
-from mpfc import _checks, _signals
+from mpfc import _checks, _signals, _terminal
 from mpfc._implicit import ConvergenceError
+from mpfc._landing import slack
 from mpfc._output.settings import Origin, Output
 from mpfc._schedule import Every, Timer, schedule
-from mpfc._landing import slack
 from mpfc.solver import Solver
 
 if TYPE_CHECKING:
@@ -110,8 +109,9 @@ class Simulation:
     def run(self) -> str:
         """Run, and return why it stopped: "end", "steady", "stop" or "wall-time".
 
-        SIGINT and SIGTERM wait for the step and a checkpoint, and then raise
-        KeyboardInterrupt and SystemExit.
+        SIGINT, SIGTERM, SIGHUP, SIGUSR1, SIGUSR2 and SIGXCPU wait for the step and a
+        checkpoint, unless they are ignored. Then SIGINT raises KeyboardInterrupt and the
+        others SystemExit, or the program's own handler is called.
         """
         deadline, self._stop_asked = time.monotonic() + self._wall_time, False
         with _signals.deferred() as signals, ExitStack() as stack:
@@ -139,9 +139,9 @@ class Simulation:
         return deadline < math.inf and self._slabs.largest(time.monotonic() - deadline) >= 0
 
     def _open(self, output: Output, stack: ExitStack) -> None:
-        from mpfc._output import folder, recorder  # loads h5py
+        from mpfc._output import lock, recorder  # loads h5py
 
-        self._slabs.on_root(lambda: stack.enter_context(folder.locked(output.folder)))
+        self._slabs.on_root(lambda: stack.enter_context(lock.locked(output.folder)))
         if self._recorder is None:
             opened = recorder.Recorder(self._solver, output, self._origin)
             resumed, news = opened.open(self._end)
@@ -149,7 +149,9 @@ class Simulation:
             if resumed:
                 self._called_at = self._solver.steps
             if news and self._progress:
-                print(news, file=sys.stderr)
+                _terminal.tell(news)
+        else:
+            self._recorder.check_claim()
 
     def _loop(self, interrupted: Callable[[], bool]) -> str | None:
         solver, display = self._solver, None
@@ -164,6 +166,12 @@ class Simulation:
                 reason = self._serve(first=False)
                 if display:
                     display.update(solver.time)
+        except (Exception, SystemExit) as error:
+            # Saving takes all ranks, and only a failed step is sure to reach them all.
+            if self._recorder and (self._slabs.count == 1 or isinstance(error, ConvergenceError)):
+                with suppress(OSError, ValueError):  # the first error is the one to report
+                    self._recorder.rescue()
+            raise
         finally:
             if display:
                 display.close(solver.time)
@@ -173,14 +181,7 @@ class Simulation:
         timers = [timer for _, timer in self._callbacks]
         timers += self._recorder.timers if self._recorder else ()
         landing = min((timer.next_time(self._solver.time) for timer in timers), default=math.inf)
-        try:
-            self._solver._step_towards(
-                landing if landing < self._end - slack(self._end) else self._end
-            )
-        except ConvergenceError:
-            if self._recorder is not None:
-                self._recorder.checkpoint()
-            raise
+        self._solver._step_towards(landing if landing < self._end - slack(self._end) else self._end)
 
     def _serve(self, first: bool) -> str | None:
         """Do what is due at this state. Returns the reason, if it is the last."""

@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Self, overload
 
 import numpy as np
@@ -17,9 +16,9 @@ from mpfc._checkpoint import Checkpoint
 from mpfc._checks import Field
 from mpfc._energy import Energies
 from mpfc._implicit import Multigrid, StepRecord, check_method
+from mpfc._landing import even_step, slack
 from mpfc._laplacian import KINDS, Laplacian
 from mpfc._schemes import SCHEMES
-from mpfc._landing import even_step, slack
 from mpfc._state import State
 from mpfc._stepper import Stepper
 from mpfc.grid import Grid
@@ -94,7 +93,7 @@ class Solver:
         scheme = SCHEMES[_checks.choice("scheme", options["scheme"], SCHEMES)]
         kind = _checks.choice("laplacian", options["laplacian"], KINDS)
         tol = _checks.number("tol", options["tol"], above=0)
-        self._options = options | {"tol": tol}
+        self._options: dict[str, Any] = options | {"tol": tol}
         self._threads = (
             threads if threads is None else _checks.integer("threads", threads, at_least=1)
         )
@@ -275,7 +274,7 @@ class Solver:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state to an HDF5 file. A file already there is replaced at one stroke."""
-        _checkpoint.write(Path(path), self._checkpoint())
+        _checkpoint.write(_checks.path("path", path), self._checkpoint())
 
     @classmethod
     def load(
@@ -291,7 +290,7 @@ class Solver:
         A file never holds code. If the mobility was a function, pass it again as `mobility`.
         With an MPI `comm` of any size, each rank reads its own slab.
         """
-        saved = _checkpoint.read(Path(path), comm)
+        saved = _checkpoint.read(_checks.path("path", path), comm)
         if callable(saved.model.mobility) != callable(mobility):
             raise ValueError(
                 f"{path} was saved with a mobility function, so pass that as mobility"

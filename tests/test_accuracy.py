@@ -225,8 +225,8 @@ BOX, WALLED = (mpfc.Grid((80, 80), 62, boundary) for boundary in ("periodic", "n
 SHARP = {
     "voronoi": lambda: (BOX, mpfc.initial.voronoi(BOX, 0.25, 0.25, centres=4), None),
     "dipole": lambda: (BOX, mpfc.initial.dipole(BOX, 0.25, 0.25), None),
-    "cut by the box": lambda: (BOX, mpfc.initial.seeds(BOX, 0.25, 0.25, centres=1, radius=31), None),
-    "cut by a wall": lambda: (WALLED, mpfc.initial.crystal(WALLED, 0.25, 0.25, orientation=13), None),
+    "box edge": lambda: (BOX, mpfc.initial.seeds(BOX, 0.25, 0.25, centres=1, radius=31), None),
+    "wall": lambda: (WALLED, mpfc.initial.crystal(WALLED, 0.25, 0.25, orientation=13), None),
     "sharp pin": lambda: (
         BOX,
         mpfc.initial.crystal(BOX, 0.25, 0.25),

@@ -98,3 +98,12 @@ def test_a_version_1_run_can_be_extended(tmp_path, no_summary):
     assert result.exit_code == 0
     assert mpfc.Run(folder).times.tolist() == [0, 1, 2, 3, 4, 5]
     assert np.array_equal(mpfc.Run(folder).field(2), mpfc.Run(STORED).field(2))
+
+
+def test_version_2_fields_hold_what_version_1_does():
+    """Both samples are from the same case, and the older one is checked above."""
+    old, new = mpfc.Run(STORED), mpfc.Run(STORED.with_name("version-2"))
+    assert (new.grid, new.times.tolist()) == (old.grid, [0, 1, 2, 3])
+    for frame in range(4):
+        for name in ("phi", "psi", "mu"):
+            np.testing.assert_allclose(new.field(frame, name), old.field(frame, name), atol=1e-9)

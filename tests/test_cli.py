@@ -1,5 +1,6 @@
 """The commands, and the pictures that they draw."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -101,3 +102,15 @@ def test_a_script_loads_no_plotting_file_or_command_line_library(tmp_path):
 
 def test_every_public_name_imports():
     assert all(getattr(mpfc, name) is not None for name in mpfc.__all__)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii", "cp437"])
+def test_letters_that_an_encoding_lacks_are_spelt_out(encoding):
+    script = (
+        "import contextlib, mpfc._cli\n"
+        "with contextlib.suppress(SystemExit): mpfc._cli.main(['info'])\n"
+        "print('\\u03bb \\u03c8 \\u2212 \\u2207')"
+    )
+    environment = os.environ | {"PYTHONIOENCODING": encoding}
+    shown = subprocess.check_output([sys.executable, "-c", script], env=environment)
+    assert shown.splitlines()[-1] == rb"lambda psi - \u2207"

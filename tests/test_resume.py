@@ -8,7 +8,6 @@ import sys
 import time
 from pathlib import Path
 
-import filelock
 import h5py
 import numpy as np
 import pytest
@@ -16,7 +15,6 @@ from cases import assert_same_run, contents, datasets, invoke, launch
 
 import mpfc
 from mpfc._files import transaction
-from mpfc._output import folder
 
 pytestmark = pytest.mark.usefixtures("no_summary")
 posix = pytest.mark.skipif(sys.platform != "linux", reason="forks and sends signals")
@@ -172,17 +170,6 @@ def test_a_signal_writes_a_checkpoint_and_a_second_run_is_kept_out(case, number)
     for out in ("pieces", "unbroken"):
         run(case, out, {"time.end": stopped + 7, "output.every": 1e9}, resume=True)
     assert_same_run(Path("pieces"), Path("unbroken"))
-
-
-def test_two_runs_are_kept_apart_on_a_file_system_without_locks(tmp_path, monkeypatch):
-    def refuse(self):
-        raise OSError(errno.ENOLCK, "No locks available")
-
-    monkeypatch.setattr(filelock.FileLock, "acquire", refuse)
-    with folder.locked(tmp_path), pytest.raises(ValueError, match="another run"):
-        folder.locked(tmp_path).__enter__()
-    with folder.locked(tmp_path):
-        pass
 
 
 @pytest.mark.parametrize(

@@ -131,7 +131,6 @@ def test_no_built_in_case_is_warned_about(name, case):
     assert solver.steps == 2
 
 
-@pytest.mark.filterwarnings("default::mpfc.AccuracyWarning")
 def test_the_command_line_shows_one_plain_line(case, no_summary):
     settings = "time.scheme=midpoint", "model.mobility=900"
     result = invoke("run", case, "--quiet", "--set", *settings)

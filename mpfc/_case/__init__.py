@@ -60,7 +60,7 @@ def load_case(
     ValueError
         If anything in the case is wrong. The message names the file and the key.
     """
-    source, base = document.find(Path(case))
+    source, base = document.find(_checks.path("case", case))
     if out is None and resume and source.startswith(run_folder.CASE_MARK.rstrip()):
         out = base  # a run's own record of its case
     place = Output(out or Path("runs", Path(case).stem), resume=resume, overwrite=overwrite)
@@ -100,7 +100,7 @@ def _resolved(tables: Tables, base: Path) -> Tables:
         pinning = case["model"]["pinning"]
         case["model"]["pinning"] = schema.checked("model.pinning", pinning, schema.PINNING)
     for table, key in _paths(case):
-        table[key] = base / Path(table[key]).expanduser()
+        table[key] = base / _checks.path(key, table[key])
     if isinstance(dt := case["time"]["dt"], str):
         if dt.strip().lower() != "adaptive":
             raise ValueError(f'time.dt must be a number, "adaptive" or {{ tol = ... }}, got {dt!r}')

@@ -1,22 +1,27 @@
 """A time series of fields in one file that is both VTKHDF and netCDF-4. See docs/output.md."""
 
+import errno
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import h5py
 import numpy as np
 
 from mpfc import _checks
 from mpfc._checks import Field
-from mpfc._files import hdf5, transaction
+from mpfc._files import atomic, hdf5, transaction
 from mpfc.grid import Grid
 
 NAME = "fields.vtkhdf"
-_VERSION = 1
+_VERSION = 2
 _CHUNK_CELLS = 1 << 18
+# HDF5 1.10 indexes a growing array so that no entry ever moves, and gives the index checksums.
+# Its older B-trees split, and a reader that has the file open then follows stale nodes.
+_LAYOUT = {"libver": ("v110", "v110")}
 Pieces = Iterator[tuple[slice, Field]]
+T = TypeVar("T")
 
 
 class Frames:
@@ -28,30 +33,14 @@ class Frames:
     def create(
         self,
         grid: Grid,
-        names: tuple[str, ...],
+        names: Sequence[str],
         dtype: str,
         compression: bool,
         parameters: Mapping[str, Any],
     ) -> None:
-        transaction.journal(self.path).unlink(missing_ok=True)
-        with transaction.creating(self.path) as file:
-            # Headers come before any data, so that one page holds all the lengths.
-            for name, kind in (("time", "f8"), ("step", "i8")):
-                file.create_dataset(name, (0,), kind, maxshape=(None,), chunks=(256,))
-            axes = "xyz"[: len(grid.shape)]
-            for axis, count in zip(axes, grid.shape, strict=True):
-                file.create_dataset(axis, (count,), "f8").make_scale(axis)
-            file["time"].make_scale("time")
-            file["step"].dims[0].attach_scale(file["time"])
-            for name in names:
-                series = _create_series(file, name, grid.shape[::-1], dtype, compression)
-                for dimension, scale in zip(series.dims, ("time", *axes[::-1]), strict=True):
-                    dimension.attach_scale(file[scale])
-            _describe_for_vtk(file, grid, names)
-            hdf5.stamp(file, "fields", _VERSION)
-            file.attrs.update(parameters, size=grid.size, boundary=" ".join(grid.boundary))
-            for axis, centres in zip(axes, grid._centres, strict=True):
-                file[axis][:] = centres
+        atomic.remove(transaction.journal(self.path))
+        with transaction.creating(self.path, **_LAYOUT) as file:
+            _lay_out(file, grid, names, dtype, compression, parameters)
 
     def append(self, step: int, time: float, fields: Mapping[str, Pieces]) -> None:
         """Each field comes in pieces along its last axis."""
@@ -64,35 +53,57 @@ class Frames:
                     file[name][count, part] = values.T
 
     def rewind(self, step: int) -> None:
-        """Drop the frames after `step`."""
+        """Drop the frames after `step`, and bring the file to today's version.
+
+        A new file takes this one's place, so that a reader that has it open keeps its frames.
+        """
         transaction.recover(self.path)
         steps = self.series("step")
-        if (steps > step).any():
-            with transaction.changing(self.path) as file:
-                _resize(file, int((steps <= step).sum()))
+        count = int((steps <= step).sum())
+        if count == len(steps) and self._read(lambda f: f.attrs["format_version"]) == _VERSION:
+            return
+        try:
+            with (
+                transaction.creating(self.path, **_LAYOUT) as file,
+                self.path.open("rb") as raw,
+                h5py.File(raw, "r") as old,
+            ):
+                _copy(old, file, count)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            with transaction.changing(self.path) as file:  # there is no room for two
+                _resize(file, count)
 
     def grid(self) -> Grid:
-        with hdf5.reading(self.path, "fields", _VERSION) as file:
-            size, boundary = np.ravel(file.attrs["size"]), file.attrs["boundary"].split()
-            return Grid([len(file[axis]) for axis in "xyz"[: len(size)]], size.tolist(), boundary)
+        return self._read(_grid_of)
 
     def series(self, name: str) -> Field:
         """The "time" or the "step" of each frame."""
-        with hdf5.reading(self.path, "fields", _VERSION) as file:
-            return np.asarray(file[name])
+        return self._read(lambda file: np.asarray(file[name]))
 
     def read(self, name: str, frame: int, rows: slice = slice(None)) -> Field:
         """One frame, indexed [x, y, z]. Negative numbers count from the last."""
-        with hdf5.reading(self.path, "fields", _VERSION) as file:
+
+        def values(file: h5py.File) -> Field:
             series = file[_checks.choice("name", name, list(file["VTKHDF/CellData"]))]
-            count = len(series)
-            if not count:
+            if not len(series):
                 raise ValueError(f"{self.path} holds no frames yet")
-            if not -count <= frame < count:
-                raise ValueError(
-                    f"frame must be from {-count} to {count - 1} for {self.path}, got {frame}"
-                )
-            return np.ascontiguousarray(series[frame % count, ..., rows].T, dtype=np.float64)
+            stored = series[checked_frame(self.path, frame, len(series)), ..., rows]
+            if np.isnan(stored).any():
+                raise OSError(f"part of frame {frame} is missing")
+            return np.ascontiguousarray(stored.T, dtype=np.float64)
+
+        return self._read(values)
+
+    def _read(self, work: Callable[[h5py.File], T]) -> T:
+        return hdf5.read(self.path, "fields", _VERSION, work)
+
+
+def checked_frame(path: Path, frame: int, count: int) -> int:
+    if not -count <= frame < count:
+        raise ValueError(f"frame must be from {-count} to {count - 1} for {path}, got {frame}")
+    return frame % count
 
 
 def chunk_length(shape: tuple[int, ...]) -> int:
@@ -100,22 +111,47 @@ def chunk_length(shape: tuple[int, ...]) -> int:
     return math.ceil(shape[0] / math.ceil(math.prod(shape) / _CHUNK_CELLS))
 
 
-def _create_series(
-    file: h5py.File, name: str, shape: tuple[int, ...], dtype: str, compression: bool
-) -> h5py.Dataset:
-    return file.create_dataset(
-        name,
-        (0, *shape),
-        dtype,
-        maxshape=(None, *shape),
-        chunks=(1, chunk_length(shape), *shape[1:]),
-        **({"compression": "gzip", "compression_opts": 1, "shuffle": True} if compression else {}),
-    )
+def _grid_of(file: h5py.File) -> Grid:
+    size, boundary = np.ravel(file.attrs["size"]), file.attrs["boundary"].split()
+    return Grid([len(file[axis]) for axis in "xyz"[: len(size)]], size.tolist(), boundary)
 
 
-def _describe_for_vtk(file: h5py.File, grid: Grid, names: tuple[str, ...]) -> None:
-    missing = 3 - len(grid.shape)
-    group = file.create_group("VTKHDF")
+def _lay_out(
+    file: h5py.File,
+    grid: Grid,
+    names: Sequence[str],
+    dtype: str,
+    compression: bool,
+    parameters: Mapping[str, Any],
+) -> None:
+    # What has a length comes first, so that all the lengths lie in `transaction.HEAD`.
+    # Whatever has not been written reads as NaN, and not as a plausible zero.
+    steps = file.create_group("VTKHDF/Steps")
+    steps.attrs["NSteps"] = 0
+    for name, kind, fill in (("time", "f8", np.nan), ("step", "i8", -1)):
+        file.create_dataset(name, (0,), kind, maxshape=(None,), chunks=(256,), fillvalue=fill)
+    shape, axes = grid.shape[::-1], "xyz"[: len(grid.shape)]
+    packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if compression else {}
+    for name in names:
+        file.create_dataset(
+            name, (0, *shape), dtype, maxshape=(None, *shape), fillvalue=np.nan,
+            chunks=(1, chunk_length(shape), *shape[1:]), **packing,
+        )  # fmt: skip
+
+    for axis, centres in zip(axes, grid._centres, strict=True):
+        file.create_dataset(axis, data=centres).make_scale(axis)
+    file["time"].make_scale("time")
+    file["step"].dims[0].attach_scale(file["time"])
+    for name in names:
+        for dimension, scale in zip(file[name].dims, ("time", *axes[::-1]), strict=True):
+            dimension.attach_scale(file[scale])
+    _describe_for_vtk(file, grid, names)
+    file.attrs.update(parameters, size=grid.size, boundary=" ".join(grid.boundary))
+    hdf5.stamp(file, "fields", _VERSION)
+
+
+def _describe_for_vtk(file: h5py.File, grid: Grid, names: Sequence[str]) -> None:
+    missing, group = 3 - len(grid.shape), file["VTKHDF"]
     group.attrs.update(
         Version=(2, 0),
         Type=np.bytes_("ImageData"),
@@ -127,7 +163,22 @@ def _describe_for_vtk(file: h5py.File, grid: Grid, names: tuple[str, ...]) -> No
     for name in names:
         group[f"CellData/{name}"] = file[name]
     group["Steps/Values"] = file["time"]
-    group["Steps"].attrs["NSteps"] = 0
+
+
+def _copy(old: h5py.File, new: h5py.File, count: int) -> None:
+    """The first `count` frames, and whatever the user has added to the file."""
+    names, phi = list(old["VTKHDF/CellData"]), old["phi"]
+    _lay_out(new, _grid_of(old), names, phi.dtype, bool(phi.compression), dict(old.attrs))
+    _resize(new, count)
+    for name in ("time", "step"):
+        new[name][:] = old[name][:count]
+    for name in names:
+        source, target = old[name], new[name]
+        for frame in range(count):
+            for start in range(0, phi.shape[1], length := target.chunks[1]):
+                target[frame, start : start + length] = source[frame, start : start + length]
+    for name in old.keys() - new.keys():
+        old.copy(name, new)
 
 
 def _resize(file: h5py.File, count: int) -> None:

@@ -1,12 +1,16 @@
 """What our HDF5 formats share: a name, a format version, and a reader that checks both."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 import h5py
 
+from mpfc._files import transaction
 from mpfc._version import __version__
+
+T = TypeVar("T")
 
 
 def stamp(file: h5py.File, kind: str, version: int) -> None:
@@ -15,26 +19,29 @@ def stamp(file: h5py.File, kind: str, version: int) -> None:
 
 def kind_of(path: Path) -> str | None:
     """Which of our formats a file has, if any."""
-    with path.open("rb") as raw, suppress(OSError), h5py.File(raw, "r") as file:
-        maker, _, kind = str(file.attrs.get("format")).partition(" ")
-        return kind if maker == "mpfc" else None
+    path.open("rb").close()
+    with suppress(OSError):
+        stamped = transaction.read(path, lambda file: str(file.attrs.get("format")))
+        return stamped.removeprefix("mpfc ") if stamped.startswith("mpfc ") else None
     return None
 
 
-@contextmanager
-def reading(path: Path, kind: str, newest: int) -> Iterator[h5py.File]:
-    """Open one of our files, whose format version is at most `newest`."""
+def read(path: Path, kind: str, newest: int, work: Callable[[h5py.File], T]) -> T:
+    """Do the `work` on one of our files, whose format version is at most `newest`."""
+
+    def checked(file: h5py.File) -> T:
+        if str(file.attrs.get("format")) != f"mpfc {kind}":
+            raise ValueError(f"{path} is not an mpfc {kind} file")
+        if file.attrs["format_version"] > newest:
+            raise ValueError(
+                f"{path} has format version {file.attrs['format_version']}, from mpfc "
+                f"{file.attrs['mpfc_version']}; mpfc {__version__} reads up to {newest}, "
+                "so upgrade it"
+            )
+        return work(file)
+
     path.open("rb").close()  # the system's own errors are clearer than HDF5's
     try:
-        with path.open("rb") as raw, h5py.File(raw, "r") as file:
-            if str(file.attrs.get("format")) != f"mpfc {kind}":
-                raise ValueError(f"{path} is not an mpfc {kind} file")
-            if file.attrs["format_version"] > newest:
-                raise ValueError(
-                    f"{path} has format version {file.attrs['format_version']}, from mpfc "
-                    f"{file.attrs['mpfc_version']}; mpfc {__version__} reads up to {newest}, "
-                    "so upgrade it"
-                )
-            yield file
-    except (OSError, KeyError) as error:
+        return transaction.read(path, checked)
+    except (OSError, KeyError, RuntimeError) as error:
         raise ValueError(f"{path} is damaged, or is not an mpfc {kind} file: {error}") from None

@@ -13,7 +13,7 @@ _MARKS = {
 UNKNOWN = "\ufffd"
 
 
-def read(path: Path, most_bytes: int) -> str:
+def read(path: Path, most_bytes: int, if_binary: str = "") -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, with its lines ended by line feeds.
 
     In any other encoding, letters beyond ASCII become UNKNOWN. That is harmless in a
@@ -23,9 +23,13 @@ def read(path: Path, most_bytes: int) -> str:
         data = b"" if path.stat().st_size > most_bytes else file.read(most_bytes + 1)
     if max(len(data), path.stat().st_size) > most_bytes:
         raise ValueError(f"{path} is larger than the limit of {most_bytes:,} bytes")
+    if "\0" in (text := decode(data)):
+        raise ValueError(f"{path} is not a text file{if_binary}")
+    return text
+
+
+def decode(data: bytes) -> str:
     text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff").rstrip("\x1a")
-    if "\0" in text:
-        raise ValueError(f"{path} is not a text file")
     return re.sub("\r+\n|\r", "\n", text)
 
 

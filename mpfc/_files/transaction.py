@@ -5,30 +5,37 @@ write. So it gets a stand-in for the file. New bytes go straight to the end, whe
 points to them yet. Changes to old bytes are held back until HDF5 is done, saved in a
 journal, and only then applied. The next writer replays a journal that a kill left behind.
 
-No lock is taken, so readers are never shut out, and file systems without locks work.
+No lock is taken, so readers are never shut out, and file systems without locks work. Our own
+readers look through the journal. For other programs, the changes are applied from the end
+of the file to its start: a block of an index before the block that points to it, and the
+arrays' lengths last of all.
 """
 
 import io
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import h5py
 import numpy as np
 
 from mpfc._files import atomic
 
+T = TypeVar("T")
 _PAGE = 1 << 16
+HEAD = 4096  # a kill cannot cut a write to these first bytes in two
+_ATTEMPTS = 100
 
 
 @contextmanager
-def creating(path: Path) -> Iterator[h5py.File]:
+def creating(path: Path, **options: Any) -> Iterator[h5py.File]:
     """A new HDF5 file, which replaces `path` when it is complete."""
     with atomic.replacing(path) as partial, partial.open("w+b", buffering=0) as file:
         staged = _Staged(file)
-        with h5py.File(staged, "w") as opened:
+        with h5py.File(staged, "w", **options) as opened:
             yield opened
         staged.raise_failure()
         file.truncate(staged.size)
@@ -60,19 +67,61 @@ def journal(path: Path) -> Path:
 
 def recover(path: Path) -> None:
     """Apply the journal, if there is one. Doing so twice is harmless."""
-    if not journal(path).exists():
+    if (pending := _pending(path)) is None:
         return
-    with atomic.naming(path), np.load(journal(path)) as log, path.open("r+b") as file:
-        pages = {int(name): log[name] for name in log if name != "size"}
-        # The first page holds the arrays' lengths. It goes last, so that a reader
-        # does not learn of a frame before the index has it.
-        for number in sorted(pages, reverse=True):
-            file.seek(number * _PAGE)
-            file.write(pages[number])
-        file.truncate(int(log["size"]))
-        file.flush()
+    size, pages = pending
+    with atomic.naming(path), path.open("r+b") as file:
+        for start, data in _in_order(pages):
+            file.seek(start)
+            file.write(data.data)
+            file.flush()
+        file.truncate(size)
         os.fsync(file.fileno())
-    journal(path).unlink()
+    atomic.remove(journal(path))
+
+
+def _in_order(pages: dict[int, np.ndarray]) -> Iterator[tuple[int, np.ndarray]]:
+    for number in sorted(pages, reverse=True):
+        if number:
+            yield number * _PAGE, pages[number]
+        else:
+            yield from ((HEAD, pages[0][HEAD:]), (0, pages[0][:HEAD]))
+
+
+def _pending(path: Path) -> tuple[int, dict[int, np.ndarray]] | None:
+    """The size and the pages that the journal gives the file."""
+    try:
+        with np.load(journal(path)) as log:
+            return int(log["size"]), {int(name): log[name] for name in log if name != "size"}
+    except FileNotFoundError:
+        return None
+
+
+def read(path: Path, work: Callable[[h5py.File], T]) -> T:
+    """Do the `work` on the file as it was at one moment, while a writer may be appending.
+
+    The lengths are those of that moment, and an index only gains entries. A block that is
+    caught half written fails its checksum, and then the work is done again.
+    """
+    for attempt in range(_ATTEMPTS):
+        with path.open("rb", buffering=0) as file:
+            before = _fingerprint(path)
+            try:
+                view = _Staged(file)
+                view.freeze(_pending(path))
+                if os.path.samestat(os.fstat(file.fileno()), path.stat()):  # so is the journal
+                    with h5py.File(view, "r") as opened:
+                        return work(opened)
+            except (OSError, KeyError, RuntimeError):
+                if before == _fingerprint(path):
+                    raise
+        time.sleep(0.001 * attempt)
+    raise ValueError(f"{path} changes too fast to be read; try again")
+
+
+def _fingerprint(path: Path) -> tuple[bytes, bool]:
+    with path.open("rb") as file:
+        return file.read(HEAD), journal(path).exists()
 
 
 class _Staged(io.RawIOBase):
@@ -83,6 +132,17 @@ class _Staged(io.RawIOBase):
         self.size = self.old_size = file.seek(0, os.SEEK_END)
         self.pages: dict[int, np.ndarray] = {}
         self._failure: OSError | None = None
+
+    def freeze(self, pending: tuple[int, dict[int, np.ndarray]] | None) -> None:
+        """For a reader: keep the first page as it is now, or lay a journal over the file."""
+        first = np.empty(_PAGE, np.uint8)
+        self._read(0, first)
+        self.size, pages = pending or (self._file.seek(0, os.SEEK_END), {})
+        self.old_size, self.pages = self.size, {0: first}
+        for number, page in pages.items():
+            self.pages[number] = np.empty(_PAGE, np.uint8)
+            self._read(number * _PAGE, self.pages[number])
+            self.pages[number][: page.size] = page
 
     def raise_failure(self) -> None:
         if self._failure is not None:

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from mpfc._checks import Field
-from mpfc._files import atomic, table
+from mpfc._files import atomic, table, text
 
 NAME = "energies.csv"
 COLUMNS = ("step", "time", "free", "pseudo", "modified", "mass")
@@ -48,8 +48,11 @@ class EnergyTable:
         return last
 
     def read(self) -> dict[str, Field]:
-        found = table.read(self.path, most_bytes=self.path.stat().st_size + 2**20)
-        names = re.findall(r"\w+", found.heading.lower())
+        lines = text.read(self.path, most_bytes=self.path.stat().st_size + 2**20)
+        if lines.startswith(_HEADER.decode()):
+            lines = lines.rpartition("\n")[0]  # a row without its end is still being written
+        found = table.parse(self.path, lines)
+        names = re.findall(r"\w+", found.title.lower())
         if len(names) != found.values.shape[1]:
             raise ValueError(f"{self.path} needs a heading that names each of its columns")
         return dict(zip(names, found.values.T, strict=True))

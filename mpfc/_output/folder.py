@@ -1,14 +1,9 @@
-"""Who may write to a run's folder, and what becomes of the files already there."""
+"""The files of a run's folder, and what becomes of those already there."""
 
-import errno
 import itertools
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-import filelock
-
-from mpfc._files import frames
+from mpfc._files import atomic, frames, transaction
 from mpfc._output import energies
 
 CASE, CHECKPOINT, SUMMARY = "case.toml", "checkpoint.h5", "summary.png"
@@ -17,31 +12,6 @@ CASE_MARK = "# The case as mpfc ran it, with every default filled in.\n"
 RESULTS = (CHECKPOINT, frames.NAME, energies.NAME)
 ANALYSIS = ("analysis.csv", "atoms.xyz", "microstructure.png")
 _DERIVED = (CASE, SUMMARY, "field.png", "energies.png", "movie.gif", *ANALYSIS)
-_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keep other runs out. The lock ends with the process, however that ends."""
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{folder} is a file; a run needs a folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    lock: filelock.BaseFileLock = filelock.FileLock(folder / ".lock", blocking=False)
-    try:
-        try:
-            lock.acquire()
-        except (OSError, NotImplementedError) as error:
-            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
-                raise
-            lock = filelock.SoftFileLock(folder / ".running", blocking=False)
-            lock.acquire()
-    except filelock.Timeout:
-        stale = f"; if none is, delete {lock.lock_file}" * isinstance(lock, filelock.SoftFileLock)
-        raise ValueError(f"another run is using {folder}{stale}") from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def holds_run(folder: Path) -> bool:
@@ -58,7 +28,14 @@ def holds_own_case(folder: Path) -> bool:
 
 def clear(folder: Path) -> None:
     for path in _run_files(folder):
-        path.unlink()
+        atomic.remove(path)
+
+
+def clear_leftovers(folder: Path) -> None:
+    """Remove the drafts that a killed run was writing. Other programs' may be in use."""
+    written = [folder / name for name in (*RESULTS, CASE, SUMMARY)]
+    for path in (*written, transaction.journal(folder / frames.NAME)):
+        atomic.remove(atomic.draft_of(path))
 
 
 def set_aside(folder: Path) -> Path:
@@ -67,9 +44,12 @@ def set_aside(folder: Path) -> Path:
     aside.mkdir()
     for path in _run_files(folder):
         path.rename(aside / path.name)
+    for changed in (aside, folder):
+        atomic.sync_folder(changed)
     return aside
 
 
 def _run_files(folder: Path) -> list[Path]:
     names = [name for name in RESULTS + _DERIVED if name != CASE or not holds_own_case(folder)]
-    return [folder / name for name in names if (folder / name).exists()]
+    paths = [*(folder / name for name in names), transaction.journal(folder / frames.NAME)]
+    return [path for path in paths if path.exists()]

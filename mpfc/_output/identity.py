@@ -9,7 +9,7 @@ import numpy as np
 
 from mpfc._checkpoint import Checkpoint
 from mpfc._checks import Field
-from mpfc._output.settings import Output
+from mpfc._output.settings import Origin, Output
 from mpfc.grid import Grid
 from mpfc.model import Model
 
@@ -23,7 +23,7 @@ def describe(start: Checkpoint, output: Output, extra: dict[str, Any]) -> dict[s
     return dict(json.loads(json.dumps(settings | {"time.dt": start.dt}, default=asdict)))
 
 
-def check(asked: dict[str, Any], saved: Checkpoint, folder: object) -> None:
+def check(asked: dict[str, Any], saved: Checkpoint, folder: object, origin: Origin) -> None:
     """Refuse a setting that the saved run had neither at its start nor at its last step."""
     latest = json.loads(json.dumps(_physics(saved)))
     for key, value in asked.items():
@@ -32,7 +32,7 @@ def check(asked: dict[str, Any], saved: Checkpoint, folder: object) -> None:
             continue  # a script may draw new noise each time that it starts
         if key != "time.dt" and had and value not in had:
             raise ValueError(
-                f"cannot resume the run in {folder}: {key} is {json.dumps(value)}, "
+                f"cannot resume the run in {folder}: {origin.name(key)} is {json.dumps(value)}, "
                 f"but that run has {json.dumps(had[0])}"
             )
 

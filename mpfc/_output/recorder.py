@@ -12,8 +12,9 @@ from functools import partial
 from typing import Any
 
 from mpfc import _checkpoint
+from mpfc._checkpoint import Checkpoint
 from mpfc._files import atomic, frames
-from mpfc._output import energies, folder, identity
+from mpfc._output import energies, folder, identity, lock
 from mpfc._output.settings import Origin, Output
 from mpfc._schedule import Timer
 from mpfc.grid import Grid
@@ -35,6 +36,8 @@ class Recorder:
         ]
         self._last_row = self._last_frame = self._last_checkpoint = -1
         self._cheap_after = 0.0
+        self._claim = lock.Claim(self._folder)
+        self._recorded: Checkpoint | None = None  # the last state that `record` has seen through
 
     def open(self, end: float) -> tuple[bool, str]:
         """Get the folder ready. Returns whether the solver was resumed, and any news."""
@@ -53,14 +56,17 @@ class Recorder:
                 f"the run would replace {self._folder / folder.CASE}, which mpfc did not write; "
                 "choose another folder"
             )
+        folder.clear_leftovers(self._folder)
         if output.resume and (self._folder / folder.CHECKPOINT).exists():
             return True, ""
-        if folder.holds_run(self._folder):
-            if not (output.resume or output.overwrite):
-                raise ValueError(
-                    f"{self._folder} already holds a run: resume it (--resume), "
-                    "replace it (--overwrite) or choose another folder (--out)"
-                )
+        holds_run = folder.holds_run(self._folder)
+        if holds_run and not (output.resume or output.overwrite):
+            raise ValueError(
+                f"{self._folder} already holds a run: resume it (resume=True), "
+                "replace it (overwrite=True) or choose another folder"
+            )
+        self._claim.stake()
+        if holds_run:
             if output.resume and self._has_results():
                 aside = folder.set_aside(self._folder)
                 news = f"There is no checkpoint to resume from. The old files are now in {aside}."
@@ -79,11 +85,11 @@ class Recorder:
     def _resume(self, end: float) -> None:
         with self._slabs.together():
             saved = _checkpoint.read(self._folder / folder.CHECKPOINT, self._solver.grid._comm)
-        identity.check(self._identity, saved, self._folder)
+        identity.check(self._identity, saved, self._folder, self._origin)
         if end < saved.state.time:
             raise ValueError(
-                f"cannot resume the run in {self._folder}: time.end is {end:g}, "
-                f"but that run is at time {saved.state.time:g} already"
+                f"cannot resume the run in {self._folder}: {self._origin.name('time.end')} is "
+                f"{end:g}, but that run is at time {saved.state.time:g} already"
             )
         self._last_checkpoint = saved.state.steps
         self._last_row, self._last_frame = self._slabs.on_root(self._rewind)
@@ -96,6 +102,7 @@ class Recorder:
 
     def _rewind(self) -> tuple[int, int]:
         """Drop what lies beyond the checkpoint. Returns the steps of the last row and frame."""
+        self._claim.stake()
         row = self._table.rewind(self._last_checkpoint) if self._table.path.exists() else -1
         if not self._frames.path.exists():
             return row, -1
@@ -116,11 +123,15 @@ class Recorder:
             dtype = {"double": "f8", "single": "f4"}[output.precision]
             self._frames.create(solver.grid, output.fields, dtype, output.compression, parameters)
 
+    def check_claim(self) -> None:
+        self._slabs.on_root(self._claim.check)
+
     def record(self, always: bool) -> None:
         """Write what is due at this state, unless it is written already."""
         solver = self._solver
         frame, row, checkpoint = (always | t.due(solver.time, solver.steps) for t in self.timers)
         if (row or frame) and solver.steps != self._last_row:
+            self.check_claim()
             numbers = (solver.steps, solver.time, *solver.energies(), solver.mass())
             self._slabs.on_root(lambda: self._table.append(numbers))
             self._last_row = solver.steps
@@ -138,15 +149,22 @@ class Recorder:
             frame and self._slabs.on_root(lambda: time.monotonic() >= self._cheap_after)
         ):
             self.checkpoint()
+        self._recorded = solver._checkpoint()
 
-    def checkpoint(self) -> None:
-        if self._solver.steps == self._last_checkpoint:
+    def rescue(self) -> None:
+        """After a failure: save the last state whose callbacks and output were all done."""
+        if self._recorded is not None:
+            self.checkpoint(self._recorded)
+
+    def checkpoint(self, saved: Checkpoint | None = None) -> None:
+        saved = saved or self._solver._checkpoint()
+        if saved.state.steps == self._last_checkpoint:
             return
         start = time.monotonic()
+        self.check_claim()
         self._slabs.on_root(lambda: atomic.sync(self._table.path))
-        checkpoint = replace(self._solver._checkpoint(), run=self._identity)
-        _checkpoint.write(self._folder / folder.CHECKPOINT, checkpoint)
-        self._last_checkpoint = self._solver.steps
+        _checkpoint.write(self._folder / folder.CHECKPOINT, replace(saved, run=self._identity))
+        self._last_checkpoint = saved.state.steps
         self._cheap_after = start + (time.monotonic() - start) / _CHECKPOINT_SHARE
 
     def summarise(self) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,25 @@ from mpfc._output import pictures
 from mpfc.grid import Grid
 
 
+class Report(NamedTuple):
+    files: list[Path]
+    rows: list[dict[str, float]]  # one for each frame
+
+    def summary(self) -> str:
+        """What was counted in the last frame."""
+        row, frames = self.rows[-1], len(self.rows)
+        counts = [
+            f"{row[name]:,} {name[: -1 if row[name] == 1 else None]}"
+            for name in ("atoms", "grains", "dislocations")
+            if name in row
+        ]
+        when = f"At t = {row['time']:g}, the last of {frames} frames: " if frames > 1 else ""
+        return f"{when}{', '.join(counts)}; {row['solid_fraction']:.0%} solid"
+
+
 def write(
     grid: Grid, frames: Iterable[tuple[float, Field]], folder: Path, peaks: str = "auto"
-) -> list[Path]:
+) -> Report:
     """Analyse each (time, φ), of which there is at least one. The picture shows the last."""
     folder.mkdir(parents=True, exist_ok=True)
     table, xyz, picture = (folder / name for name in names.ANALYSIS)
@@ -28,7 +45,8 @@ def write(
     with atomic.replacing(table) as partial:
         lines = [",".join(rows[0]), *(",".join(map(repr, row.values())) for row in rows)]
         partial.write_text("\n".join([*lines, ""]), encoding="ascii")
-    return [table, xyz, pictures.save(pictures.microstructure(atoms, phi, time), picture)]
+    pictures.save(pictures.microstructure(atoms, phi, time), picture)
+    return Report([table, xyz, picture], rows)
 
 
 def measure(atoms: analysis.Atoms, phi: Field) -> dict[str, float]:

@@ -20,7 +20,8 @@ class Run:
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        path = Path(folder) if Path(folder).is_file() else Path(folder) / frames.NAME
+        folder = _checks.path("folder", folder)
+        path = folder if folder.is_file() else folder / frames.NAME
         if not path.exists():
             raise ValueError(f"{folder} holds no run: there is no {path}")
         self._folder, self._frames = path.parent, frames.Frames(path)
@@ -43,7 +44,10 @@ class Run:
 
     def field(self, frame: int = -1, name: str = "phi") -> Field:
         """A field of one frame, by default the last, indexed [x, y, z]."""
-        return self._frames.read(name, _checks.integer("frame", frame, at_least=-(2**63)))
+        field = self._frames.read(name, _checks.integer("frame", frame, at_least=-(2**63)))
+        if self._frames.grid() != self._grid:
+            raise ValueError(f"{self._folder} holds another run now; make a new Run to read it")
+        return field
 
     def plot(self, *, movie: bool = True) -> list[Path]:
         """Write ``field.png``, ``energies.png`` and ``movie.gif`` to the folder, and list them.
@@ -70,7 +74,7 @@ class Run:
 
         self.field()  # says so if there are no frames
         series = ((time, self.field(frame)) for frame, time in enumerate(self.times.tolist()))
-        return report.write(self._grid, series, Path(out or self._folder))
+        return report.write(self._grid, series, _checks.path("out", out or self._folder)).files
 
     def __repr__(self) -> str:
         return f"<Run in {self._folder}: {len(self.times)} frames of {self._grid.shape} cells>"

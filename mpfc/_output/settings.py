@@ -66,7 +66,7 @@ class Output:
         listed = [fields] if not isinstance(fields, list | tuple | set) else fields
         chosen = {"phi", *(_checks.choice("fields", name, known) for name in listed)}
         values = {
-            "folder": Path(folder),
+            "folder": _checks.path("folder", folder),
             "every": schedule("every", every),
             "energies": schedule("energies", energies),
             "checkpoint": schedule("checkpoint", checkpoint),
@@ -88,3 +88,7 @@ class Origin:
 
     text: str = ""
     initial: dict[str, Any] = field(default_factory=dict)  # by case key
+
+    def name(self, key: str) -> str:
+        """What the user calls a case key. A script has it as an argument."""
+        return key if self.text else key.rpartition(".")[2]

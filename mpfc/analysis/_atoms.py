@@ -2,7 +2,6 @@
 
 import os
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -103,7 +102,7 @@ class Atoms:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an extended XYZ file. In 2D each atom has its angle, grain and neighbours."""
-        with atomic.replacing(Path(path)) as partial:
+        with atomic.replacing(_checks.path("path", path)) as partial:
             partial.write_text(self._xyz(), encoding="ascii")
 
     def _xyz(self, time: float | None = None) -> str:

@@ -1,7 +1,8 @@
 """A state from a file."""
 
 import os
-from pathlib import Path
+
+from numpy.typing import DTypeLike
 
 from mpfc import _checks
 from mpfc._checks import Field
@@ -15,6 +16,7 @@ def file(
     name: str | None = None,
     frame: int | None = None,
     transpose: bool = False,
+    dtype: DTypeLike | None = None,
 ) -> Field:
     """An array from a file, as it stands. Nothing is ever unpickled.
 
@@ -23,23 +25,27 @@ def file(
     grid
         The box and its cells. The array must have its shape.
     path
-        A ``.npy``, ``.npz``, MATLAB or HDF5 file; a text table with one row for each x;
-        or an earlier run's folder, fields file or checkpoint.
+        A NumPy, MATLAB, Octave, HDF5, netCDF or VTK file; text with one row for each x,
+        one line for each cell or one value a line; raw binary; or an earlier run's
+        folder, fields file or checkpoint.
     name
-        Which array, if the file has several. By default the one called phi.
+        Which array or column, if the file has several. By default the one called phi.
     frame
-        Which frame of an earlier run. By default -1, the last.
+        Which frame of a time series. By default -1, the last, if the file names its time axis.
     transpose
-        Whether the file has its axes in reverse order, with x last.
+        Whether the file has its axes in reverse order, with x last. Axes that the file
+        names are put in order without it.
+    dtype
+        For raw binary: the type of its numbers, such as "float32" or ">f8".
     """
     from mpfc._files import arrays  # loads h5py
 
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be the name of a file, got {path!r}")
+    path = _checks.path("path", path)
     if not isinstance(name, str | None):
         raise TypeError(f"name must be text, got {name!r}")
     if frame is not None:
         frame = _checks.integer("frame", frame, at_least=-(2**63))
     transpose = _checks.flag("transpose", transpose)
     with _checks.instance("grid", grid, Grid)._slabs.together():
-        return arrays.read(Path(path), grid, name, frame, transpose).copy()
+        request = arrays.Request(path, name, frame, transpose, dtype, grid.shape)
+        return arrays.read(request, grid.local_slice).values.copy()

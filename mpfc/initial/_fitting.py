@@ -79,7 +79,7 @@ def _unstrained(kind: Lattice, sides: Field, points: list[int], laplacian: str) 
     """Every wave's eigenvalue is to be 1, and each axis adds to it in proportion to 1 / side²."""
     parts = symbol(laplacian, kind.wavevectors[:, : len(sides)], sides / points)[:, : kind.axes]
     shrink = np.sqrt(np.linalg.lstsq(parts, np.ones(len(parts)), rcond=None)[0])
-    return sides / np.pad(shrink, (0, len(sides) - kind.axes), constant_values=1)
+    return np.asarray(sides / np.pad(shrink, (0, len(sides) - kind.axes), constant_values=1))
 
 
 def wavevectors(

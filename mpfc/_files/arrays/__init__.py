@@ -1,0 +1,72 @@
+"""One field from a file in any of the formats that users bring. Nothing is ever unpickled.
+
+Each format's module finds the array and says what the file tells about it, as a `Stored`.
+`arrange` makes that a field indexed [x, y, z].
+"""
+
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import h5py
+from scipy.io.matlab import MatReadError
+
+from mpfc._files import frames, hdf5, text
+from mpfc._files.arrays import binary, columns, matlab, netcdf, octave, vtk
+from mpfc._files.arrays.arrange import Found, arranged
+from mpfc._files.arrays.stored import Request, Stored
+
+__all__ = ["Found", "Request", "read"]
+_DAMAGE = (EOFError, zipfile.BadZipFile, zlib.error, MatReadError)
+
+
+def read(request: Request, rows: slice = slice(None)) -> Found:
+    """The cells `rows` along x. The format is told by the content."""
+    if request.path.is_dir():
+        request = replace(request, path=request.path / frames.NAME)
+    try:
+        with _opened(request) as stored:
+            return arranged(request, stored, rows)
+    except _DAMAGE as error:
+        raise ValueError(f"{request.path} is damaged: {error}") from None
+
+
+@contextmanager
+def _opened(request: Request) -> Iterator[Stored]:
+    path = request.path
+    with path.open("rb") as file:
+        start = file.read(1024)
+    if request.dtype is not None:
+        yield binary.raw(request)
+    elif start.startswith(b"\x89HDF") and hdf5.kind_of(path) == "fields":
+        yield _frame_of_a_run(request)
+    elif h5py.is_hdf5(path):
+        with netcdf.from_hdf5(request, start.startswith(b"MATLAB")) as stored:
+            yield stored
+    elif start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        with netcdf.classic(request, start) as stored:
+            yield stored
+    elif start.startswith(b"\x93NUMPY"):
+        yield binary.npy(request)
+    elif start.startswith(b"PK\x03\x04"):
+        yield binary.npz(request)
+    elif start.startswith((b"\x1f\x8b", b"Octave-1-")):
+        raise ValueError(f"{path} is compressed, or Octave's binary; unpack it, or use save -v7")
+    elif matlab.is_matlab(path, start):
+        yield matlab.read(request)
+    elif vtk.is_vtk(start):
+        yield vtk.read(request)
+    else:
+        source = text.read(path, request.limit(series=True), "; for raw binary, set dtype")
+        yield (octave.read if octave.is_octave(source) else columns.read)(request, source)
+
+
+def _frame_of_a_run(request: Request) -> Stored:
+    series, frame = frames.Frames(request.path), -1 if request.frame is None else request.frame
+
+    def values(index: tuple[slice, ...]) -> object:
+        return series.read(request.name or "phi", frame, index[0])
+
+    return Stored(series.grid().shape, values, is_frame=True)
