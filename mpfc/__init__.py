@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from mpfc import analysis, initial, plot
     from mpfc._adaptive import Adaptive
     from mpfc._case import load_case
-    from mpfc._cautions import AccuracyWarning
+    from mpfc._checks import AccuracyWarning
     from mpfc._energy import Energies
     from mpfc._implicit import ConvergenceError, Multigrid, StepRecord
     from mpfc._output.run import Run
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from mpfc.solver import Solver
 
 _HOMES = {
-    "AccuracyWarning": "_cautions",
+    "AccuracyWarning": "_checks",
     "Adaptive": "_adaptive",
     "ConvergenceError": "_implicit",
     "Energies": "_energy",

@@ -1,10 +1,9 @@
 """Warnings about settings that run, and mislead."""
 
-import inspect
 import math
-import warnings
 from collections import Counter
 
+from mpfc import _checks
 from mpfc.grid import Grid
 from mpfc.model import Model
 
@@ -13,13 +12,6 @@ _WIDEST_CELL = {"finite-difference": 1.3, "spectral": 1.5}
 _MOST_STRAIN = 0.002  # a fitted box is off by about this much anyway, for the harmonics
 _MOST_FRICTION = 0.05  # that a stabiliser may add, relative to the model's
 SIGN_HINT = "many papers write r = -epsilon, so check the sign"
-
-
-class AccuracyWarning(UserWarning):
-    """A setting runs, but its results would mislead. The message says what would work.
-
-    A solver gives each kind of warning once, and under MPI on rank 0 only.
-    """
 
 
 class Cautions:
@@ -86,12 +78,4 @@ class Cautions:
     def _warn(self, kind: str, message: str) -> None:
         self._counts[kind] += 1
         if self._counts[kind] == 1 and self._grid._slabs.is_root:
-            warnings.warn(message, AccuracyWarning, stacklevel=_depth_in_mpfc())
-
-
-def _depth_in_mpfc() -> int:
-    """The stack level, as seen from the caller, of the user's own line."""
-    frame, depth = inspect.currentframe(), 0
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("mpfc."):
-        frame, depth = frame.f_back, depth + 1
-    return depth
+            _checks.warn(message)

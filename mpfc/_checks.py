@@ -1,9 +1,11 @@
-"""Checks of arguments. Each error names the argument, its value and what would work."""
+"""Checks of arguments. Each error or warning names the argument, its value and what would work."""
 
+import inspect
 import math
 import numbers
 import os
 import reprlib
+import warnings
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 from pathlib import Path
@@ -14,6 +16,21 @@ from numpy.typing import ArrayLike, NDArray
 
 Field = NDArray[np.float64]
 T = TypeVar("T")
+
+
+class AccuracyWarning(UserWarning):
+    """A setting runs, but its results would mislead. The message says what would work.
+
+    A solver gives each kind of warning once, and under MPI on rank 0 only.
+    """
+
+
+def warn(message: str) -> None:
+    """Give an `AccuracyWarning` that points to the user's own line."""
+    frame, depth = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("mpfc."):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=depth)
 
 
 def number(

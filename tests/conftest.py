@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 from cases import CASE
@@ -19,6 +20,9 @@ settings.register_profile(
     "thorough", settings.get_profile("quick"), max_examples=1000, derandomize=False
 )
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+# A shell's background job ignores SIGINT, and the runs that tests launch would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(params=_core.VECTOR_PATHS)

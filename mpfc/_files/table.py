@@ -41,6 +41,8 @@ def parse(path: Path, source: str) -> Table:
     if not kept:
         raise ValueError(f"{path} holds no row of numbers; it is empty")
     layout = _Layout([line for _, line in kept[len(kept) // 2 :][:20]])
+    lost = (n for n, line in enumerate(originals, 1) if line[:1] == "#" and layout.is_spoilt(line))
+    kept = sorted((dict(kept) | {number: originals[number - 1] for number in lost}).items())
     first = next((i for i, (_, line) in enumerate(kept) if layout.is_data(line)), None)
     if first is None:
         raise ValueError(f"{path} holds no row of numbers; its last line is {kept[-1][1][:60]!r}")
@@ -48,8 +50,8 @@ def parse(path: Path, source: str) -> Table:
     corner, labels = layout.corner(kept[first][1]) if kept[first + 1 :] else _NO_CORNER
     first += corner is not None
     numbers, lines = zip(*kept[first:], strict=True)
-    above = [line for line in originals[: numbers[0] - 1] if line.strip(' \t,;"#%')]
-    heading = layout.heading(above[-1].lstrip(" #%/")) if above else []
+    above = [line for line in originals[: numbers[0] - 1] if line.strip(' \t,;"#%-=_*|')]
+    heading = next(filter(None, map(layout.heading, reversed(above[-20:]))), [])
     try:
         values = layout.values(lines, numbers)
     except ValueError as error:
@@ -99,7 +101,13 @@ class _Layout:
         if cells[-1] == "0" and not any(cells[:-1]):  # what pandas puts above a series
             return False
         words = sum(map(_is_word, cells))
-        return not words or numbers > min(words, 2)
+        return not words or numbers + _is_number(cells[0]) > min(words, 2)
+
+    def is_spoilt(self, comment: str) -> bool:
+        """Whether a comment is really a row whose first cell is such as #Error."""
+        first, *others = self._cells(comment)
+        is_row = len(others) + 1 == self._width > (2 if self._separator else 4)
+        return is_row and first[1:2].isalpha() and all(map(_is_number, others))
 
     def corner(self, line: str) -> tuple[str | None, Field]:
         """If it is a heading of evenly spaced numbers: its empty or named first cell, and those."""
@@ -113,9 +121,13 @@ class _Layout:
         return _NO_CORNER
 
     def heading(self, line: str) -> list[str]:
+        """Without units, numbers such as 1: before the names, or a word such as Columns: first."""
+        line = re.sub(r" *(\[.*?]|\(.*?\))|\b\d+: *", "", line.lstrip(" #%/"))
+        line = re.sub(r"^[A-Za-z ]+[:=] *", "", line)
         for cells in (self._cells(line), re.split(r"[\s,;|]+", line.strip())):
             if len(cells) in (self._width, self._width - 1):
-                return ([""] * (self._width - len(cells)) + cells)[self._words :]
+                names = [""] * (self._width - len(cells)) + [cell.strip(",;") for cell in cells]
+                return names[self._words :]
         return []
 
     def values(self, lines: Sequence[str], numbers: Sequence[int]) -> Field:

@@ -1,13 +1,11 @@
 """What `mpfc analyze` can be pointed at: a run, a checkpoint or another program's file."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from mpfc import _checkpoint, analysis
-from mpfc._cautions import AccuracyWarning
+from mpfc import _checkpoint, _checks, analysis
 from mpfc._checks import Field
 from mpfc._files import arrays, frames, hdf5
 from mpfc._files.arrays.arrange import cell_aspect
@@ -69,4 +67,4 @@ def _doubt_the_reading(grid: Grid, phi: Field) -> None:
         )
     else:
         return
-    warnings.warn(doubt, AccuracyWarning, stacklevel=1)
+    _checks.warn(doubt)

@@ -21,7 +21,7 @@ import mpfc
 from mpfc._files import arrays
 
 with warnings.catch_warnings(action="ignore"):  # it grumbles about NumPy's binary interface
-    import netCDF4  # noqa: F401
+    import netCDF4
 
 RANDOM = np.random.default_rng(0)
 # A square field shows a mix-up of axes that the shape would otherwise give away.
@@ -80,12 +80,48 @@ def test_a_list_of_cells_in_any_order(phi, spacing, separator, heading):
         lambda cells: cells.set_axis(["X (nm)", "Y (nm)", "density"], axis=1).to_csv("f"),
         lambda cells: cells.set_index(["x", "y"]).phi.rename(None).to_csv("f"),
         lambda cells: np.savetxt("f", cells[["y", "x", "phi"]], header="step 7\ny x phi"),
+        lambda cells: cells.set_axis(list("XYZ"), axis=1).to_csv("f", index=False),
+        lambda cells: pd.DataFrame(cells.values).to_csv("f"),
+        lambda cells: pd.DataFrame(cells.values).to_csv("f", index=False),
         lambda cells: np.savetxt("f", np.c_[cells[["x", "y"]] / 0.7 + 1, cells].round(6)),
     ],
 )
 def test_a_lists_columns_in_any_order(phi, write):
     write(listing(phi))
     check(phi)
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "y [nm] x [nm] phi",
+        "Columns: y x phi",
+        "1:y 2:x 3:phi",
+        "y/a x/a phi",
+        "y, x, phi(x, y)",
+        "y x phi\n-------\nwritten at the end of the run",
+    ],
+)
+def test_a_heading_that_puts_y_first(heading):
+    np.savetxt("f", listing(FIELDS[6, 6])[["y", "x", "phi"]], header=heading)
+    check(FIELDS[6, 6])
+    check(FIELDS[6, 6], transpose=True)  # it says the same as the names
+
+
+@pytest.mark.parametrize("heading", ["", "x y target weight"])
+def test_a_mask_is_a_column_of_values_too(heading):
+    np.savetxt("f", listing(PHI).assign(weight=lambda cells: 1.0 * (cells.x > 2)), header=heading)
+    with pytest.raises(ValueError, match="several columns of values"):
+        read()
+
+
+def test_a_ramp_has_no_labels_and_a_comment_makes_no_list():
+    x, y = np.indices((8, 6))
+    for ramp in (1 + 0.1 * x, 1.0 + x + y):
+        np.savetxt("f", ramp)
+        check(ramp)
+    np.savetxt("f", FIELDS[6, 6], header="x along rows y along columns")
+    check(FIELDS[6, 6], blind=False)
 
 
 def test_a_list_with_several_values_or_times():
@@ -128,6 +164,7 @@ def test_a_list_with_a_gap_or_a_repeat(heading, spoil, message):
         lambda frame: frame.to_csv("f", sep=";", decimal=","),
         lambda frame: frame.to_csv("f", index_label="x", quoting=csv.QUOTE_ALL),
         lambda frame: frame.T.to_csv("f", index_label="y"),
+        lambda frame: frame.T.to_csv("f", index_label="y\\x"),
         lambda frame: frame.iloc[::-1].to_csv("f"),
         lambda frame: frame.add_prefix("V").to_csv("f", quoting=csv.QUOTE_NONNUMERIC),
         lambda frame: frame.add_prefix("y").rename("x{}".format).to_csv("f"),
@@ -173,6 +210,19 @@ def test_a_bad_cell_is_named_with_its_line(bad, row, column, separator):
     ) as error:
         arrays.read(arrays.Request(Path("f"), size=(9, 9)))
     assert bad in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1,5,2\n#Error,7,3\n4,2,8\n3,9,1\n", "line 2: column 1 .* '#Error'"),
+        ("0,Err:502\n1,0.7\n2,0.3\n3,0.4\n", "line 1: column 2 .* 'Err:502'"),
+    ],
+)
+def test_a_bad_cell_is_neither_a_comment_nor_a_title(text, message):
+    Path("f").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        arrays.read(arrays.Request(Path("f"), size=(9,)))
 
 
 def test_an_empty_first_cell_is_no_corner():
@@ -231,7 +281,7 @@ def test_netcdf_coordinates_and_times(engine):
     check(PHI, frame=-2)
     assert arrays.read(arrays.Request(Path("f"))).size == (4, 1.25)
     data.assign_coords(x=2.0 ** np.arange(8)).to_netcdf("f", engine=engine)
-    with pytest.raises(ValueError, match="unevenly spaced"):
+    with pytest.warns(mpfc.AccuracyWarning, match="unevenly spaced"):
         read()
 
 
@@ -243,6 +293,27 @@ def test_netcdf_packed_and_missing_values(engine):
     check(PHI, atol=5.1e-5)
     data.where(data.phi != PHI[2, 2]).to_netcdf("f", engine=engine, encoding={"phi": packing})
     with pytest.raises(ValueError, match="marks 1 cells as missing"):
+        read()
+
+
+@ENGINES
+def test_axes_whose_names_tell_nothing_stay_as_stored(engine):
+    for axes in (("x_1", "x_2"), ("lat", "lon")):
+        data = xarray.Dataset({"phi": (axes, FIELDS[6, 6])}, {axes[0]: -np.arange(6.0)})
+        data.to_netcdf("f", engine=engine)
+        check(FIELDS[6, 6])
+    with pytest.raises(ValueError, match="did you mean 'phi'"):
+        read(name="phy")
+
+
+def test_packed_cells_that_were_never_written():
+    with netCDF4.Dataset("f", "w") as file:
+        axes = [file.createDimension(*axis) for axis in zip("xy", PHI.shape, strict=True)]
+        variable = file.createVariable("phi", "i2", axes)
+        variable.scale_factor = 1e-4
+        with warnings.catch_warnings(action="ignore"):
+            variable[:6] = PHI[:6]
+    with pytest.raises(ValueError, match="marks 10 cells as missing"):
         read()
 
 
@@ -261,6 +332,16 @@ def test_hdf5_groups():
         read()
     write_hdf5({f"step{n}/{name}": n * PHI for n in (2, 10, 100) for name in ("phi", "psi")})
     check(10 * PHI, frame=1)
+    write_hdf5({f"phi_{t}": float(t) * PHI for t in ("0", "0.5", "5.0e+01", "1e+02")})
+    check(100 * PHI, frame=-1)
+    write_hdf5({"phi": PHI.T, "z": FIELDS[(7,)]})
+    with h5py.File("f", "r+") as file:
+        file["phi"].attrs["DIMENSION_LABELS"] = np.array([b"y", b"x"])
+    check(PHI)
+    write_hdf5({"phi": [0.5], "y": FIELDS[(7,)]})
+    check(FIELDS[(7,)])
+    write_hdf5({"phi": PHI[..., None] * np.arange(8)})
+    check(3 * PHI, frame=3, blind=False)
 
 
 def save(function, *arguments, **options):

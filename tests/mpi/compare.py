@@ -1,6 +1,7 @@
 """Run under mpiexec: each rank compares its slab with a serial run of its own."""
 
 import sys
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -77,4 +78,5 @@ def main(comm):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", mpfc.AccuracyWarning)  # one step is long on purpose
     main(MPI.COMM_WORLD)

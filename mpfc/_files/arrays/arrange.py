@@ -48,18 +48,19 @@ def arranged(request: Request, stored: Stored, rows: slice) -> Found:
 
 def _time_axis(request: Request, stored: Stored) -> int | None:
     """The one that is named so or, if a frame is asked for, the first or the last."""
-    if "t" in stored.axes:
-        return stored.axes.index("t")
+    if "t" in (named := stored.named()):
+        return named["t"]
     if request.frame is None or stored.is_frame:
         return None
     ends = [0, len(stored.shape) - 1][:: -1 if stored.time_last else 1]
-    ends = [end for end in ends if len(stored.shape) > 1 and not (stored.axes and stored.axes[end])]
+    ends = [end for end in ends if len(stored.shape) > 1 and end not in named.values()]
 
     def rest(end: int) -> Shape:
         return _squeezed(tuple(stored.shape[a] for a in _spatial_axes(request, stored, end)))
 
     if request.shape is not None:
         ends = [end for end in ends if sorted(rest(end)) == sorted(_squeezed(request.shape))]
+        ends.sort(key=lambda end: rest(end) != request.shape)
     elif request.size:
         ends = [end for end in ends if len(request.size) in (1, len(rest(end)))]
         ends.sort(key=lambda end: round(math.log(cell_aspect(rest(end), request.size), 3)))
@@ -82,7 +83,7 @@ def _spatial_axes(request: Request, stored: Stored, time: int | None) -> list[in
     axes = [axis for axis in range(len(stored.shape)) if axis != time]
     if request.transpose:
         return axes[::-1]
-    named = {stored.axes[axis]: axis for axis in axes if stored.axes and stored.axes[axis]}
+    named = {name: axis for name, axis in stored.named().items() if axis != time}
     others = [axis for axis in axes if axis not in named.values()]
     # An axis without a name takes the first place that is free.
     order = [named[n] if n in named else others.pop(0) for n in "xyz" if n in named or others]
@@ -117,10 +118,11 @@ def _spacing(request: Request, stored: Stored, axis: int) -> float:
     if len(points) < 2 or not np.ptp(points) > 0:
         return 0.0
     if not is_even(points):
-        raise ValueError(
+        _checks.warn(
             f"{request.path} has unevenly spaced coordinates, from {points[0]:g}, {points[1]:g} to "
-            f"{points[-1]:g}; interpolate it to equal cells first"
+            f"{points[-1]:g}, which are read as even; interpolate it to equal cells first"
         )
+        return 0.0
     return float(points[-1] - points[0]) / (len(points) - 1)
 
 

@@ -77,9 +77,9 @@ def raw(request: Request) -> Stored:
     def values(index: tuple[Any, ...]) -> Any:
         with np.errstate(invalid="ignore"):
             found = np.array(series[index], np.float64)
-        if not (np.abs(found) < 1e15).all():
+        if not (peak := np.abs(found).max()) < 1e15 or 0 < peak < 1e-30:
             raise ValueError(
-                f"{path} holds NaN or huge numbers if read as {dtype}; check dtype, and whether "
+                f"{path} holds NaN or absurd numbers if read as {dtype}; check dtype, and whether "
                 f"its bytes are the other way round, as in {dtype.newbyteorder().str!r}"
             )
         return found

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,10 +19,11 @@ _WIDEST_LIST = 12
 def read(request: Request, source: str) -> Stored:
     found = table.parse(request.path, source)
     fits = request.shape is not None and sorted(found.values.shape) == sorted(request.shape)
-    if found.corner is None and (columns := _named_axes(found)):
-        return _listed(request, found, columns)
-    if found.corner is None and not fits and (columns := _guessed_axes(request, found.values)):
-        return _listed(request, found, columns)
+    if not fits:
+        if found.corner is None and (columns := _named_axes(found)):
+            return _listed(request, found, columns)
+        if columns := _guessed_axes(request, (bare := _without_numbered_heading(found)).values):
+            return _listed(request, bare, columns)
     remark = "; a table has one row for each x"
     if found.title:
         remark += f"; {found.title[:60]!r} is not all numbers, and was taken for a title"
@@ -30,6 +32,18 @@ def read(request: Request, source: str) -> Stored:
     _finite(request, found, range(found.values.shape[1]))
     matrix = Stored.of(found.values, remark=remark) if fits and found.corner is None else None
     return matrix or _without_labels(request, found, remark)
+
+
+def _without_numbered_heading(found: Table) -> Table:
+    """pandas calls columns 0, 1, 2 unless told otherwise. A list's own first line may read so."""
+    values = found.values
+    if found.corner is not None:
+        return replace(found, heading=[])
+    if np.array_equal(values[0], np.arange(values.shape[1])) and min(values.shape) > 2:
+        levels, _ = _cells(values[1:, :-1])
+        if math.prod(map(len, levels)) == len(values) - 1:
+            return replace(found, values=values[1:], lines=found.lines[1:])
+    return found
 
 
 def _finite(request: Request, found: Table, columns: Sequence[int]) -> Field:
@@ -60,7 +74,7 @@ def _without_labels(request: Request, found: Table, remark: str) -> Stored:
         for top, left in ((1, 1), (1, 0), (0, 1)):
             rest, edges = values[top:, left:], (values[top:, 0], values[0, left:])
             labels = {axis: edges[axis] for axis, on in enumerate((left, top)) if on}
-            if all(map(is_even, labels.values())) and _is_plausible(request, rest, labels):
+            if all(map(is_even, labels.values())) and _are_labels(request, rest, labels):
                 values, coordinates = rest, labels
                 break
     elif _is_numbered_column(request, values):
@@ -71,10 +85,18 @@ def _without_labels(request: Request, found: Table, remark: str) -> Stored:
     return Stored.of(values, axes=(down, ""), coordinates=coordinates, remark=remark)
 
 
-def _is_plausible(request: Request, rest: Field, labels: dict[int, Field]) -> bool:
-    """With a grid, its shape decides. Without, two numbers are always evenly spaced."""
+def _are_labels(request: Request, rest: Field, labels: dict[int, Field]) -> bool:
+    """And not the edge of a field that is itself a ramp. With a grid, its shape must agree."""
+    for axis, edge in labels.items():
+        counts = edge[0] in (0, 1) and np.array_equal(edge - edge[0], np.arange(len(edge)))
+        if (
+            len(edge) > 3
+            and is_even((rest[:, 0], rest[0])[axis])
+            and not (counts and request.shape)
+        ):
+            return False
     if request.shape is None:
-        return all(len(edge) > 3 for edge in labels.values())
+        return all(len(edge) > 3 for edge in labels.values())  # any two are evenly spaced
     shapes = [[n for n in shape if n > 1] for shape in (rest.shape, request.shape)]
     return sorted(shapes[0]) == sorted(shapes[1]) or shapes[0] == [math.prod(request.shape)]
 
@@ -105,6 +127,8 @@ def _named_axes(found: Table) -> dict[str, int]:
     by_name = sorted(enumerate(found.heading), key=lambda pair: pair[1].lower()[:1] not in "ijk")
     columns = {role(name): column for column, name in by_name if role(name)}
     others = [name for name in found.heading if name and not role(name)]
+    if not others and len(columns) == len(found.heading) == 3:  # as in "x y z" for a surface
+        return dict(list(columns.items())[:2])
     # Under a corner called x, the other columns are a matrix's.
     is_matrix = len(columns) == 1 and len(others) > 1 and any(c.isdigit() for c in others[0])
     names = [role(name) for name in found.heading if role(name)]
@@ -153,7 +177,7 @@ def _cells(columns: Field) -> tuple[list[Field], np.ndarray]:
 
 def _listed(request: Request, found: Table, columns: dict[str, int]) -> Stored:
     """One line for each cell, in any order."""
-    path, columns = request.path, dict(sorted(columns.items()))
+    path, columns = request.path, dict(sorted(columns.items(), key=lambda pair: pair[1]))
     points = _finite(request, found, list(columns.values()))
     levels, cells = _cells(points)
     shape, order = tuple(map(len, levels)), np.argsort(cells, kind="stable")
@@ -175,6 +199,9 @@ def _listed(request: Request, found: Table, columns: dict[str, int]) -> Stored:
             f"{path} lists {len(cells):,} of the {math.prod(shape):,} cells of its grid; "
             f"the first that is missing is at {place(point)}"
         )
+    for axis, level in zip(columns, levels, strict=True):
+        if axis != "t" and len(level) > 1 and not is_even(level):
+            raise ValueError(f"{path} is unevenly spaced along {axis}, or lacks a line of cells")
     values = _finite(request, found, [_value_column(request, found, columns.values())])[order]
     return Stored.of(
         values.reshape(shape), axes=tuple(columns), coordinates=dict(enumerate(levels))
@@ -185,9 +212,9 @@ def _value_column(request: Request, found: Table, taken: Collection[int] = ()) -
     """The column that `name` gives by heading or by number, or the only one left, or phi."""
     path, width = request.path, found.values.shape[1]
     names = [name.lower() for name in found.heading] or [""] * width
-    free = [column for column in range(width) if column not in taken and not role(names[column])]
-    if request.name is None and len(free) > 1:  # more coordinates, or a count of the lines
-        free = [c for c in free if not is_even(np.unique(found.values[:, c]))] or free
+    free = [column for column in range(width) if column not in taken]
+    if request.name is None:
+        free = [c for c in free if not _is_coordinate(found, names[c], c, taken)] or free
     wanted = (request.name or "phi").lower()
     if wanted in names:
         return names.index(wanted)
@@ -199,3 +226,17 @@ def _value_column(request: Request, found: Table, taken: Collection[int] = ()) -
     if request.name is None:
         raise ValueError(f"{path} has several columns of values; set name to one of {choices}")
     raise ValueError(f"{path} has no column {request.name!r}; {_checks.suggest(wanted, choices)}")
+
+
+def _is_coordinate(found: Table, name: str, column: int, taken: Collection[int]) -> bool:
+    """Whether a column counts the lines, or repeats one of those `taken` in other units."""
+    if name and not name.isdecimal():
+        return bool(role(name))
+    levels = np.unique(found.values[:, column])
+    repeats = (
+        _distinct(found.values[:, [column, other]])
+        == len(levels)
+        == _distinct(found.values[:, [other]])
+        for other in taken
+    )
+    return is_even(levels) and (len(levels) == len(found.values) or any(repeats))

@@ -23,7 +23,9 @@ def from_hdf5(request: Request, by_matlab: bool) -> Iterator[Stored]:
             shapes = {
                 name: dataset.shape
                 for name, dataset in _datasets(file, "", {file.id})
-                if dataset.shape and dataset.dtype.kind in "biufcV" and not dataset.is_scale
+                if dataset.shape
+                and dataset.dtype.kind in "biufcV"
+                and "REFERENCE_LIST" not in dataset.attrs  # which makes it another array's axis
             }
             name, is_frame = pick(request, shapes)
             yield _dataset(request, file[name], by_matlab, is_frame)
@@ -54,9 +56,10 @@ def _dataset(request: Request, dataset: h5py.Dataset, by_matlab: bool, is_frame:
             is_frame=is_frame,
         )
     axes, coordinates = [], dict[int, Field]()
+    labels = np.ravel(dataset.attrs.get("DIMENSION_LABELS", []))  # HDF5's own call can crash
     for axis, dimension in enumerate(dataset.dims):
         scale = dimension[0] if len(dimension) else None
-        names = [dimension.label]
+        names = [_text(label) for label in labels[axis : axis + 1]]
         if scale is not None:
             names += [_text(scale.attrs.get("axis", "")), scale.name.rpartition("/")[2]]
             given = not _text(scale.attrs.get("NAME", "")).startswith(_NO_VARIABLE)
@@ -66,7 +69,9 @@ def _dataset(request: Request, dataset: h5py.Dataset, by_matlab: bool, is_frame:
     if dataset.name.startswith("/VTKHDF/"):
         axes = list("tzyx"[-dataset.ndim :])
     read = _unpacking(request, dataset.__getitem__, dataset.attrs)
-    return Stored(dataset.shape, read, tuple(axes), coordinates, is_frame=is_frame)
+    return Stored(
+        dataset.shape, read, tuple(axes), _as_stored(axes, coordinates), is_frame=is_frame
+    )
 
 
 @contextmanager
@@ -78,20 +83,26 @@ def classic(request: Request, start: bytes) -> Iterator[Stored]:
         file = netcdf_file(path, "r", mmap=True)
     except (ValueError, TypeError, IndexError, KeyError, OverflowError, MemoryError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None
-    # No array may outlive the map, so each is looked up when it is needed, and copied.
-    with file:
-        known = file.variables
-        name, is_frame = pick(request, {n: known[n].shape for n in known.keys() - file.dimensions})
+    with file:  # no array may outlive its map, so each is looked up when needed, and copied
+        shapes = {name: variable.shape for name, variable in file.variables.items()}
+        name, is_frame = pick(request, {n: shapes[n] for n in shapes.keys() - file.dimensions})
         axes, coordinates = [], dict[int, Field]()
-        for axis, dimension in enumerate(known[name].dimensions):
-            attributes = known[dimension]._attributes if dimension in known else {}
+        for axis, dimension in enumerate(file.variables[name].dimensions):
+            attributes = _attributes(file, dimension) if dimension in shapes else {}
             axes.append(role(_text(attributes.get("axis", ""))) or role(dimension))
-            if dimension in known and known[dimension].dimensions == (dimension,):
-                coordinates |= _coordinates(request, axis, known[dimension][:].copy(), attributes)
-        shape, attributes = known[name].shape, known[name]._attributes
-        del known
-        read = _unpacking(request, lambda index: file.variables[name][index].copy(), attributes)
-        yield Stored(shape, read, tuple(axes), coordinates, is_frame=is_frame)
+            if shapes.get(dimension) == (shapes[name][axis],):
+                points = file.variables[dimension][:].copy()
+                coordinates |= _coordinates(request, axis, points, attributes)
+        read = _unpacking(
+            request, lambda index: file.variables[name][index].copy(), _attributes(file, name)
+        )
+        yield Stored(
+            shapes[name], read, tuple(axes), _as_stored(axes, coordinates), is_frame=is_frame
+        )
+
+
+def _attributes(file: netcdf_file, name: str) -> dict[str, Any]:
+    return {key: value for key, value in vars(file.variables[name]).items() if key != "data"}
 
 
 def _coordinates(
@@ -100,6 +111,12 @@ def _coordinates(
     if values.dtype.kind not in "fiu" or values.nbytes > request.limit():
         return {}
     return {axis: np.asarray(values[()] * np.float64(attributes.get("scale_factor", 1)))}
+
+
+def _as_stored(axes: list[str], coordinates: dict[int, Field]) -> dict[int, Field]:
+    """An axis that is not called x, y or z keeps its direction."""
+    named = [name and axes.count(name) == 1 for name in axes]
+    return {axis: at if named[axis] else np.sort(at) for axis, at in coordinates.items()}
 
 
 def _unpacking(
@@ -112,6 +129,12 @@ def _unpacking(
         if values.dtype.kind not in "fiu":
             return values
         marks = [np.ravel(attributes.get(key, [])) for key in ("_FillValue", "missing_value")]
+        if values.dtype.kind != "f" and values.itemsize > 1 and "scale_factor" in attributes:
+            # Real cells can have the value of those never set, but not in whole lines.
+            limits = np.iinfo(values.dtype)
+            unset = limits.min + 1 if limits.min else limits.max
+            if any((values == unset).all(axis).any() for axis in range(values.ndim)):
+                marks.append(np.array([unset]))
         if missing := np.count_nonzero(np.isin(values, np.concatenate([[_UNWRITTEN], *marks]))):
             raise ValueError(f"{request.path} marks {missing} cells as missing; fill them first")
         if _text(attributes.get("_Unsigned", "")).lower() == "true":

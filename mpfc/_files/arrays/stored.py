@@ -13,7 +13,8 @@ from mpfc._files.frames import checked_frame
 
 Shape = tuple[int, ...]
 _BYTES_A_CELL, _MOST_BYTES = 100, 2 * 10**9
-_AXIS = re.compile(r"(?:n|i|dim_?)?([xyz])(?:c|s|dim|[_ (\[].*)?")
+_AXIS = re.compile(r"(?:n|i|dim_?)?([xyz])(?:c|s|dim|[_ (\[/\\].*)?")
+_NUMBER = re.compile(r"\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
 _TIME = re.compile(r"(?:n|sim_)?(?:t|time|step|frame|iteration)s?(?:[_ (\[].*)?")
 
 
@@ -64,6 +65,10 @@ class Stored:
     is_frame: bool = False  # whether `frame` has been spent on picking this array
     remark: str = ""  # what may explain a wrong shape
 
+    def named(self) -> dict[str, int]:
+        """Where each axis is. Names that mean the same, such as x_1 and x_2, tell nothing."""
+        return {n: axis for axis, n in enumerate(self.axes) if n and self.axes.count(n) == 1}
+
     @classmethod
     def of(cls, array: Any, **details: Any) -> "Stored":
         return cls(array.shape, array.__getitem__, **details)
@@ -86,27 +91,24 @@ def pick(request: Request, shapes: Mapping[str, Shape]) -> tuple[str, bool]:
     path, name = request.path, request.name and request.name.strip("/")
     if name in shapes:
         return str(name), False
-    fields = [
-        found
-        for found, shape in shapes.items()
-        if max(shape, default=0) > 1 and not (role(_leaf(found)) and _is_line(shape))
-    ]
+    arrays = [found for found, shape in shapes.items() if name or max(shape, default=0) > 1]
+    fields = [f for f in arrays if not (role(_leaf(f)) and _is_line(shapes[f]))] or arrays
     wanted = (name or "phi").lower().replace(".", "/")
     on_top = [found for found in fields if "/" not in found]
     # Beside groups, a lone line of numbers is more likely a history than the field.
     alone = len(on_top) == 1 and (len(request.shape or ()) == 1 or not _is_line(shapes[on_top[0]]))
     for choices in (
-        [found for found in shapes if found.lower() == wanted],
+        [found for found in arrays if found.lower() == wanted],
         on_top if name is None and alone else [],
-        [found for found in shapes if f"/{found.lower()}".endswith(f"/{wanted}")],
+        [found for found in arrays if f"/{found.lower()}".endswith(f"/{wanted}")],
         [found for found in fields if re.search(rf"(^|/){re.escape(wanted)}[\W_\d]", found.lower())]
         * (request.frame is not None),
         fields if name is None else [],
     ):
         if len(choices) == 1:
             return choices[0], False
-        if request.frame is not None and len({re.sub(r"\d+", "0", c) for c in choices}) == 1:
-            choices.sort(key=lambda found: [float(n) for n in re.findall(r"\d+\.?\d*", found)])
+        if request.frame is not None and len({_NUMBER.sub("0", c) for c in choices}) == 1:
+            choices.sort(key=lambda found: [float(n) for n in _NUMBER.findall(found)])
             return choices[checked_frame(path, request.frame, len(choices))], True
         if choices:
             listed = ", ".join(map(repr, sorted(choices)[:12])) + ", ..." * (len(choices) > 12)

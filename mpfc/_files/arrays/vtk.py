@@ -57,6 +57,8 @@ def read(request: Request) -> Stored:
                 arrays[array.GetName()] = vtk_to_numpy(array).reshape(shape, order="F").copy()
     name, is_frame = pick(request, {name: array.shape for name, array in arrays.items()})
     if hasattr(image, "GetSpacing"):
+        if not image.GetDirectionMatrix().IsIdentity():
+            raise ValueError(f"{path} has turned axes; resample it along x, y and z first")
         along = [h * np.arange(n) for h, n in zip(image.GetSpacing(), points, strict=True)]
     else:
         along = [vtk_to_numpy(getattr(image, f"Get{axis}Coordinates")()).copy() for axis in "XYZ"]
