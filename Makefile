@@ -3,6 +3,8 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 # Two test processes at a time gain nothing from threads of their own in BLAS.
 PYTEST := OPENBLAS_NUM_THREADS=1 pytest --numprocesses=2 --dist=worksteal
+# The editable install hides the source folder from import-linter, unless its build is named.
+SOURCES_ONLY = $(CURDIR)/build/$$("$(BIN)/python" -c "import sys; print('cp%d%d' % sys.version_info[:2])")
 
 .PHONY: install run test lint docs wheel check-wheel test-oldest benchmark clean
 
@@ -19,6 +21,7 @@ lint: .venv/with-lint
 	.venv/bin/ruff format --check .
 	.venv/bin/cython-lint mpfc/_core/*.pyx mpfc/_core/*.pxd
 	.venv/bin/mypy
+	MESONPY_EDITABLE_SKIP="$(SOURCES_ONLY)" .venv/bin/lint-imports --no-cache
 
 docs: .venv/with-docs
 	.venv/bin/mkdocs build --quiet

@@ -18,7 +18,7 @@ from exponential import Exponential
 from matplotlib.figure import Figure
 
 import mpfc
-from mpfc._machine import default_threads
+from mpfc._space.machine import default_threads
 
 END, GOAL = 100, 1e-3
 GRID = mpfc.Grid((128, 128), 128 * 0.785)

@@ -3,7 +3,7 @@
 from common import duration, full_of_grains, label, race, table
 
 import mpfc
-from mpfc._output.report import measure
+from mpfc._run.report import measure
 
 
 def analysed(solver):

@@ -74,8 +74,8 @@ def full_of_grains(shape, state=None, comm=None, **options):
 
     def repeated(array):
         """In the solver's own memory, where a run would have it."""
-        stepper = solver._stepper
-        own = (stepper._pool if array.itemsize == 8 else stepper._single_pool).take()
+        space = solver._integrator.space
+        own = (space.doubles if array.itemsize == 8 else space.singles).take()
         own[...] = array[cells]
         return own
 

@@ -12,7 +12,7 @@ from common import duration, fewest_steps, race, relative_error, seconds, table,
 from scipy import fft
 
 import mpfc
-from mpfc._machine import default_threads
+from mpfc._space.machine import default_threads
 
 END, GOAL = 100, 1e-3
 MODEL = mpfc.Model(0.25, inertia=0)

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 from common import duration, full_of_grains, label, memory, race, table, tile_for
 
-from mpfc._slabs import Slabs
-from mpfc._state import State
+from mpfc._space.slabs import Slabs
+from mpfc._stepping.state import State
 
 STEPS = 40
 

@@ -9,8 +9,8 @@ from baseline import Baseline
 from common import MODEL, duration, full_of_grains, label, race, table, tile_for
 
 import mpfc
-from mpfc._implicit.preconditioner import Preconditioner
-from mpfc._machine import default_threads
+from mpfc._space.machine import default_threads
+from mpfc._stepping.implicit.preconditioner import Preconditioner
 
 TOL, THREADS, LARGE = 1e-8, default_threads(), (2048, 2048)
 
@@ -53,9 +53,10 @@ def cycle_against_streaming():
     """The stream reads the seven arrays that a cycle reads, and writes the four that it writes."""
     solver = full_of_grains(LARGE, method="multigrid")
     solver.step()
-    hierarchy = solver._stepper._method._hierarchy
-    problem = solver._stepper.scheme.problem(solver._laplacian, MODEL, solver._state, 1)
-    inverse = Preconditioner(hierarchy._coarse_laplacian, problem, (0.75, 2))
+    stepper = solver._integrator.stepper
+    hierarchy = stepper._method._hierarchy
+    problem = stepper.scheme.problem(solver._integrator.system, solver._state, 1)
+    inverse = Preconditioner(hierarchy._coarse_space, problem, (0.75, 2))
     shares = np.ones((THREADS, 7, solver.phi.size // THREADS), np.float32)
 
     def stream(arrays):

@@ -11,14 +11,14 @@ from mpfc import _core  # noqa: F401  (an unbuilt checkout should fail here, and
 
 if TYPE_CHECKING:
     from mpfc import analysis, initial, plot
-    from mpfc._adaptive import Adaptive
     from mpfc._case import load_case
     from mpfc._checks import AccuracyWarning
-    from mpfc._energy import Energies
-    from mpfc._implicit import ConvergenceError, Multigrid, StepRecord
-    from mpfc._output.run import Run
-    from mpfc._output.settings import Output
-    from mpfc._schedule import Every
+    from mpfc._physics import Energies
+    from mpfc._run.run import Run
+    from mpfc._run.schedule import Every
+    from mpfc._run.settings import Output
+    from mpfc._stepping.adaptive import Adaptive
+    from mpfc._stepping.implicit import ConvergenceError, Multigrid, StepRecord
     from mpfc._version import __version__
     from mpfc.grid import Grid
     from mpfc.model import Model, Pinning
@@ -27,19 +27,19 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "AccuracyWarning": "_checks",
-    "Adaptive": "_adaptive",
-    "ConvergenceError": "_implicit",
-    "Energies": "_energy",
-    "Every": "_schedule",
+    "Adaptive": "_stepping.adaptive",
+    "ConvergenceError": "_stepping.implicit",
+    "Energies": "_physics",
+    "Every": "_run.schedule",
     "Grid": "grid",
     "Model": "model",
-    "Multigrid": "_implicit",
-    "Output": "_output.settings",
+    "Multigrid": "_stepping.implicit",
+    "Output": "_run.settings",
     "Pinning": "model",
-    "Run": "_output.run",
+    "Run": "_run.run",
     "Simulation": "simulation",
     "Solver": "solver",
-    "StepRecord": "_implicit",
+    "StepRecord": "_stepping.implicit",
     "__version__": "_version",
     "load_case": "_case",
 }

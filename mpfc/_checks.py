@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Field = NDArray[np.float64]
 T = TypeVar("T")
+SIGN_HINT = "many papers write r = -epsilon, so check the sign"
 
 
 class AccuracyWarning(UserWarning):
@@ -145,4 +146,11 @@ def same_shape(name: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> 
 
 def frozen(array: Field) -> Field:
     array.flags.writeable = False
+    return array
+
+
+def positive_field(name: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> Field:
+    array = field(name, values, shape)
+    if (array <= 0).any():
+        raise ValueError(f"{name} must be greater than 0 in every cell, got {array.min():g}")
     return array

@@ -1,4 +1,4 @@
-"""The processes of an MPI job: finding them, sharing a node, and ending them together."""
+"""The processes of an MPI job: finding them, giving each its share, and ending them together."""
 
 import os
 import sys
@@ -61,8 +61,11 @@ def _in_an_interactive_shell() -> bool:
     return os.environ.get("SLURM_PROCID") == "0"
 
 
-def world() -> Any:
-    """The communicator of all the launched processes, or None if there is only one."""
+def world(task: object) -> Any:
+    """The communicator of all the launched processes, or None if there is only one.
+
+    They must all have been given the same `task`.
+    """
     size, _ = launched()
     if size == 1:
         return None
@@ -83,7 +86,8 @@ def world() -> Any:
             f"{started}, but MPI sees {MPI.COMM_WORLD.size}: mpi4py uses another MPI than the one "
             "that launched them, or srun lacks --mpi=pmix or --mpi=pmi2"
         )
-    team(MPI.COMM_WORLD)
+    if any(other != task for other in team(MPI.COMM_WORLD).comm.allgather(task)):
+        raise ValueError("the ranks were given different runs; to run them apart, set MPFC_MPI=0")
     return MPI.COMM_WORLD
 
 
@@ -119,6 +123,17 @@ def team(comm: Any) -> Team:
         _end_all_on_an_uncaught_error()
     _teams.append(found)
     return found
+
+
+def cuts(planes: int, ranks: int) -> list[int]:
+    """Where each rank's planes start, and the last one's end.
+
+    They lie at multiples of a power of two, so that multigrid can halve the slabs.
+    """
+    unit = 2
+    while 16 * unit * ranks <= planes or (planes % (2 * unit * ranks) == 0 and unit < planes):
+        unit *= 2
+    return [*(unit * round(planes // unit * rank / ranks + 0.25) for rank in range(ranks)), planes]
 
 
 def is_active() -> bool:

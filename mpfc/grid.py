@@ -1,6 +1,5 @@
 """The box and its cells."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -9,7 +8,6 @@ import numpy as np
 
 from mpfc import _checks, _ranks
 from mpfc._checks import Field
-from mpfc._slabs import Slabs
 
 
 @dataclass(frozen=True, init=False)
@@ -35,7 +33,6 @@ class Grid:
     boundary: tuple[str, ...]
     if TYPE_CHECKING:  # not fields: a grid is the same grid however it is cut
         _team: _ranks.Team | None
-        _slabs: Slabs
         # If it was sized for a crystal: under which Laplacian, and the strain under the other.
         _fit: tuple[str, float] | None
 
@@ -71,8 +68,7 @@ class Grid:
                 f"shape {self.shape} is too small for {team.comm.size} ranks; it allows {most}, "
                 "since each needs two cells along x, in a grid of two or three axes"
             )
-        slabs = Slabs.even(counts[0], self._periodic[0], team and team.comm)
-        vars(self).update(_team=team if slabs.count > 1 else None, _slabs=slabs, _fit=None)
+        vars(self).update(_team=team if team and team.comm.size > 1 else None, _fit=None)
 
     @property
     def spacing(self) -> tuple[float, ...]:
@@ -82,41 +78,21 @@ class Grid:
     @property
     def local_shape(self) -> tuple[int, ...]:
         """The shape of this rank's arrays. Without `comm` it is `shape`."""
-        return (self._slabs.planes, *self.shape[1:])
+        own = self.local_slice
+        return (own.stop - own.start, *self.shape[1:])
 
     @property
     def local_slice(self) -> slice:
         """Which cells along x this rank holds."""
-        return self._slabs.own
-
-    @property
-    def _comm(self) -> Any:
-        return self._team and self._team.given
+        ranks, rank = (self._team.comm.size, self._team.comm.rank) if self._team else (1, 0)
+        return slice(*_ranks.cuts(self.shape[0], ranks)[rank : rank + 2])
 
     def coordinates(self) -> tuple[Field, ...]:
         """The cell centres: one array of `local_shape` for each axis."""
-        return tuple(np.meshgrid(*self._local_centres, indexing="ij"))
-
-    def _coarsened(self, shape: Sequence[int]) -> "Grid":
-        grid = Grid(shape, self.size, self.boundary)
-        vars(grid).update(_team=self._team, _slabs=self._slabs.coarsened(shape[0]))
-        return grid
-
-    @property
-    def _local_centres(self) -> tuple[Field, ...]:
-        first, *others = self._centres
-        return (first[self.local_slice], *others)
-
-    @property
-    def _centres(self) -> tuple[Field, ...]:
-        return tuple(
+        first, *others = (
             (np.arange(count) + 0.5) * h for count, h in zip(self.shape, self.spacing, strict=True)
         )
+        return tuple(np.meshgrid(first[self.local_slice], *others, indexing="ij"))
 
-    @property
-    def _periodic(self) -> tuple[bool, ...]:
-        return tuple(kind == "periodic" for kind in self.boundary)
-
-    @property
-    def _cell_volume(self) -> float:
-        return math.prod(self.spacing)
+    def _note_fit(self, laplacian: str, strain: float) -> None:
+        vars(self).update(_fit=(laplacian, strain))

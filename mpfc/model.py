@@ -1,7 +1,8 @@
 """The physics."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -87,7 +88,7 @@ class Model:
         ):
             object.__setattr__(self, name, _checks.number(name, getattr(self, name), **limits))
         if _checks.is_sequence(self.mobility):
-            object.__setattr__(self, "mobility", _positive("mobility", self.mobility))
+            object.__setattr__(self, "mobility", _checks.positive_field("mobility", self.mobility))
         elif not callable(self.mobility):
             object.__setattr__(self, "mobility", _checks.number("mobility", self.mobility, above=0))
         if self.beta == self.inertia == 0:
@@ -95,27 +96,16 @@ class Model:
         if self.pinning is not None:
             _checks.instance("pinning", self.pinning, Pinning)
 
-    def _mobility_at(self, phi: Field) -> Field:
-        if not callable(self.mobility):
-            return np.asarray(self.mobility)
-        values = self.mobility(_checks.frozen(phi.view()))
-        name = f"mobility(phi), for phi from {phi.min():.3g} to {phi.max():.3g},"
-        return _positive(
-            name, np.full(phi.shape, values) if np.ndim(values) == 0 else values, phi.shape
-        )
-
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and all(
-            np.array_equal(mine, theirs)
-            for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)
+            _same(getattr(self, field.name), getattr(other, field.name)) for field in fields(self)
         )
 
     def __hash__(self) -> int:
         return hash((self.epsilon, self.beta, self.inertia))
 
 
-def _positive(name: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> Field:
-    array = _checks.field(name, values, shape)
-    if (array <= 0).any():
-        raise ValueError(f"{name} must be greater than 0 in every cell, got {array.min():g}")
-    return array
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return np.array_equal(first, second)
+    return bool(first == second)

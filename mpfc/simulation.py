@@ -6,15 +6,17 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING
 
-from mpfc import _checks, _signals, _terminal
-from mpfc._implicit import ConvergenceError
-from mpfc._landing import slack
-from mpfc._output.settings import Origin, Output
-from mpfc._schedule import Every, Timer, schedule
+from mpfc import _checks
+from mpfc._run import signals, terminal
+from mpfc._run.schedule import Every, Timer, schedule
+from mpfc._run.settings import Origin, Output
+from mpfc._space.slabs import Slabs
+from mpfc._stepping.implicit import ConvergenceError
+from mpfc._stepping.landing import slack
 from mpfc.solver import Solver
 
 if TYPE_CHECKING:
-    from mpfc._output.recorder import Recorder
+    from mpfc._run.recorder import Recorder
 
 Callback = Callable[[Solver], object]
 
@@ -60,7 +62,7 @@ class Simulation:
         progress: bool = True,
     ) -> None:
         self._solver, self.end = _checks.instance("solver", solver, Solver), end
-        self._slabs = solver.grid._slabs
+        self._slabs = Slabs.of(solver.grid)
         self._output = output if output is None else _checks.instance("output", output, Output)
         self._steady = steady if steady is None else _checks.number("steady", steady, above=0)
         self._wall_time = math.inf
@@ -114,32 +116,32 @@ class Simulation:
         others SystemExit, or the program's own handler is called.
         """
         deadline, self._stop_asked = time.monotonic() + self._wall_time, False
-        with _signals.deferred() as signals, ExitStack() as stack:
+        with signals.deferred() as received, ExitStack() as stack:
             if self._output is not None:
                 self._open(self._output, stack)
             if self._end < self._solver.time - slack(self._end):
                 raise ValueError(
                     f"end is {self._end:g}, but the run is at time {self._solver.time:g} already"
                 )
-            reason = self._loop(lambda: self._signalled(signals) or self._is_past(deadline))
+            reason = self._loop(lambda: self._signalled(received) or self._is_past(deadline))
             if self._recorder is not None:
                 self._recorder.checkpoint()
-                if not self._signalled(signals):
+                if not self._signalled(received):
                     self._recorder.summarise()
-        return reason or ("stop" if signals else "wall-time")
+        return reason or ("stop" if received else "wall-time")
 
-    def _signalled(self, signals: list[int]) -> bool:
+    def _signalled(self, received: list[int]) -> bool:
         """Whether a signal has come. One sent to any rank counts for all."""
-        number = int(self._slabs.largest(signals[0] if signals else 0))
-        if number and not signals:
-            signals.append(number)
+        number = int(self._slabs.largest(received[0] if received else 0))
+        if number and not received:
+            received.append(number)
         return bool(number)
 
     def _is_past(self, deadline: float) -> bool:
         return deadline < math.inf and self._slabs.largest(time.monotonic() - deadline) >= 0
 
     def _open(self, output: Output, stack: ExitStack) -> None:
-        from mpfc._output import lock, recorder  # loads h5py
+        from mpfc._run import lock, recorder  # loads h5py
 
         self._slabs.on_root(lambda: stack.enter_context(lock.locked(output.folder)))
         if self._recorder is None:
@@ -149,14 +151,14 @@ class Simulation:
             if resumed:
                 self._called_at = self._solver.steps
             if news and self._progress:
-                _terminal.tell(news)
+                terminal.tell(news)
         else:
             self._recorder.check_claim()
 
     def _loop(self, interrupted: Callable[[], bool]) -> str | None:
         solver, display = self._solver, None
         if self._progress:
-            from mpfc._progress import Display  # loads Rich
+            from mpfc._run.progress import Display  # loads Rich
 
             display = Display(solver.time, self._end)
         try:
@@ -181,7 +183,8 @@ class Simulation:
         timers = [timer for _, timer in self._callbacks]
         timers += self._recorder.timers if self._recorder else ()
         landing = min((timer.next_time(self._solver.time) for timer in timers), default=math.inf)
-        self._solver._step_towards(landing if landing < self._end - slack(self._end) else self._end)
+        to = landing if landing < self._end - slack(self._end) else self._end
+        self._solver._step_towards(to)  # noqa: SLF001
 
     def _serve(self, first: bool) -> str | None:
         """Do what is due at this state. Returns the reason, if it is the last."""
@@ -207,7 +210,8 @@ class Simulation:
     def _reason(self) -> str | None:
         if self._solver.time >= self._end:
             return "end"
-        if self._steady is not None and self._solver._state.is_steady(self._steady, self._slabs):
+        state = self._solver._state  # noqa: SLF001
+        if self._steady is not None and state.is_steady(self._steady, self._slabs):
             return "steady"
         return None
 

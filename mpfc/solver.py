@@ -3,24 +3,21 @@
 import math
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Self, overload
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from mpfc import _adaptive, _checkpoint, _checks, _energy, _machine
-from mpfc._adaptive import Adaptive
-from mpfc._cautions import Cautions
-from mpfc._checkpoint import Checkpoint
+from mpfc import _checks
 from mpfc._checks import Field
-from mpfc._energy import Energies
-from mpfc._implicit import Multigrid, StepRecord, check_method
-from mpfc._landing import even_step, slack
-from mpfc._laplacian import KINDS, Laplacian
-from mpfc._schemes import SCHEMES
-from mpfc._state import State
-from mpfc._stepper import Stepper
+from mpfc._files import checkpoint
+from mpfc._files.checkpoint import Checkpoint
+from mpfc._physics import Energies
+from mpfc._stepping import landing
+from mpfc._stepping.adaptive import Adaptive
+from mpfc._stepping.implicit import Multigrid, StepRecord
+from mpfc._stepping.integrator import Integrator
+from mpfc._stepping.settings import Settings
+from mpfc._stepping.state import FIELDS, State
 from mpfc.grid import Grid
 from mpfc.model import Model
 
@@ -80,54 +77,11 @@ class Solver:
         tol: float = 1e-8,
         threads: int | None = None,
     ) -> None:
-        options = {"scheme": scheme, "method": method, "laplacian": laplacian, "tol": tol}
-        self._set_up(grid, options, threads)
-        self.model, self.dt = model, dt
-        self._state = self._first_state(phi, psi)
-        self._cautions.check_start(model)
-
-    def _set_up(self, grid: Grid, options: dict[str, Any], threads: int | None) -> None:
-        self._grid = _checks.instance("grid", grid, Grid)
-        with grid._slabs.together():
-            _machine.check_fits(grid.shape, grid._team)
-        scheme = SCHEMES[_checks.choice("scheme", options["scheme"], SCHEMES)]
-        kind = _checks.choice("laplacian", options["laplacian"], KINDS)
-        tol = _checks.number("tol", options["tol"], above=0)
-        self._options: dict[str, Any] = options | {"tol": tol}
-        self._threads = (
-            threads if threads is None else _checks.integer("threads", threads, at_least=1)
+        self._integrator = Integrator(
+            Settings(grid, model, dt, scheme, method, laplacian, tol), threads
         )
-        self._laplacian = Laplacian(
-            grid, self._threads or _machine.default_threads(grid._team), kind
-        )
-        self._cautions = Cautions(grid, kind)
-        self._stepper = Stepper(self._laplacian, scheme, options["method"], tol, self._cautions)
-
-    def _first_state(self, phi: ArrayLike, psi: ArrayLike | None) -> State:
-        with self._grid._slabs.together():
-            phi = self._own("phi", phi)
-            zeros = _checks.frozen(np.zeros_like(phi))
-            psi = zeros if psi is None else self._own("psi", psi)
-        # The margin admits an array whose mean was removed in single precision.
-        if abs(self._mean(psi)) > 1e-7 * self._grid._slabs.largest(max(psi.max(), -psi.min())):
-            raise ValueError(
-                f"psi must have zero mean, or mass would not be conserved; its mean is "
-                f"{self._mean(psi):.3g}, so pass psi - psi.mean()"
-            )
-        return State(
-            phi,
-            psi,
-            changes=(zeros,),
-            sizes=(0.0,),
-            mean=self._mean(phi),
-            drift=(0.0, self._mean(psi)),
-        )
-
-    def _own(self, name: str, values: ArrayLike) -> Field:
-        grid = self._grid
-        if grid.shape != grid.local_shape and getattr(values, "shape", None) == grid.shape:
-            values = np.asanyarray(values)[grid.local_slice]
-        return _checks.field(name, values, grid.local_shape)
+        self._state = State.first(self._integrator.space, phi, psi)
+        self._integrator.cautions.check_start(self._integrator.system.energy)
 
     @overload
     def step(self) -> StepRecord: ...
@@ -144,54 +98,36 @@ class Solver:
         """
         record = None
         for _ in range(_checks.integer("n", n, at_least=0)):
-            self._state, record = self._next(math.inf)
+            self._state, record = self._integrator.step(self._state)
         return record
-
-    def _next(self, to: float) -> tuple[State, StepRecord]:
-        state = self._state
-        if isinstance(self._dt, Adaptive):
-            return _adaptive.step(self._stepper, self._dt, self._model, state, to - state.time)
-        return self._stepper(self._model, state, even_step(state.time, to, self._dt, state.last_dt))
 
     def advance(self, to: float) -> StepRecord | None:
         """Step until `time` is exactly `to`, in equal steps no longer than `dt`.
 
         Returns the record of the last step, or None if the time was `to` already.
         """
-        to = _checks.number("to", to)
-        if to < self.time - slack(to):
-            raise ValueError(f"to must not be before the current time {self.time}, got {to}")
-        record = None
+        to, record = landing.not_before(to, self.time), None
         while self.time != to:
             record = self._step_towards(to) or record
         return record
 
     def _step_towards(self, to: float) -> StepRecord | None:
-        """Take one step that does not pass `to`, or none if only round-off is missing."""
-        state, record = self._state, None
-        if to - state.time > slack(to):
-            state, record = self._next(to)
-        if to - state.time <= slack(to):
-            state = replace(state, time=to, time_round_off=0.0)
-        self._state = state
+        self._state, record = self._integrator.towards(self._state, to)
         return record
 
     def energies(self) -> Energies:
         """The free, pseudo and modified energies."""
-        return _energy.energies(self._laplacian, self._model, self._state)
+        return self._integrator.system.energies(self.phi, self.psi, self._state.changes[0])
 
     def mass(self) -> float:
         """The integral of φ over the box."""
-        return self._mean(self._state.phi) * math.prod(self._grid.size)
+        return self._integrator.space.mean(self.phi) * math.prod(self.grid.size)
 
     def gather(self, name: str = "phi") -> Field | None:
         """The whole of "phi", "psi" or "mu". Under MPI all call it, and only rank 0 gets it."""
-        return self._grid._slabs.gathered(
-            getattr(self, _checks.choice("name", name, ("phi", "psi", "mu")))
+        return self._integrator.space.slabs.gathered(
+            getattr(self, _checks.choice("name", name, FIELDS))
         )
-
-    def _mean(self, array: Field) -> float:
-        return self._laplacian.total(array) / math.prod(self._grid.shape)
 
     @property
     def phi(self) -> Field:
@@ -206,9 +142,7 @@ class Solver:
     @property
     def mu(self) -> Field:
         """The chemical potential of `phi`. Under MPI all ranks must ask, and each gets its slab."""
-        return _checks.frozen(
-            _energy.chemical_potential(self._laplacian, self._model, self._state.phi)
-        )
+        return _checks.frozen(self._integrator.system.mu(self.phi))
 
     @property
     def time(self) -> float:
@@ -223,48 +157,28 @@ class Solver:
     @property
     def grid(self) -> Grid:
         """The box and its cells."""
-        return self._grid
+        return self._integrator.settings.grid
 
     @property
     def dt(self) -> float | Adaptive:
         """The time step. It can be changed between steps."""
-        return self._dt
+        return self._integrator.settings.dt
 
     @dt.setter
     def dt(self, dt: float | Adaptive) -> None:
-        if isinstance(dt, Adaptive) and not SCHEMES[self._options["scheme"]].one_step:
-            raise ValueError(
-                "dt cannot be adaptive with scheme 'second-order', which looks two steps back; "
-                "use scheme 'midpoint'"
-            )
-        self._dt = dt if isinstance(dt, Adaptive) else _checks.number("dt", dt, above=0)
+        self._integrator.set_dt(dt)
 
     @property
     def model(self) -> Model:
         """The physics. It can be replaced between steps, to quench or to move a pin."""
-        return self._model
+        return self._integrator.settings.model
 
     @model.setter
     def model(self, model: Model) -> None:
-        pinning = _checks.instance("model", model, Model).pinning
-        if pinning is not None:
-            _checks.same_shape("pinning", pinning.weight.shape, self._grid.local_shape)
-        if isinstance(model.mobility, np.ndarray):
-            _checks.same_shape("mobility", model.mobility.shape, self._grid.local_shape)
-        obstacles = {
-            "does not work in 1D": len(self._grid.shape) == 1,
-            "needs a stencil, which the spectral Laplacian lacks": self._options["laplacian"]
-            == "spectral",
-            "diverges under scheme 'midpoint', whose 2Δφ is implicit": self._options["scheme"]
-            == "midpoint",
-            "needs a constant mobility": not isinstance(model.mobility, float),
-        }
-        check_method(self._options["method"], obstacles)
-        self._cautions.check_resolution(model)
-        self._model = model
+        self._integrator.set_model(model)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in ("phi", "psi", "mu", "time", "steps", "grid"):
+        if name in (*FIELDS, "time", "steps", "grid"):
             raise AttributeError(
                 f"solver.{name} cannot be assigned, as the mass and the scheme's history belong "
                 "to it; to go on from other fields, make a new solver: "
@@ -274,7 +188,7 @@ class Solver:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state to an HDF5 file. A file already there is replaced at one stroke."""
-        _checkpoint.write(_checks.path("path", path), self._checkpoint())
+        checkpoint.write(path, self._checkpoint())
 
     @classmethod
     def load(
@@ -290,35 +204,25 @@ class Solver:
         A file never holds code. If the mobility was a function, pass it again as `mobility`.
         With an MPI `comm` of any size, each rank reads its own slab.
         """
-        saved = _checkpoint.read(_checks.path("path", path), comm)
-        if callable(saved.model.mobility) != callable(mobility):
-            raise ValueError(
-                f"{path} was saved with a mobility function, so pass that as mobility"
-                if mobility is None or callable(saved.model.mobility)
-                else f"{path} holds its own mobility; to change that, assign solver.model"
-            )
-        return cls._from_checkpoint(saved.with_function(mobility), threads)
-
-    def _checkpoint(self) -> Checkpoint:
-        return Checkpoint(self._grid, self._model, self._dt, self._options, self._state)
-
-    @classmethod
-    def _from_checkpoint(cls, saved: Checkpoint, threads: int | None = None) -> Self:
         solver = cls.__new__(cls)
-        solver._set_up(saved.grid, saved.options, threads)
-        solver._restore(saved)
+        solver.__setstate__((checkpoint.load(path, mobility, comm), threads))
         return solver
 
-    def _restore(self, saved: Checkpoint) -> None:
-        self.model, self.dt, self._state = saved.model, saved.dt, saved.state
-        _checks.frozen(self._state.phi)
-        _checks.frozen(self._state.psi)
+    def _checkpoint(self) -> Checkpoint:
+        return Checkpoint(self._integrator.settings, self._state)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._from_checkpoint, (self._checkpoint(), self._threads)
+    def _restore(self, saved: Checkpoint) -> None:
+        """Take a run's model, step and state, and keep the other settings."""
+        self.model, self.dt, self._state = saved.settings.model, saved.settings.dt, saved.state
+
+    def __getstate__(self) -> tuple[Checkpoint, int | None]:
+        return self._checkpoint(), self._integrator.threads
+
+    def __setstate__(self, pickled: tuple[Checkpoint, int | None]) -> None:
+        saved, threads = pickled
+        self._integrator, self._state = Integrator(saved.settings, threads), saved.state
 
     def __repr__(self) -> str:
         return (
-            f"<Solver: {self._options['scheme']} on {' x '.join(map(str, self._grid.shape))} "
-            f"cells, dt={self._dt}, at time {self.time:g} after {self.steps} steps>"
+            f"<Solver: {self._integrator.settings}, at time {self.time:g} after {self.steps} steps>"
         )

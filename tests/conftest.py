@@ -44,4 +44,4 @@ def case(tmp_path, monkeypatch):
 @pytest.fixture
 def no_summary(monkeypatch):
     """Drawing summary.png takes far longer than a small run."""
-    monkeypatch.setattr("mpfc._output.recorder.Recorder.summarise", lambda self: None)
+    monkeypatch.setattr("mpfc._run.recorder.Recorder.summarise", lambda self: None)

@@ -6,7 +6,15 @@ import numpy as np
 from hypothesis import strategies as st
 
 import mpfc
-from mpfc._schemes import SCHEMES
+from mpfc._stepping.schemes import SCHEMES
+
+ODD_GRIDS = [
+    mpfc.Grid(45, 30),
+    mpfc.Grid((12, 35), (7, 20), ("periodic", "neumann")),
+    mpfc.Grid((9, 20), (7, 11), ("neumann", "periodic")),
+    mpfc.Grid((5, 6, 7), (3, 4, 5), ("periodic", "periodic", "neumann")),
+    mpfc.Grid((1, 2, 3), (3, 4, 5), "neumann"),
+]
 
 
 def powers_of_ten(low, high):

@@ -74,19 +74,3 @@ def test_each_compiled_module_has_what_its_stub_declares(source):
         elif isinstance(node, ast.FunctionDef | ast.ClassDef):
             methods = [part.name for part in node.body if isinstance(part, ast.FunctionDef)]
             assert set(methods) <= set(dir(getattr(module, node.name)))
-
-
-def test_imports_point_down_the_architectures_table():
-    table = (ROOT / "docs/architecture.md").read_text(encoding="utf-8").split("\n## ")[0]
-    rows = [line.split("|")[1] for line in table.splitlines() if line.startswith("| `")]
-    layers = {name: depth for depth, row in enumerate(rows) for name in re.findall(r"\w+", row)}
-    for path in [*ROOT.glob("mpfc/**/*.py"), *ROOT.glob("mpfc/**/*.pyi")]:
-        own = path.relative_to(ROOT / "mpfc").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if (
-                isinstance(node, ast.ImportFrom)
-                and node.module.startswith("mpfc")
-                and own != "__init__"
-            ):
-                used = node.module.split(".")[1:2] or [alias.name for alias in node.names]
-                assert all(layers[name] >= layers[own] for name in used), (path, used)

@@ -1,10 +1,14 @@
 """A program written against a release keeps working."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from interface import interface
+
+import mpfc
 
 RELEASES = sorted((Path(__file__).parent / "released").glob("*.json"))
 
@@ -49,3 +53,31 @@ A, B = ["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", "1"]
 )
 def test_the_comparison_notices_a_break(new, fits):
     assert takes_the_same_calls(new, [A, B]) == fits
+
+
+def test_a_script_loads_no_plotting_file_or_command_line_library(tmp_path):
+    script = (
+        "import sys, mpfc; grid = mpfc.Grid(8, 8)\n"
+        "solver = mpfc.Solver(grid, mpfc.Model(0.2), mpfc.initial.noise(grid, 0, 1), 1)\n"
+        "mpfc.Simulation(solver, 2, progress=False).run()\n"
+        "print({'matplotlib', 'h5py', 'click', 'rich', 'pydantic'} & sys.modules.keys())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).strip() == b"set()"
+
+
+def test_every_public_name_imports():
+    assert all(getattr(mpfc, name) is not None for name in mpfc.__all__)
+
+
+def test_plotting_does_not_load_the_analysis(tmp_path):
+    script = "import sys, mpfc.plot; print({'mpfc.analysis', 'mpfc.initial'} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).strip() == b"set()"
+
+
+def test_the_surface_has_grown_only_on_purpose():
+    released = {key for path in RELEASES for key in json.loads(path.read_text(encoding="utf-8"))}
+    assert {key for key in interface().keys() - released if key.startswith("mpfc.")} == {
+        "mpfc.AccuracyWarning",
+        "mpfc.Solver.mu",
+        "mpfc.solver.Solver.mu",
+    }

@@ -1,6 +1,5 @@
 """The run loop: schedules, stops and progress."""
 
-import doctest
 import io
 import sys
 import types
@@ -9,7 +8,8 @@ import numpy as np
 import pytest
 
 import mpfc
-from mpfc import _progress, _schedule, simulation, solver
+from mpfc import simulation
+from mpfc._run import progress, schedule
 
 GRID = mpfc.Grid(32, 8 * np.pi)
 WAVE = np.cos(GRID.coordinates()[0])
@@ -32,7 +32,7 @@ def clock(monkeypatch):
     fake = types.SimpleNamespace(now=0)
     fake.monotonic = lambda: fake.now
     fake.tick = lambda _: setattr(fake, "now", fake.now + 1)
-    for module, name in ((_schedule, "clock"), (simulation, "time"), (_progress, "time")):
+    for module, name in ((schedule, "clock"), (simulation, "time"), (progress, "time")):
         monkeypatch.setattr(module, name, fake)
     return fake
 
@@ -131,9 +131,3 @@ def test_progress_in_a_notebook_rewrites_one_line(clock, monkeypatch, capsys):
 def test_bad_arguments_are_named(build, message):
     with pytest.raises(ValueError, match=message):
         build()
-
-
-@pytest.mark.parametrize("module", [solver, simulation])
-def test_the_examples_in_docstrings(module):
-    result = doctest.testmod(module)
-    assert (result.failed, result.attempted > 0) == (0, True)

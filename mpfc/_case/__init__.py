@@ -9,16 +9,17 @@ from typing import Any
 
 import tomli_w
 
-from mpfc import _checks, _machine, initial
-from mpfc._adaptive import Adaptive
+from mpfc import _checks, initial
 from mpfc._case import document, schema
 from mpfc._case.document import Tables
-from mpfc._implicit import Multigrid
-from mpfc._laplacian import KINDS
-from mpfc._output import folder as run_folder
-from mpfc._output import identity
-from mpfc._output.settings import Origin, Output
-from mpfc._schedule import Every
+from mpfc._run import folder as run_folder
+from mpfc._run import identity
+from mpfc._run.schedule import Every
+from mpfc._run.settings import Origin, Output
+from mpfc._space import machine
+from mpfc._space.fourier import LAPLACIANS
+from mpfc._stepping.adaptive import Adaptive
+from mpfc._stepping.implicit import Multigrid
 from mpfc.grid import Grid
 from mpfc.model import Model, Pinning
 from mpfc.simulation import Simulation
@@ -88,7 +89,7 @@ def _resolved(tables: Tables, base: Path) -> Tables:
     }
     shared = {"epsilon": case["model"]["epsilon"], "laplacian": case["solver"]["laplacian"]}
     with _blaming({"solver": shared}):
-        _checks.choice("laplacian", shared["laplacian"], KINDS)
+        _checks.choice("laplacian", shared["laplacian"], LAPLACIANS)
     shared["lattice"] = grid.get("lattice") if fitted else None
     kind, keys = schema.initial_table(tables.get("initial"))
     given = schema.checked("initial", tables["initial"], keys, shared)
@@ -121,7 +122,7 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> Simulation
     time, start = case["time"], dict(case["initial"])
     with _blaming({"grid": case["grid"]}):
         grid = (Grid if "shape" in case["grid"] else initial.fitted_grid)(**case["grid"], comm=comm)
-        _machine.check_fits(grid.shape, grid._team)
+        machine.check_fits(grid)
     with _blaming({"output": case["output"]}):
         output = Output(
             place.folder, **case["output"], resume=place.resume, overwrite=place.overwrite
@@ -147,7 +148,7 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> Simulation
     keys = {f"initial.{key}": value for key, value in _plain(start).items() if key != "path"}
     if "path" in start:
         keys["the content of initial.path"] = identity.fingerprint(grid, solver.phi)
-    simulation._origin = Origin(_text(case, output.folder), keys)
+    simulation._origin = Origin(_text(case, output.folder), keys)  # noqa: SLF001
     return simulation
 
 

@@ -13,16 +13,21 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, create_model
 
 from mpfc import _checks, initial
-from mpfc._adaptive import Adaptive
-from mpfc._implicit import Multigrid
-from mpfc._output.settings import Output
-from mpfc._schedule import Every
+from mpfc._run.schedule import Every
+from mpfc._run.settings import Output
+from mpfc._stepping.adaptive import Adaptive
+from mpfc._stepping.implicit import Multigrid
 from mpfc.grid import Grid
 from mpfc.model import Model
 from mpfc.simulation import Simulation
 from mpfc.solver import Solver
 
-KINDS = {name: getattr(initial, name) for name in initial._KINDS}
+# Every function of `mpfc.initial` that starts from a grid makes a state on it.
+KINDS = {
+    name: function
+    for name, function in inspect.getmembers(initial, inspect.isfunction)
+    if next(iter(inspect.signature(function).parameters)) == "grid"
+}
 _NAMES = {"boundary", "fields", "laplacian", "lattice", "linearization", "method", "precision"}
 _COUNTS = {"cells", "centres", "frame", "points", "seed", "shape", "steps", "sweeps", "threads"}
 

@@ -1,11 +1,11 @@
-"""The pointwise work of the transform solver, which mpfc._implicit.transform explains."""
+"""The pointwise work of the transform solver. See mpfc._stepping.implicit.transform."""
 from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
+from mpfc._core.energy cimport bend, linear_of, newton_excess, picard_slope, rise, twist
 from mpfc._core.equations cimport Equations, Terms, note_slopes, weights_at, write_potential
 from mpfc._core.mesh cimport add_to_peak, add_to_sum, row_start, scratch_row
 from mpfc._core.platform cimport DoubleOut, FloatOut, bits_of
-from mpfc._core.potential cimport newton_excess, picard_slope, rise
 from mpfc._core.rows cimport row_sum, size_from
 from mpfc._core.schedule cimport Operation
 
@@ -209,7 +209,7 @@ cdef inline void shift_cells(
     for k in range(x.terms.axes.width):
         change, u = x.factor * way[k], x.terms.phi[start + k] + v[k]
         residual[k] += x.shift * change - rise(
-            u, v[k], change, x.terms.secant, x.terms.alpha + 2 * weights[k]
+            u, v[k], change, x.terms.secant, linear_of(x.terms.alpha, weights[k])
         )
         rounded[k] = <float>residual[k]
         v[k] += change
@@ -263,8 +263,8 @@ cdef inline void turn_row(
         image[k] = x.residual[start + k] - x.mean + x.factor * image[k]
         v = x.terms.v[start + k]
         u = x.terms.phi[start + k] + v
-        slope = picard_slope(u, v, secant, x.terms.alpha + 2 * weights[k])
+        slope = picard_slope(u, v, secant, linear_of(x.terms.alpha, weights[k]))
         slope += newton_excess(u, v, secant)
         linear[k] = p * (image[k] + (slope - x.shift) * p)
-        square[k] = p * p * p * (3 * u + secant * (u + 2 * v))
-        cube[k] = p * p * p * p * (1 + secant)
+        square[k] = p * p * p * bend(u, v, secant)
+        cube[k] = p * p * p * p * twist(secant)

@@ -2,6 +2,7 @@
 from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
+from mpfc._core.energy cimport concave, linear_of
 from mpfc._core.equations cimport Equations, Terms, note_slopes, write_potential
 from mpfc._core.level cimport (
     BASE_U, BASE_V, KAPPA, LINEAR, MU, PHI, PREVIOUS_PHI, SOURCE, Level, Storage, clear_row,
@@ -43,7 +44,7 @@ cdef void write_right_side(
         lag = terms.last_change if terms.extrapolation else terms.v  # no scheme has both
         weight = terms.extrapolation + terms.backward
         for k in range(terms.axes.width):
-            out[k] = 2 * terms.phi[start + k] + weight * lag[start + k]
+            out[k] = concave(terms.phi[start + k] + weight * lag[start + k])
         add_laplacian(terms.axes, out, 1, terms.phi, i, j)
         add_laplacian(terms.axes, out, 1, terms.v, i, j)
 
@@ -95,7 +96,7 @@ cdef void load_base(
     split_row(level, half_row(level, BASE_V, i, j, 0), terms.v + start)
     if terms.weight != NULL:
         for k in range(width):
-            row[k] = terms.alpha + 2 * terms.weight[start + k]
+            row[k] = linear_of(terms.alpha, terms.weight[start + k])
         split_row(level, half_row(level, LINEAR, i, j, 0), row)
     clear_row(level, PREVIOUS_PHI, i, j)
 

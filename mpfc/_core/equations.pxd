@@ -1,9 +1,9 @@
 from libc.math cimport fabs
 from libc.stdint cimport INT64_MAX, int64_t
 
+from mpfc._core.energy cimport linear_of, newton_excess, picard_slope, pinning_force
 from mpfc._core.mesh cimport Axes, Mesh, add_to_peak
 from mpfc._core.platform cimport DoubleOut, bits_of
-from mpfc._core.potential cimport newton_excess, picard_slope
 from mpfc._core.rows cimport size_from
 
 # The slots in which `note_slopes` leaves its peaks.
@@ -13,7 +13,7 @@ cdef enum:
 
 
 cdef struct Terms:
-    # The fields of mpfc._implicit.problem.Problem, and its unknown v.
+    # The fields of mpfc._stepping.implicit.Problem and of its energy, and its unknown v.
     const Axes* axes
     const double* phi
     const double* psi
@@ -47,8 +47,8 @@ cdef inline void write_potential(Terms terms, DoubleOut out, Py_ssize_t start) n
     if terms.weight != NULL:
         for k in range(terms.axes.width):
             cell = start + k
-            out[k] += 2 * terms.weight[cell] * (
-                (terms.phi[cell] - terms.target[cell]) + terms.v[cell]
+            out[k] += pinning_force(
+                terms.weight[cell], (terms.phi[cell] - terms.target[cell]) + terms.v[cell]
             )
 
 
@@ -61,7 +61,7 @@ cdef inline void note_slopes(Terms terms, Py_ssize_t i, Py_ssize_t start) noexce
     for k in range(start, start + terms.axes.width):
         u, v = terms.phi[k] + terms.v[k], terms.v[k]
         slope = bits_of(fabs(
-            picard_slope(u, v, terms.secant, terms.alpha + 2 * weights[k - start])
+            picard_slope(u, v, terms.secant, linear_of(terms.alpha, weights[k - start]))
             + newton_excess(u, v, terms.secant)
         ))
         steepest, flattest = max(steepest, slope), min(flattest, slope)

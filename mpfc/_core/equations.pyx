@@ -12,14 +12,14 @@ cdef class Equations:
         self.terms.phi = mesh.data(problem.phi)
         self.terms.psi = mesh.data(problem.psi)
         self.terms.last_change = mesh.data(problem.last_change)
-        if problem.pinning is not None:
-            self.terms.weight = mesh.data(problem.pinning.weight)
-            self.terms.target = mesh.data(problem.pinning.target)
+        if problem.energy.pinning is not None:
+            self.terms.weight = mesh.data(problem.energy.pinning.weight)
+            self.terms.target = mesh.data(problem.energy.pinning.target)
         self.terms.diffusion = problem.diffusion
         self.terms.momentum = problem.momentum
         self.terms.extrapolation = problem.extrapolation
         self.terms.secant = problem.secant
-        self.terms.alpha = problem.alpha
+        self.terms.alpha = problem.energy.alpha
         self.terms.backward = problem.backward
         self.terms.stabiliser = problem.stabiliser
 

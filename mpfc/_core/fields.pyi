@@ -21,5 +21,5 @@ def advance(
     drift: tuple[float, float],
 ) -> tuple[float, float, float]: ...
 def energy_sums(
-    mesh: Mesh, phi: NDArray[np.float64], change: NDArray[np.float64], alpha: float, pinning: Any
+    mesh: Mesh, energy: Any, phi: NDArray[np.float64], change: NDArray[np.float64]
 ) -> tuple[float, float]: ...

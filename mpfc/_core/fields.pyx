@@ -3,6 +3,7 @@ from libc.math cimport fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
+from mpfc._core.energy cimport concave, density, pinning_density
 from mpfc._core.mesh cimport (
     Axes, Mesh, add_laplacian, add_to_peak, add_to_sum, row_start, scratch_row,
 )
@@ -99,34 +100,32 @@ cdef inline double advance_cells(
     return size_from(peak)
 
 
-def energy_sums(Mesh mesh not None, phi, change, double alpha, pinning):
-    """The sums over all cells of the free energy density and of |grad change|^2."""
-    pins = () if pinning is None else (pinning.weight, pinning.target)
-    run(mesh, energy_plane, (phi, change, *pins), (alpha,), mesh.halo(phi, change))
+def energy_sums(Mesh mesh not None, energy, phi, change):
+    """The sums over all cells of the free energy's density, and of what `change` adds to it."""
+    pins = () if energy.pinning is None else (energy.pinning.weight, energy.pinning.target)
+    run(mesh, energy_plane, (phi, change, *pins), (energy.alpha,), mesh.halo(phi, change))
     return mesh.total(0), mesh.total(1)
 
 
 cdef void energy_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
-    # Summed by parts, |grad f|^2 is -f Lap f under both boundary conditions.
     cdef Arguments x = (<Arguments*>context)[0]
     cdef double* row = scratch_row(x.axes, worker, 0)
-    cdef double phi, kappa, alpha = x.numbers[0]
+    cdef double offset, alpha = x.numbers[0]
     cdef Py_ssize_t j, k, start, width = x.axes.width
     for j in range(x.axes.rows):
         start = row_start(x.axes, i, j)
         memset(row, 0, width * sizeof(double))
         add_laplacian(x.axes, row, 1, x.arrays[0], i, j)
         for k in range(width):
-            phi, kappa = x.arrays[0][start + k], row[k]
-            row[k] = phi * phi * (phi * phi / 4 + alpha / 2) + kappa * (phi + kappa / 2)
+            row[k] = density(x.arrays[0][start + k], row[k], alpha)
         if x.count > 2:
             for k in range(width):
-                phi = x.arrays[0][start + k] - x.arrays[3][start + k]
-                row[k] += x.arrays[2][start + k] * phi * phi
+                offset = x.arrays[0][start + k] - x.arrays[3][start + k]
+                row[k] += pinning_density(x.arrays[2][start + k], offset)
         add_to_sum(x.axes, i, 0, row_sum(row, width))
 
         memset(row, 0, width * sizeof(double))
         add_laplacian(x.axes, row, -1, x.arrays[1], i, j)
         for k in range(width):
-            row[k] *= x.arrays[1][start + k]
+            row[k] *= concave(x.arrays[1][start + k]) / 4
         add_to_sum(x.axes, i, 1, row_sum(row, width))

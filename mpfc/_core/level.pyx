@@ -60,8 +60,8 @@ cdef class Level:
         """Take a problem's coefficients, here and below."""
         self.storage.diffusion, self.storage.secant = problem.diffusion, problem.secant
         self.storage.newton = newton
-        if problem.pinning is None:
-            self.make_uniform(LINEAR, problem.alpha)
+        if problem.energy.pinning is None:
+            self.make_uniform(LINEAR, problem.energy.alpha)
         else:
             self.storage.uniform[LINEAR] = False
         if self.coarser is not None:

@@ -1,11 +1,11 @@
 # The residuals of a level's three equations (see level.pyx), which the smoother
 # removes and the restriction hands down.
+from mpfc._core.energy cimport rise
 from mpfc._core.level cimport (
     BASE_U, BASE_V, KAPPA, LINEAR, MU, PHI, SOURCE, Flat, Solid, Stencil, Storage, half_row,
     half_width, laplacian, set_stencil,
 )
 from mpfc._core.platform cimport FloatOut
-from mpfc._core.potential cimport rise
 
 
 cdef struct Triple:

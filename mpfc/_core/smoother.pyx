@@ -1,13 +1,13 @@
 """The paper's red-black Gauss-Seidel smoother on (phi, mu, kappa), as stages on a level."""
 from libc.math cimport fabsf
 
+from mpfc._core.energy cimport newton_excess, picard_slope
 from mpfc._core.level cimport (
     KAPPA, MU, PHI, PREVIOUS_PHI, UNKNOWNS, Flat, Solid, Stencil, Storage, clear_row, fill_ghosts,
     half_row, half_width, set_stencil,
 )
 from mpfc._core.mesh cimport add_to_peak, scratch_row
 from mpfc._core.platform cimport FloatOut
-from mpfc._core.potential cimport newton_excess, picard_slope
 from mpfc._core.residual cimport Inputs, Triple, cell_residual, inputs_at
 from mpfc._core.rows cimport row_peak
 from mpfc._core.schedule cimport Stage

@@ -12,6 +12,7 @@ import numpy as np
 from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._files import atomic, hdf5, transaction
+from mpfc._space import geometry
 from mpfc.grid import Grid
 
 NAME = "fields.vtkhdf"
@@ -138,7 +139,7 @@ def _lay_out(
             chunks=(1, chunk_length(shape), *shape[1:]), **packing,
         )  # fmt: skip
 
-    for axis, centres in zip(axes, grid._centres, strict=True):
+    for axis, centres in zip(axes, geometry.centres(grid), strict=True):
         file.create_dataset(axis, data=centres).make_scale(axis)
     file["time"].make_scale("time")
     file["step"].dims[0].attach_scale(file["time"])

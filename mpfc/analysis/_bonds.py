@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay
 
 from mpfc._checks import Field
+from mpfc._space import geometry
 from mpfc.analysis import _box
 from mpfc.analysis._box import Indices
 from mpfc.grid import Grid
@@ -69,7 +70,7 @@ def triangulate(grid: Grid, positions: Field) -> Bonds:
     origins, images = np.divmod(codes, max(len(points), 1))
     vectors = (points[images] - points[origins]) @ [1, 1j]
     depths = np.minimum(positions, grid.size - positions) / spacing
-    shares = np.where(grid._periodic, 1, np.minimum(0.5 + depths / 0.93, 1)).prod(axis=1)
+    shares = np.where(geometry.periodic(grid), 1, np.minimum(0.5 + depths / 0.93, 1)).prod(axis=1)
     return Bonds(origins, atoms[images], vectors, spacing, enclosed[:count], shares)
 
 
@@ -82,7 +83,7 @@ def components(count: int, first: Indices, second: Indices) -> Indices:
 def _with_images(grid: Grid, positions: Field, margin: float) -> tuple[Field, Indices]:
     """The atoms followed by their periodic images near the box, and which atom each one is."""
     points, atoms = positions, np.arange(len(positions))
-    for axis in np.flatnonzero(grid._periodic):
+    for axis in np.flatnonzero(geometry.periodic(grid)):
         length = grid.size[axis]
         turns = sorted(range(-math.ceil(margin / length), math.ceil(margin / length) + 1), key=abs)
         points = np.concatenate([points + turn * length * np.eye(2)[axis] for turn in turns])

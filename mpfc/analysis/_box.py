@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from mpfc._checks import Field
+from mpfc._space import geometry
 from mpfc.grid import Grid
 
 Indices = NDArray[np.intp]
@@ -14,16 +15,16 @@ def inside(grid: Grid, positions: Field) -> Field:
     """Wrapped round periodic edges, and held between walls."""
     wrapped = np.mod(positions, grid.size)
     wrapped[wrapped > np.multiply(grid.size, 1 - 1e-12)] = 0
-    return np.where(grid._periodic, wrapped, np.clip(positions, 0, grid.size))
+    return np.where(geometry.periodic(grid), wrapped, np.clip(positions, 0, grid.size))
 
 
 def shortest(grid: Grid, vectors: Field) -> Field:
     """The vectors to the nearest periodic images."""
-    return np.asarray(vectors - np.rint(vectors / grid.size) * grid.size * grid._periodic)
+    return np.asarray(vectors - np.rint(vectors / grid.size) * grid.size * geometry.periodic(grid))
 
 
 def tree(grid: Grid, positions: Field) -> KDTree:
-    return KDTree(positions, boxsize=np.multiply(grid.size, grid._periodic))
+    return KDTree(positions, boxsize=np.multiply(grid.size, geometry.periodic(grid)))
 
 
 def nearest_distance(grid: Grid, positions: Field) -> float:

@@ -1,14 +1,17 @@
 """Measurements of the field as a whole."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from mpfc import _checks, _machine
+from mpfc import _checks
 from mpfc._checks import Field
-from mpfc._laplacian import Laplacian
+from mpfc._physics import System
+from mpfc._space import Space, machine
+from mpfc._space.fourier import LAPLACIANS
 from mpfc.analysis import _filters
 from mpfc.grid import Grid
 from mpfc.model import Model
@@ -33,7 +36,7 @@ def solid_fraction(grid: Grid, phi: ArrayLike) -> float:
 def structure_factor(grid: Grid, phi: ArrayLike) -> tuple[tuple[Field, ...], Field]:
     """The wavenumbers along each axis, ascending, and ``|∫ (φ - mean) exp(-ik·x)|² / volume``."""
     values = _filters.checked(grid, phi)
-    spectrum = fft.fftn(values - values.mean(), norm="forward", workers=_machine.default_threads())
+    spectrum = fft.fftn(values - values.mean(), norm="forward", workers=machine.default_threads())
     wavenumbers = tuple(
         2 * np.pi * fft.fftshift(fft.fftfreq(count, h))
         for count, h in zip(grid.shape, grid.spacing, strict=True)
@@ -78,12 +81,8 @@ def free_energy_density(
         The solver's Laplacian.
     """
     values, width = _filters.checked(grid, phi), _checks.number("width", width, at_least=0)
-    pinning = _checks.instance("model", model, Model).pinning
-    bent = Laplacian(
-        Grid(grid.shape, grid.size, grid.boundary), _machine.default_threads(), laplacian
-    )(values)
-    density = values**2 * (values**2 / 4 + (1 - model.epsilon) / 2) + bent * (values + bent / 2)
-    if pinning is not None:
-        _checks.same_shape("pinning", pinning.weight.shape, grid.shape)
-        density += pinning.weight * (values - pinning.target) ** 2
+    kind = _checks.choice("laplacian", laplacian, LAPLACIANS)
+    whole = Space(Grid(grid.shape, grid.size, grid.boundary), kind)
+    model = replace(_checks.instance("model", model, Model), mobility=1.0)  # it may be a slab
+    density = System(whole, model).density(values)
     return _filters.smoothed(grid, density, width)

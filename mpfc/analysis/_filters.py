@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from mpfc import _checks, _machine
+from mpfc import _checks
 from mpfc._checks import Field
-from mpfc._fourier import filtered
+from mpfc._space import geometry, machine
+from mpfc._space.fourier import filtered
 from mpfc.grid import Grid
 
 # Smoothing over this length removes noise and harmonics, and leaves this share of the lattice.
@@ -33,8 +34,10 @@ def faintest(phi: Field) -> float:
 
 def smoothed(grid: Grid, values: Field, width: float) -> Field:
     """The convolution with a Gaussian of standard deviation `width`."""
-    with fft.set_workers(_machine.default_threads()):
-        for axis, (periodic, length) in enumerate(zip(grid._periodic, grid.size, strict=True)):
+    with fft.set_workers(machine.default_threads()):
+        for axis, (periodic, length) in enumerate(
+            zip(geometry.periodic(grid), grid.size, strict=True)
+        ):
             gains = partial(_gaussian, width, (1 + periodic) * np.pi / length)
             values = filtered(values, axis, periodic, gains)
     return values

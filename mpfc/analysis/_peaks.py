@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from mpfc import _checks
 from mpfc._checks import Field
+from mpfc._space import geometry
 from mpfc.analysis import _box, _filters
 from mpfc.analysis._atoms import Atoms
 from mpfc.analysis._box import Indices
@@ -38,7 +39,7 @@ def find_atoms(
     threshold = _checks.number("threshold", threshold, at_least=0, at_most=1)
     height = _filters.smoothed(grid, values, _filters.FINE)
     height *= _sign(height, _checks.choice("peaks", peaks, ("auto", "minima", "maxima")))
-    for axis, periodic in enumerate(grid._periodic):
+    for axis, periodic in enumerate(geometry.periodic(grid)):
         ghosts = [(int(axis == other),) * 2 for other in range(height.ndim)]
         height = np.pad(height, ghosts, mode="wrap" if periodic else "edge")
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mpfc._checks import Field
+from mpfc._space import geometry
 from mpfc.grid import Grid
 
 
@@ -14,7 +15,7 @@ def frame(
     """One frame. The axes that the grid lacks are 2π long, with the atoms at 0."""
     missing = 3 - len(grid.shape)
     cell = np.diag([*grid.size, *[2 * np.pi] * missing]).ravel().tolist()
-    periodic = " ".join("FT"[wraps] for wraps in (*grid._periodic, *[False] * missing))
+    periodic = " ".join("FT"[wraps] for wraps in (*geometry.periodic(grid), *[False] * missing))
     kinds = "".join(f":{n}:{'I' if c.dtype.kind == 'i' else 'R'}:1" for n, c in columns.items())
     heading = f'Lattice="{" ".join(map(repr, cell))}" Properties=species:S:1:pos:R:3{kinds}'
     heading += f' pbc="{periodic}"' + ("" if time is None else f" Time={time!r}")

@@ -5,12 +5,12 @@ Each returns exactly the mean density it is asked for, and the same array for th
 `coexistence` help to choose the grid and the density.
 """
 
+from mpfc.initial._coexistence import Coexistence, coexistence
 from mpfc.initial._crystals import crystal, dipole, slab
 from mpfc.initial._file import file
 from mpfc.initial._fitting import fitted_grid
 from mpfc.initial._grains import bicrystal, voronoi
 from mpfc.initial._noise import noise
-from mpfc.initial._phases import Coexistence, coexistence
 from mpfc.initial._seeds import random_seeds, seeds
 
 __all__ = [
@@ -27,4 +27,3 @@ __all__ = [
     "slab",
     "voronoi",
 ]
-_KINDS = [name for name in __all__ if name not in ("Coexistence", "coexistence", "fitted_grid")]

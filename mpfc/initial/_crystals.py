@@ -8,9 +8,10 @@ from scipy.spatial.transform import Rotation
 
 from mpfc import _checks
 from mpfc._checks import Field
+from mpfc._physics import lattices
+from mpfc._physics.lattices import Orientation
 from mpfc.grid import Grid
-from mpfc.initial import _fitting, _geometry, _lattices
-from mpfc.initial._lattices import Orientation
+from mpfc.initial import _fitting, _shapes
 
 
 def crystal(
@@ -42,15 +43,15 @@ def crystal(
     laplacian
         The solver's Laplacian, which sets the wavelength.
     """
-    axes = _geometry.axes_of(grid)
+    axes = _shapes.axes_of(grid)
     kind, turn = (
-        _lattices.named(lattice, axes),
-        _lattices.rotation("orientation", orientation, axes),
+        lattices.named(lattice, axes),
+        lattices.rotation("orientation", orientation, axes),
     )
     amplitude = kind.amplitude(mean, epsilon)
     waves = _fitting.wavevectors(grid, kind, turn, laplacian, across=range(axes))
-    pattern = _geometry.plane_waves(_geometry.positions(grid), waves)
-    return _geometry.with_mean(grid, 2 * amplitude * pattern, mean)
+    pattern = _shapes.plane_waves(_shapes.positions(grid), waves)
+    return _shapes.with_mean(grid, 2 * amplitude * pattern, mean)
 
 
 def slab(
@@ -75,10 +76,10 @@ def slab(
     solid
         The density in the layer, by default `mean`. The liquid makes up the mean.
     """
-    axes = _geometry.axes_of(grid)
+    axes = _shapes.axes_of(grid)
     kind, turn = (
-        _lattices.named(lattice, axes),
-        _lattices.rotation("orientation", orientation, axes),
+        lattices.named(lattice, axes),
+        lattices.rotation("orientation", orientation, axes),
     )
     mean, height = _checks.number("mean", mean), grid.size[-1]
     thickness = height / 2 if thickness is None else _checks.number("thickness", thickness, above=0)
@@ -88,13 +89,13 @@ def slab(
         kind.amplitude(mean, epsilon) if solid is None else kind.amplitude(solid, epsilon, "solid")
     )
     waves = _fitting.wavevectors(grid, kind, turn, laplacian, across=range(axes - 1))
-    position = _geometry.positions(grid)
+    position = _shapes.positions(grid)
     position[-1] = position[-1] - height / 2
-    share = _geometry.share(thickness / 2 - np.abs(position[-1]))
-    phi = 2 * amplitude * share * _geometry.plane_waves(position, waves)
+    share = _shapes.share(thickness / 2 - np.abs(position[-1]))
+    phi = 2 * amplitude * share * _shapes.plane_waves(position, waves)
     if solid is not None:
         phi += (solid - mean) * share / (1 - thickness / height)
-    return _geometry.with_mean(grid, phi, mean)
+    return _shapes.with_mean(grid, phi, mean)
 
 
 def dipole(
@@ -117,24 +118,24 @@ def dipole(
         with its extra row above it, and the second along -x. By default they are half the
         box apart along y, where they cannot glide together.
     """
-    axes = _geometry.axes_of(grid)
+    axes = _shapes.axes_of(grid)
     if axes == 1:
         raise ValueError("a dislocation needs a grid of two or three axes, but this has one")
-    kind, (width, height) = _lattices.named(lattice, axes), grid.size[:2]
+    kind, (width, height) = lattices.named(lattice, axes), grid.size[:2]
     amplitude = kind.amplitude(mean, epsilon)
     if centres is None:
         centres = [(width / 2, height / 4), (width / 2, 3 * height / 4)]
     if not _checks.is_sequence(centres) or len(centres) != 2:
         raise ValueError(f"centres must be two points (x, y), got {centres!r}")
-    cores = _geometry.given_points(grid.size[:2], centres)
+    cores = _shapes.given_points(grid.size[:2], centres)
     waves = _fitting.wavevectors(grid, kind, Rotation.identity(), laplacian, across=range(axes))
-    position = _geometry.positions(grid)
+    position = _shapes.positions(grid)
     angle = _winding(position, cores[0], width, height) - _winding(
         position, cores[1], width, height
     )
     phases = [-index[0] * angle for index in kind.indices]
-    return _geometry.with_mean(
-        grid, 2 * amplitude * _geometry.plane_waves(position, waves, phases), mean
+    return _shapes.with_mean(
+        grid, 2 * amplitude * _shapes.plane_waves(position, waves, phases), mean
     )
 
 

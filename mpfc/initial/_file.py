@@ -6,6 +6,7 @@ from numpy.typing import DTypeLike
 
 from mpfc import _checks
 from mpfc._checks import Field
+from mpfc._space.slabs import Slabs
 from mpfc.grid import Grid
 
 
@@ -46,6 +47,6 @@ def file(
     if frame is not None:
         frame = _checks.integer("frame", frame, at_least=-(2**63))
     transpose = _checks.flag("transpose", transpose)
-    with _checks.instance("grid", grid, Grid)._slabs.together():
+    with Slabs.of(_checks.instance("grid", grid, Grid)).together():
         request = arrays.Request(path, name, frame, transpose, dtype, grid.shape)
         return arrays.read(request, grid.local_slice).values.copy()

@@ -9,10 +9,11 @@ from scipy.spatial.transform import Rotation
 
 from mpfc import _checks
 from mpfc._checks import Field
-from mpfc._laplacian import KINDS, symbol
+from mpfc._physics import lattices
+from mpfc._physics.lattices import Lattice
+from mpfc._space import geometry
+from mpfc._space.fourier import LAPLACIANS, eigenvalues
 from mpfc.grid import Grid
-from mpfc.initial import _lattices
-from mpfc.initial._lattices import Lattice
 
 
 def fitted_grid(
@@ -47,14 +48,14 @@ def fitted_grid(
     axes = (
         len(cells)
         if _checks.is_sequence(cells)
-        else _lattices.named(lattice, 3 if lattice else 1).axes
+        else lattices.named(lattice, 3 if lattice else 1).axes
     )
     if not 1 <= axes <= 3:
         raise ValueError(f"cells must have one to three axes, got {cells!r}")
     counts = [
         _checks.integer("cells", n, at_least=1) for n in _checks.per_axis("cells", cells, axes)
     ]
-    kind = _lattices.named(lattice, axes)
+    kind = lattices.named(lattice, axes)
     sides = np.array([*kind.cell, *kind.cell[:1] * (axes - kind.axes)])
     each = [
         _checks.integer("points", n, at_least=4) for n in _checks.per_axis("points", points, axes)
@@ -64,20 +65,23 @@ def fitted_grid(
     if kind.name == "triangular" and each[1] < 6:
         raise ValueError(f"points must be at least 6 along y, which has two rows, got {each[1]}")
 
-    fits = {name: _unstrained(kind, sides, each, name) for name in KINDS}
+    fits = {name: _unstrained(kind, sides, each, name) for name in LAPLACIANS}
     grid = Grid(
         [n * m for n, m in zip(counts, each, strict=True)],
-        (fits[_checks.choice("laplacian", laplacian, KINDS)] * counts).tolist(),
+        (fits[_checks.choice("laplacian", laplacian, LAPLACIANS)] * counts).tolist(),
         boundary,
         comm=comm,
     )
-    vars(grid)["_fit"] = laplacian, float(np.abs(np.log(np.divide(*fits.values()))).max())
+    strain = float(np.abs(np.log(np.divide(*fits.values()))).max())
+    grid._note_fit(laplacian, strain)  # noqa: SLF001
     return grid
 
 
 def _unstrained(kind: Lattice, sides: Field, points: list[int], laplacian: str) -> Field:
     """Every wave's eigenvalue is to be 1, and each axis adds to it in proportion to 1 / side²."""
-    parts = symbol(laplacian, kind.wavevectors[:, : len(sides)], sides / points)[:, : kind.axes]
+    parts = eigenvalues(laplacian, kind.wavevectors[:, : len(sides)], sides / points)[
+        :, : kind.axes
+    ]
     shrink = np.sqrt(np.linalg.lstsq(parts, np.ones(len(parts)), rcond=None)[0])
     return np.asarray(sides / np.pad(shrink, (0, len(sides) - kind.axes), constant_values=1))
 
@@ -89,9 +93,9 @@ def wavevectors(
     ideal = kind.turned(turn, len(grid.shape))
     # A periodic axis takes whole waves. Walls take half ones, if the crystal is its own mirror.
     steps = {
-        axis: (1 + grid._periodic[axis]) * np.pi / grid.size[axis]
+        axis: (1 + geometry.periodic(grid)[axis]) * np.pi / grid.size[axis]
         for axis in across
-        if grid._periodic[axis] or _is_mirrored(ideal, axis)
+        if geometry.periodic(grid)[axis] or _is_mirrored(ideal, axis)
     }
     preferred = _preferred(grid, ideal, laplacian)
     periods = np.array([ideal[:, axis] / step for axis, step in steps.items()])
@@ -114,7 +118,7 @@ def _is_mirrored(waves: Field, axis: int) -> bool:
 def _preferred(grid: Grid, waves: Field, laplacian: str) -> Field:
     """Strain the waves until each has the eigenvalue 1, at which it costs no energy."""
     for _ in range(50):
-        excess = symbol(laplacian, waves, grid.spacing).sum(axis=1) - 1
+        excess = eigenvalues(laplacian, waves, grid.spacing).sum(axis=1) - 1
         if np.abs(excess).max() < 1e-12 and np.abs(waves * grid.spacing).max() < 2:
             return waves
         slopes = 2 * np.einsum("wa,wb->wab", waves, waves).reshape(len(waves), -1)

@@ -5,8 +5,9 @@ from typing import Any
 
 from mpfc import _checks
 from mpfc._checks import Field
+from mpfc._space.slabs import Slabs
 from mpfc.grid import Grid
-from mpfc.initial import _geometry
+from mpfc.initial import _shapes
 
 
 def noise(grid: Grid, mean: float, amplitude: float, seed: int = 0) -> Field:
@@ -26,9 +27,9 @@ def noise(grid: Grid, mean: float, amplitude: float, seed: int = 0) -> Field:
     _checks.instance("grid", grid, Grid)
     mean = _checks.number("mean", mean)
     amplitude = _checks.number("amplitude", amplitude, at_least=0)
-    random: Any = _geometry.generator(seed)
+    random: Any = _shapes.generator(seed)
     # Each cell takes one draw, so a rank can skip to its own.
     random.bit_generator.advance(grid.local_slice.start * math.prod(grid.shape[1:]))
-    phi = _geometry.with_mean(grid, random.uniform(-1, 1, grid.local_shape), 0)
-    phi *= amplitude / max(1, grid._slabs.largest(max(phi.max(), -phi.min())))
-    return _geometry.with_mean(grid, phi, mean)
+    phi = _shapes.with_mean(grid, random.uniform(-1, 1, grid.local_shape), 0)
+    phi *= amplitude / max(1, Slabs.of(grid).largest(max(phi.max(), -phi.min())))
+    return _shapes.with_mean(grid, phi, mean)

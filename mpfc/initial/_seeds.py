@@ -6,10 +6,11 @@ import numpy as np
 
 from mpfc import _checks
 from mpfc._checks import Field
+from mpfc._physics import lattices
+from mpfc._physics.lattices import Orientation
 from mpfc.grid import Grid
-from mpfc.initial import _geometry, _lattices
-from mpfc.initial._geometry import Centres
-from mpfc.initial._lattices import Orientation
+from mpfc.initial import _shapes
+from mpfc.initial._shapes import Centres
 
 _WAVES = 32
 
@@ -47,17 +48,17 @@ def seeds(
     seed
         Chooses the random centres and orientations.
     """
-    axes = _geometry.axes_of(grid)
-    kind = _lattices.named(lattice, axes)
+    axes = _shapes.axes_of(grid)
+    kind = lattices.named(lattice, axes)
     amplitude = kind.amplitude(mean, epsilon)
-    random = _geometry.generator(seed)
-    points = _geometry.points(grid, centres, random)
-    turns = _lattices.rotations(orientations, len(points), axes, random)
+    random = _shapes.generator(seed)
+    points = _shapes.points(grid, centres, random)
+    turns = lattices.rotations(orientations, len(points), axes, random)
     phi = np.zeros(grid.local_shape)
     for turn, (cells, position, share) in zip(turns, _patches(grid, points, radius), strict=True):
-        crystal = 2 * amplitude * _geometry.plane_waves(position, kind.turned(turn, axes))
+        crystal = 2 * amplitude * _shapes.plane_waves(position, kind.turned(turn, axes))
         phi[cells] += share * (crystal - phi[cells])
-    return _geometry.with_mean(grid, phi, mean)
+    return _shapes.with_mean(grid, phi, mean)
 
 
 def random_seeds(
@@ -89,17 +90,17 @@ def random_seeds(
     seed
         Chooses the random centres and waves. The patches do not depend on the resolution.
     """
-    axes = _geometry.axes_of(grid)
+    axes = _shapes.axes_of(grid)
     mean = _checks.number("mean", mean)
     amplitude = _checks.number("amplitude", amplitude, at_least=0)
-    random = _geometry.generator(seed)
+    random = _shapes.generator(seed)
     phi = np.zeros(grid.local_shape)
-    for cells, position, share in _patches(grid, _geometry.points(grid, centres, random), radius):
+    for cells, position, share in _patches(grid, _shapes.points(grid, centres, random), radius):
         waves = random.normal(size=(_WAVES, axes))
         waves *= (random.uniform(0.8, 1.2, _WAVES) / np.linalg.norm(waves, axis=1))[:, None]
-        disorder = _geometry.plane_waves(position, waves, random.uniform(0, 2 * np.pi, _WAVES))
+        disorder = _shapes.plane_waves(position, waves, random.uniform(0, 2 * np.pi, _WAVES))
         phi[cells] += share * (amplitude * np.sqrt(2 / _WAVES) * disorder - phi[cells])
-    return _geometry.with_mean(grid, phi, mean)
+    return _shapes.with_mean(grid, phi, mean)
 
 
 def _patches(
@@ -108,8 +109,8 @@ def _patches(
     """For each centre: the cells near it, their offsets from it, and the seed's share of them."""
     radius = _checks.number("radius", radius, above=0)
     for centre in centres:
-        offsets = _geometry.offsets(grid, centre)
-        cells = np.ix_(*(np.abs(x) < radius + 12 * _geometry.EDGE for x in offsets))
+        offsets = _shapes.offsets(grid, centre)
+        cells = np.ix_(*(np.abs(x) < radius + 12 * _shapes.EDGE for x in offsets))
         position = [x[near] for x, near in zip(offsets, cells, strict=True)]
         distance = np.sqrt(sum(x * x for x in position))
-        yield cells, position, _geometry.share(radius - distance)
+        yield cells, position, _shapes.share(radius - distance)

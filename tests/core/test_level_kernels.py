@@ -10,7 +10,9 @@ import mpfc
 from mpfc._core.equations import Equations
 from mpfc._core.level import Level
 from mpfc._core.mesh import Mesh
-from mpfc._implicit import Problem
+from mpfc._physics import Energy
+from mpfc._space import geometry
+from mpfc._stepping.implicit import Problem
 
 GRIDS = {
     "periodic": (mpfc.Grid((40, 38), (16, 17)), (20, 19)),
@@ -24,7 +26,7 @@ GRIDS = {
 
 
 def mesh_of(grid):
-    return Mesh(grid.shape, grid.spacing, grid._periodic, 1)
+    return Mesh(grid.shape, grid.spacing, geometry.periodic(grid), 1)
 
 
 def assert_close(actual, expected):
@@ -39,7 +41,8 @@ class Twin:
         random = np.random.default_rng(0)
         phi, psi, change, v, mu, kappa, target = random.uniform(-0.3, 0.3, (7, *grid.shape))
         pinning = mpfc.Pinning(random.uniform(0, 2, grid.shape), target) if secant else None
-        self.problem = Problem(phi, psi, change, 0.4, 0.3, 0.8 * secant, secant, 0.75, pinning)
+        self.model = mpfc.Model(0.25, pinning=pinning)
+        self.problem = Problem(Energy(self.model), phi, psi, change, 0.4, 0.3, 0.4 * secant, secant)
         self.grid, self.newton, self.start = grid, newton, np.array([v, mu, kappa])
         self.coarse_grid = mpfc.Grid(coarse_shape, grid.size, grid.boundary)
         bottom = Level(mesh_of(mpfc.Grid([1] * len(grid.shape), grid.size)))
@@ -55,19 +58,19 @@ class Twin:
         return level.read().reshape(-1, *grid.shape).astype(float)
 
     def potential(self, v):
-        weight, target = reference.pins(self.problem)
+        weight, target = reference.pins(self.model)
         u = self.problem.phi + v
         return u * (u * u + self.problem.secant * v * v + 0.75) + 2 * weight * (u - target)
 
     def slope(self, v, newton=True):
         if newton:
             return self.potential(v + 1e-20j).imag / 1e-20
-        linear = 0.75 + 2 * reference.pins(self.problem)[0]
+        linear = 0.75 + 2 * reference.pins(self.model)[0]
         return (self.problem.phi + v) ** 2 + self.problem.secant * v * v + linear
 
     def residuals(self, v, mu, kappa):
         problem = self.problem
-        lagged = 2 * problem.phi + problem.extrapolation * problem.last_change
+        lagged = 2 * (problem.phi + problem.extrapolation * problem.last_change)
         return np.array(
             [
                 0.4 * reference.laplacian(self.grid, mu) + 0.3 * problem.psi - v,
@@ -140,8 +143,8 @@ def test_restriction(twin, kernels):
     coarse = twin.fields(coarse=True)
     assert_close(coarse[3:6], [twin.summed(r) / children.mean() for r in twin.residuals(*unknowns)])
     bases = [twin.problem.phi + unknowns[0], unknowns[0]]
-    if twin.problem.pinning is not None:
-        bases.append(0.75 + 2 * twin.problem.pinning.weight)
+    if twin.model.pinning is not None:
+        bases.append(0.75 + 2 * twin.model.pinning.weight)
     assert_close(coarse[6 : 6 + len(bases)], [twin.summed(base) / children for base in bases])
 
 

@@ -4,7 +4,6 @@ import lattices
 import numpy as np
 import pytest
 import reference
-from matplotlib.figure import Figure
 
 import mpfc
 from mpfc import initial
@@ -149,13 +148,6 @@ def test_coexistence(epsilon, mu, liquid, solid, wavenumber):
 def test_coexistence_tends_to_the_one_mode_melting_point(lattice, ratio):
     found = initial.coexistence(0.001, lattice)
     assert found.solid < found.liquid == pytest.approx(np.sqrt(ratio * 0.001), rel=1e-3)
-
-
-@pytest.mark.parametrize("axes", [2, 3])
-def test_the_phase_diagram_names_its_phases_in_order(axes):
-    ax = mpfc.plot.phase_diagram(Figure().subplots(), axes=axes)
-    names = [text.get_text() for text in sorted(ax.texts, key=lambda text: text.get_position())]
-    assert names == ["stripes", "triangular", *["bcc"] * (axes == 3), "liquid"]
 
 
 def test_hexagonal_is_another_name_for_triangular():

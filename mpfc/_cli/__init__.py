@@ -1,0 +1,75 @@
+"""The command line: arguments in, exit code out. Imports wait until a command needs them."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import mpfc
+from mpfc import _checks, _core, _ranks
+from mpfc._cli.analyze import analyze
+from mpfc._cli.reporting import path_type, reporting
+from mpfc._cli.reproduce import reproduce
+from mpfc._cli.run import run
+from mpfc._run import terminal
+
+
+class _Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        terminal.spell_out_missing_letters()  # before any --help is printed
+        return super().main(*arguments, **options)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[run, analyze, reproduce],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(package_name="mpfc")
+def main() -> None:
+    """Simulate crystals by the modified phase field crystal equation.
+
+    \b
+    mpfc run grains                 grow four crystals, into runs/grains
+    mpfc plot runs/grains           draw them, and make a movie
+    mpfc analyze runs/grains        count grains and dislocations
+    mpfc cases grains > my.toml     start a case of your own
+    """
+
+
+@main.command()
+@click.argument("name", required=False)
+def cases(name: str | None) -> None:
+    """List the built-in cases, or print one to start from."""
+    from mpfc._case.document import built_in
+
+    texts = built_in()
+    if name is not None:
+        with reporting():
+            click.echo(texts[_checks.choice("NAME", name.lower(), texts)], nl=False)
+        return
+    for known, text in texts.items():
+        click.echo(f"{known:13}{text.splitlines()[0].lstrip('# ')}")
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=path_type)
+@click.option("--no-movie", is_flag=True, help="Draw only the last field and the energies.")
+def plot(folder: Path, no_movie: bool) -> None:
+    """Draw the run in DIR: the field, the energies and a movie."""
+    with reporting():
+        for path in mpfc.Run(folder).plot(movie=not no_movie):
+            click.echo(path)
+
+
+@main.command()
+def info() -> None:
+    """Show the version, the vector path, the threads and MPI."""
+    from mpfc._space import machine
+
+    with reporting():
+        click.echo(f"mpfc         {mpfc.__version__}")
+        click.echo(f"vector path  {_core.vector_path()}")
+        click.echo(f"OpenMP       {'yes' if _core.HAS_OPENMP else 'no'}")
+        click.echo(f"threads      {machine.default_threads()}")
+        click.echo(f"MPI          {_ranks.library()}")

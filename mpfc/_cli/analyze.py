@@ -1,0 +1,65 @@
+"""mpfc analyze."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mpfc._cli.reporting import path_type, reporting
+
+
+def _numbers(kind: type[float]) -> Callable[[click.Context, click.Parameter, str], object]:
+    def parse(context: click.Context, option: click.Parameter, text: str) -> object:
+        with suppress(ValueError):
+            numbers = tuple(map(kind, text.replace(",", " ").replace("x", " ").split()))
+            if all(0 < number < math.inf for number in numbers):
+                return numbers
+        raise click.BadParameter(f"{text!r} is not like 128,64")
+
+    return parse
+
+
+@click.command()
+@click.argument("path", type=path_type)
+@click.option(
+    "--out", metavar="DIR", type=path_type,
+    help="Where to write.  [default: the run's folder, or NAME-analysis beside a file]",
+)  # fmt: skip
+@click.option(
+    "--size", metavar="X[,Y[,Z]]", default="", callback=_numbers(float),
+    help="The box of a bare array, unless its coordinates give that.",
+)  # fmt: skip
+@click.option(
+    "--boundary", metavar="X[,Y[,Z]]", default="", help="Its boundaries: periodic or neumann."
+)
+@click.option(
+    "--shape", metavar="X[,Y[,Z]]", default="", callback=_numbers(int),
+    help="Its cells, for raw binary or one value a line.",
+)  # fmt: skip
+@click.option("--name", help="Which array or column, if the file has several.")
+@click.option(
+    "--frame", type=int, metavar="N", help="Which frame of a time series; -1 is the last."
+)
+@click.option("--transpose", is_flag=True, help="The file has its axes in reverse, with x last.")
+@click.option("--dtype", help="For raw binary: float32, float64, '>f8' and so on.")
+@click.option(
+    "--peaks",
+    type=click.Choice(["minima", "maxima"], case_sensitive=False),
+    help="Where its atoms are, if the mean does not tell.",
+)
+def analyze(
+    out: Path | None, boundary: str, shape: tuple[int, ...], peaks: str | None, **reading: Any
+) -> None:
+    """Find atoms, grains and dislocations in a run or one field."""
+    from mpfc._cli import sources
+    from mpfc._files.arrays import Request
+
+    with reporting():
+        kinds = boundary.lower().replace(",", " ").split()
+        report = sources.analyze(Request(shape=shape or None, **reading), out, kinds, peaks)
+        click.echo(report.summary())
+        for written in report.files:
+            click.echo(written)

@@ -1,0 +1,41 @@
+"""mpfc reproduce."""
+
+import time
+from pathlib import Path
+
+import click
+
+from mpfc import _checks
+from mpfc._cli.reporting import FAILED, leave, path_type, reporting
+
+
+@click.command()
+@click.argument("name", required=False)
+@click.option("--quick", is_flag=True, help="Shrink each experiment to under a minute.")
+@click.option(
+    "--out", metavar="DIR", type=path_type, default="runs/paper",
+    show_default=True, help="Where the figures and tables go.",
+)  # fmt: skip
+def reproduce(name: str | None, quick: bool, out: Path) -> None:
+    """Run the paper's experiments and compare the numbers.
+
+    NAME is convergence, multigrid, energy, time-step, polycrystal or shear; by default all,
+    which takes about an hour. Exits with 1 if a number is off.
+    """
+    from mpfc import _paper
+
+    off = 0
+    with reporting():
+        asked = name and _checks.choice("NAME", name.lower().replace("_", "-"), _paper.NAMES)
+        for experiment in [asked] if asked else _paper.NAMES:
+            start, lines = time.monotonic(), []
+            click.secho(experiment, bold=True)
+            for result in _paper.run(experiment, out, quick):
+                click.echo(result)
+                lines.append(f"{result}\n")
+                off += result.agrees is False
+            lines.append(f"Took {time.monotonic() - start:.0f} s. The figures are in {out}.\n")
+            click.echo(lines[-1])
+            (out / f"{experiment}.txt").write_text("".join(lines), encoding="utf-8")
+    if off:
+        leave(f"{off} of the numbers are off", FAILED)

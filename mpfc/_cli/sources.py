@@ -1,0 +1,70 @@
+"""What `mpfc analyze` can be pointed at: a run, a checkpoint or another program's file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from mpfc import _checks, analysis
+from mpfc._checks import Field
+from mpfc._files import arrays, checkpoint, frames, hdf5
+from mpfc._files.arrays.arrange import cell_aspect
+from mpfc._run import report
+from mpfc._run.run import Run
+from mpfc.grid import Grid
+
+
+def analyze(
+    request: arrays.Request, out: Path | None, boundary: Sequence[str], peaks: str | None
+) -> report.Report:
+    path = request.path
+    if not path.exists():
+        raise ValueError(f"{path} does not exist; name a run's folder or a file with one field")
+    kind = "fields" if path.is_dir() else hdf5.kind_of(path)
+    plain = arrays.Request(path, frame=request.frame if kind == "fields" else None)
+    if kind and (request != plain or boundary or peaks):
+        raise ValueError(f"{path} describes itself; only --out, and --frame for a run, apply to it")
+    if kind == "fields":
+        run = Run(path)
+        run.field()  # says so if there are no frames
+        times = run.times.tolist()
+        chosen = range(len(times))
+        if request.frame is not None:
+            chosen = chosen[frames.checked_frame(path, request.frame, len(times)) :][:1]
+        series = ((times[frame], run.field(frame)) for frame in chosen)
+        return report.write(run.grid, series, out or (path if path.is_dir() else path.parent))
+    if kind == "checkpoint":
+        saved = checkpoint.read(path)
+        grid, time, phi = saved.settings.grid, saved.state.time, saved.state.phi
+    else:
+        (phi, size), time = arrays.read(request), 0.0
+        if not (size := request.size or size):
+            raise ValueError(f"{path} does not say how large its box is; give --size, as in 128,64")
+        grid = Grid(
+            phi.shape,
+            size if len(size) > 1 else size[0],
+            boundary if len(boundary) > 1 else next(iter(boundary), "periodic"),
+        )
+        _doubt_the_reading(grid, phi)
+    folder = out or path.with_name(f"{path.stem}-analysis")
+    return report.write(grid, [(time, phi)], folder, peaks or "auto")
+
+
+def _doubt_the_reading(grid: Grid, phi: Field) -> None:
+    """No grid checks the shape here, and a lattice in other units would pass for a liquid."""
+    wavenumbers, power = analysis.radial_structure_factor(grid, phi)
+    peak = wavenumbers[power.argmax()]
+    if cell_aspect(grid.shape, grid.size) > 5 or (phi.ndim == 1 and grid.spacing[0] < 0.05):
+        doubt = (
+            f"the field was read with shape {grid.shape}, which makes its cells "
+            f"{' x '.join(f'{h:.3g}' for h in grid.spacing)}; if that is wrong, give --shape, "
+            "or --frame for a time series"
+        )
+    elif peak and power.max() > 100 * np.median(power) and not 0.75 < peak < 1.3:
+        doubt = (
+            f"the field's main wavelength is {2 * np.pi / peak:.3g}, not 2π; if that is its "
+            f"lattice, give --size {','.join(f'{peak * length:.3g}' for length in grid.size)}"
+        )
+    else:
+        return
+    _checks.warn(doubt)

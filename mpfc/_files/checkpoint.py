@@ -1,0 +1,120 @@
+"""A solver's whole state, to a file and back. docs/output.md describes the format."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from mpfc import _checks
+from mpfc._space.slabs import Slabs
+from mpfc._stepping.adaptive import Adaptive
+from mpfc._stepping.implicit import Multigrid
+from mpfc._stepping.settings import Settings
+from mpfc._stepping.state import State
+from mpfc.grid import Grid
+from mpfc.model import Model, Pinning
+
+_VERSION = 1
+_STATE_NUMBERS = ("inspected_dt", "next_dt", "mean", "time", "time_round_off", "steps")
+_STATE_TUPLES = ("sizes", "drift", "forecast")
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    settings: Settings
+    state: State
+    run: dict[str, Any] = field(default_factory=dict)  # how a simulation began, by case key
+
+    def with_function(self, mobility: Any) -> "Checkpoint":
+        """With the mobility function put back, if there was one."""
+        model = self.settings.model
+        if model.mobility is not _unsaved:
+            return self
+        return replace(
+            self, settings=replace(self.settings, model=replace(model, mobility=mobility))
+        )
+
+
+def _unsaved(phi: _checks.Field) -> NoReturn:
+    raise ValueError("a checkpoint does not hold the mobility function")
+
+
+def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
+    from mpfc._files import frames, hdf5, transaction  # loads h5py
+
+    target, settings, state = _checks.path("path", path), checkpoint.settings, checkpoint.state
+    pinning, mobility = settings.model.pinning, settings.model.mobility
+    kind = "function" if callable(mobility) else "array" if np.ndim(mobility) else mobility
+    description = {
+        "grid": settings.grid,
+        "model": vars(settings.model) | {"mobility": kind, "pinning": None},
+        "dt": settings.dt,
+        "options": settings.options,
+        "run": checkpoint.run,
+    }
+    arrays = {"phi": state.phi, "psi": state.psi}
+    arrays |= {f"changes/{age}": change for age, change in enumerate(state.changes)}
+    if isinstance(mobility, np.ndarray):
+        arrays["mobility"] = mobility
+    if pinning is not None:
+        arrays |= {"pinning/weight": pinning.weight, "pinning/target": pinning.target}
+    shape, slabs = settings.grid.shape, Slabs.of(settings.grid)
+    streams = [slabs.pieces(array, 0, frames.chunk_length(shape)) for array in arrays.values()]
+
+    def save() -> None:
+        with transaction.creating(target) as file:
+            hdf5.stamp(file, "checkpoint", _VERSION)
+            file.attrs["description"] = json.dumps(description, default=asdict)
+            file.attrs.update({n: getattr(state, n) for n in _STATE_NUMBERS + _STATE_TUPLES})
+            for (name, array), stream in zip(arrays.items(), streams, strict=True):
+                dataset = file.create_dataset(name, shape, array.dtype)
+                for part, values in stream:
+                    dataset[part] = values
+
+    slabs.on_root(save, *streams)
+
+
+def read(path: Path, comm: Any = None) -> Checkpoint:
+    from mpfc._files import hdf5  # loads h5py
+
+    return hdf5.read(path, "checkpoint", _VERSION, lambda file: _parsed(file, path, comm))
+
+
+def load(path: str | os.PathLike[str], mobility: Any, comm: Any) -> Checkpoint:
+    """With the user's `mobility`, which must be a function exactly if the saved one was."""
+    saved = read(_checks.path("path", path), comm)
+    was_function = callable(saved.settings.model.mobility)
+    if was_function != callable(mobility):
+        raise ValueError(
+            f"{path} was saved with a mobility function, so pass that as mobility"
+            if was_function
+            else f"{path} holds its own mobility; to change that, assign solver.model"
+        )
+    return saved.with_function(mobility)
+
+
+def _parsed(file: Any, path: Path, comm: Any) -> Checkpoint:
+    description = json.loads(file.attrs["description"])
+    grid, physics = Grid(**description["grid"], comm=comm), description["model"]
+
+    def array(name: str) -> _checks.Field:
+        _checks.same_shape(f"{name} in {path}", file[name].shape, grid.shape)
+        return _checks.field(f"{name} in {path}", file[name][grid.local_slice])
+
+    if "pinning" in file:
+        physics["pinning"] = Pinning(array("pinning/weight"), array("pinning/target"))
+    if isinstance(physics["mobility"], str):
+        physics["mobility"] = array("mobility") if "mobility" in file else _unsaved
+    older = range(1, len(file["changes"]))
+    changes = (array("changes/0"), *(array(f"changes/{age}").astype("f4") for age in older))
+    numbers = {name: file.attrs[name].item() for name in _STATE_NUMBERS}
+    numbers |= {n: tuple(file.attrs[n].tolist()) for n in _STATE_TUPLES}
+    state = State(array("phi"), array("psi"), changes, **numbers)
+    options = description["options"]
+    if isinstance(options["method"], dict):
+        options["method"] = Multigrid(**options["method"])
+    dt = Adaptive(**dt) if isinstance(dt := description["dt"], dict) else dt
+    return Checkpoint(Settings(grid, Model(**physics), dt, **options), state, description["run"])

@@ -1,1 +1,0 @@
-"""A run's folder: its settings, its writers and its reader."""

@@ -1,0 +1,49 @@
+"""The mobility on a space: a number, an array, or a function of φ."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mpfc import _checks
+from mpfc._checks import Field
+from mpfc._space import LAMBDA, ONE, Space, faces
+from mpfc.model import Model
+
+
+class Profile(NamedTuple):
+    largest: float
+    shares: Field | None = None  # of the largest, on the faces; None if it is the same everywhere
+
+
+class Mobility:
+    def __init__(self, space: Space, model: Model) -> None:
+        self._space, self._given = space, model.mobility
+        self.follows_phi = callable(model.mobility)
+
+    def at(self, phi: Field) -> Profile:
+        """Only a function looks at φ."""
+        if not callable(self._given):
+            return self._fixed
+        with self._space.slabs.together():
+            values = self._given(_checks.frozen(phi.view()))
+            name = f"mobility(phi), for phi from {phi.min():.3g} to {phi.max():.3g},"
+            cells = np.full(phi.shape, values) if np.ndim(values) == 0 else values
+            cells = _checks.positive_field(name, cells, phi.shape)
+        return self._profile(cells)
+
+    def inverse_norm_squared(self, phi: Field, field: Field) -> float:
+        """The integral of f (-∇·M∇)⁻¹ f."""
+        space, (largest, shares) = self._space, self.at(phi)
+        if shares is None:
+            return space.power(space.forward(field), ONE, largest * LAMBDA)
+        return faces.inverse_norm_squared(space, shares, field) / largest
+
+    @cached_property
+    def _fixed(self) -> Profile:
+        given = self._given
+        return Profile(given) if isinstance(given, float) else self._profile(np.asarray(given))
+
+    def _profile(self, cells: Field) -> Profile:
+        largest = self._space.largest(cells)
+        return Profile(largest, faces.mean(self._space, cells / largest))

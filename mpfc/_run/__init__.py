@@ -1,0 +1,1 @@
+"""A run: schedules, signals and progress, and writing its folder and reading it back."""

@@ -1,0 +1,68 @@
+"""What makes a run the same run, so that resuming it is safe."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from mpfc._checks import Field
+from mpfc._files.checkpoint import Checkpoint
+from mpfc._run.settings import Origin, Output
+from mpfc._space.slabs import Slabs
+from mpfc._stepping.settings import Settings
+from mpfc.grid import Grid
+from mpfc.model import Model
+
+_MEAN = "the mean of phi"
+
+
+def describe(start: Checkpoint, output: Output, extra: dict[str, Any]) -> dict[str, Any]:
+    """The settings by case key, as they come back from a checkpoint."""
+    settings = _physics(start.settings) | extra | {_MEAN: start.state.mean}
+    settings |= {f"output.{k}": getattr(output, k) for k in ("fields", "precision", "compression")}
+    return dict(json.loads(json.dumps(settings | {"time.dt": start.settings.dt}, default=asdict)))
+
+
+def check(asked: dict[str, Any], saved: Checkpoint, folder: object, origin: Origin) -> None:
+    """Refuse a setting that the saved run had neither at its start nor at its last step."""
+    latest = json.loads(json.dumps(_physics(saved.settings)))
+    for key, value in asked.items():
+        had = [settings[key] for settings in (saved.run, latest) if key in settings]
+        if key == _MEAN and abs(value - saved.state.mean) < 1e-3:
+            continue  # a script may draw new noise each time that it starts
+        if key != "time.dt" and had and value not in had:
+            raise ValueError(
+                f"cannot resume the run in {folder}: {origin.name(key)} is {json.dumps(value)}, "
+                f"but that run has {json.dumps(had[0])}"
+            )
+
+
+def _physics(settings: Settings) -> dict[str, Any]:
+    return {
+        **{f"grid.{key}": value for key, value in asdict(settings.grid).items()},
+        **{f"model.{key}": value for key, value in summary(settings.grid, settings.model).items()},
+        "time.scheme": settings.scheme,
+        "solver.laplacian": settings.laplacian,
+    }
+
+
+def summary(grid: Grid, model: Model) -> dict[str, Any]:
+    """The model's parameters, with a word for a function and a fingerprint for arrays."""
+    pinning, mobility = model.pinning, model.mobility
+    if isinstance(mobility, np.ndarray):
+        mobility = fingerprint(grid, mobility)
+    return vars(model) | {
+        "mobility": "a function" if callable(mobility) else mobility,
+        "pinning": "none" if pinning is None else fingerprint(grid, pinning.weight, pinning.target),
+    }
+
+
+def fingerprint(grid: Grid, *arrays: Field) -> str:
+    """Plane by plane, so that it does not depend on how the grid is cut."""
+    planes = zip(
+        *(array.reshape(len(array) if array.ndim > 1 else 1, -1) for array in arrays), strict=True
+    )
+    own = b"".join(hashlib.sha256(np.concatenate(parts).data).digest() for parts in planes)
+    return f"arrays {hashlib.sha256(b''.join(Slabs.of(grid).each(own))).hexdigest()[:12]}"

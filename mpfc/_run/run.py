@@ -1,0 +1,80 @@
+"""A run's folder, read back."""
+
+import os
+from pathlib import Path
+
+from mpfc import _checks
+from mpfc._checks import Field
+from mpfc._files import frames
+from mpfc._run import energies
+from mpfc.grid import Grid
+
+
+class Run:
+    """The results in a run's folder. It can be used while the run goes on.
+
+    Parameters
+    ----------
+    folder
+        The folder, or the ``fields.vtkhdf`` in it.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        folder = _checks.path("folder", folder)
+        path = folder if folder.is_file() else folder / frames.NAME
+        if not path.exists():
+            raise ValueError(f"{folder} holds no run: there is no {path}")
+        self._folder, self._frames = path.parent, frames.Frames(path)
+        self._grid = self._frames.grid()
+
+    @property
+    def grid(self) -> Grid:
+        """The box and its cells."""
+        return self._grid
+
+    @property
+    def times(self) -> Field:
+        """The time of each frame."""
+        return self._frames.series("time")
+
+    @property
+    def energies(self) -> dict[str, Field]:
+        """The columns of ``energies.csv``, by name."""
+        return energies.EnergyTable(self._folder / energies.NAME).read()
+
+    def field(self, frame: int = -1, name: str = "phi") -> Field:
+        """A field of one frame, by default the last, indexed [x, y, z]."""
+        field = self._frames.read(name, _checks.integer("frame", frame, at_least=-(2**63)))
+        if self._frames.grid() != self._grid:
+            raise ValueError(f"{self._folder} holds another run now; make a new Run to read it")
+        return field
+
+    def plot(self, *, movie: bool = True) -> list[Path]:
+        """Write ``field.png``, ``energies.png`` and ``movie.gif`` to the folder, and list them.
+
+        The movie has one colour scale throughout, and at most 300 evenly chosen frames.
+        """
+        from mpfc.plot import _figures  # loads Matplotlib
+
+        times, folder = self.times.tolist(), self._folder
+        last = _figures.field(self._grid, self.field(len(times) - 1), times[-1])
+        written = [_figures.save(last, folder / "field.png")]
+        if (folder / energies.NAME).exists():
+            written.append(_figures.save(_figures.energies(self.energies), folder / "energies.png"))
+        if movie:
+            written.append(_figures.save_movie(self._grid, times, self.field, folder / "movie.gif"))
+        return written
+
+    def analyze(self, out: str | os.PathLike[str] | None = None) -> list[Path]:
+        """Write ``analysis.csv``, ``atoms.xyz`` and ``microstructure.png``, and list them.
+
+        They go to the folder `out`, by default the run's own.
+        """
+        from mpfc._run import report  # loads Matplotlib
+
+        self.field()  # says so if there are no frames
+        series = ((time, self.field(frame)) for frame, time in enumerate(self.times.tolist()))
+        return report.write(self._grid, series, _checks.path("out", out or self._folder)).files
+
+    def __repr__(self) -> str:
+        return f"<Run in {self._folder}: {len(self.times)} frames of {self._grid.shape} cells>"

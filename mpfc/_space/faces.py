@@ -1,0 +1,81 @@
+"""Fields on the cell faces, for a variable mobility.
+
+A face field stacks one array for each axis, whose entry i lies between cells i and i + 1.
+The divergence of the gradient is the Laplacian, of either kind.
+"""
+
+import numpy as np
+
+from mpfc._checks import Field
+from mpfc._space import fourier
+from mpfc._space.space import Space
+from mpfc._space.symbol import LAMBDA
+
+
+def mean(space: Space, cells: Field) -> Field:
+    """The average of the two cells beside each face."""
+    return np.array([(cells + _next(space, cells, axis)) / 2 for axis in range(cells.ndim)])
+
+
+def gradient(space: Space, cells: Field) -> Field:
+    """It is zero on a wall."""
+    faces = np.empty((cells.ndim, *cells.shape))
+    for axis, h in enumerate(space.grid.spacing):
+        values = _sharpened(space, cells, axis)
+        faces[axis] = (_next(space, values, axis) - values) / h
+    return faces
+
+
+def divergence(space: Space, faces: Field) -> Field:
+    """Of a field that is zero on the walls."""
+    cells = np.zeros(faces.shape[1:])
+    for axis, (values, h) in enumerate(zip(faces, space.grid.spacing, strict=True)):
+        cells += _sharpened(space, values - _previous(space, values, axis), axis) / h
+    return cells
+
+
+def inverse_norm_squared(space: Space, weights: Field, cells: Field) -> float:
+    """The integral of f (-∇·weights ∇)⁻¹ f, by conjugate gradients preconditioned with (-Δ)⁻¹."""
+    total, least = space.total, -space.largest(-weights)
+    residual, direction = cells - space.mean(cells), np.zeros_like(cells)
+    energy, last_product = 0.0, np.inf
+    while True:
+        # The tiny constant keeps the mean, which is round-off, from being divided by zero.
+        correction = space.filtered(residual, LAMBDA, 1e-100 + LAMBDA * LAMBDA)
+        product = total(residual * correction)
+        if not product / least > 1e-14 * energy:  # what the energy can still gain
+            return energy * space.cell_volume
+        direction = correction + product / last_product * direction
+        image = -divergence(space, weights * gradient(space, direction))
+        distance = product / total(direction * image)
+        residual = residual - distance * image
+        energy, last_product = energy + distance * product, product
+
+
+def _sharpened(space: Space, array: Field, axis: int) -> Field:
+    """Filtered along an axis, so that a difference of neighbours is the space's derivative."""
+    if space.has_stencil:
+        return array
+    count, periodic = space.grid.shape[axis], space.periodic[axis]
+    period = count if periodic else 2 * count
+    whole = array if axis else space.slabs.transposed(array)
+    result = fourier.filtered(whole, axis, periodic, lambda modes: 1 / np.sinc(modes / period))
+    return result if axis else space.slabs.untransposed(result, space.shape[1 % array.ndim])
+
+
+def _next(space: Space, cells: Field, axis: int) -> Field:
+    rolled = np.roll(cells, -1, axis)
+    if not space.periodic[axis]:
+        np.moveaxis(rolled, axis, 0)[-1] = np.moveaxis(cells, axis, 0)[-1]
+    if axis == 0:
+        space.slabs.exchange((cells[:1], cells[-1:]), (np.empty_like(cells[:1]), rolled[-1:]))
+    return rolled
+
+
+def _previous(space: Space, faces: Field, axis: int) -> Field:
+    rolled = np.roll(faces, 1, axis)
+    if not space.periodic[axis]:
+        np.moveaxis(rolled, axis, 0)[0] = 0
+    if axis == 0:
+        space.slabs.exchange((faces[:1], faces[-1:]), (rolled[:1], np.empty_like(faces[:1])))
+    return rolled

@@ -1,0 +1,92 @@
+"""One object that answers for a grid on this rank."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mpfc import _core
+from mpfc._checks import Field
+from mpfc._core.mesh import Mesh
+from mpfc._space import fourier, geometry, machine
+from mpfc._space.pool import Pool
+from mpfc._space.slabs import Array, Slabs
+from mpfc._space.symbol import LAMBDA, ONE, Symbol
+from mpfc.grid import Grid
+
+
+class Space:
+    """A grid with one `kind` of Laplacian. Arrays on it have this rank's `shape`.
+
+    Sums, extremes and functions of the Laplacian cover all ranks, so all must ask for them.
+    `mesh` is what the compiled `kernels` take to apply the stencil themselves. For the
+    spectral kind that stencil is zero.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        kind: str = "finite-difference",
+        threads: int | None = None,
+        slabs: Slabs | None = None,
+    ) -> None:
+        self.grid, self.slabs = grid, slabs or Slabs.of(grid)
+        self.shape = (self.slabs.planes, *grid.shape[1:])
+        self.periodic, self.cell_volume = geometry.periodic(grid), math.prod(grid.spacing)
+        self.kind, self.has_stencil = kind, kind == "finite-difference"
+
+        self.kernels = _core.kernels()
+        spacing = grid.spacing if self.has_stencil else [math.inf] * len(grid.shape)
+        threads = threads or machine.default_threads(self.slabs.team)
+        self.mesh = Mesh(grid.shape, spacing, self.periodic, threads, self.slabs)
+
+        modes = self._modes = fourier.Modes(grid, kind, self.slabs, self.mesh.threads)
+        self.forward, self.inverse = modes.forward, modes.inverse
+        self.eigenvalue_range = modes.eigenvalue_range
+        self.doubles, self.singles = Pool(self.shape), Pool(self.shape, np.float32)
+
+    def coarsened(self, shape: Sequence[int]) -> "Space":
+        """The same box and cuts, with half as many cells along some axes."""
+        grid = Grid(shape, self.grid.size, self.grid.boundary)
+        return Space(grid, self.kind, self.mesh.threads, self.slabs.coarsened(shape[0]))
+
+    def total(self, array: Field) -> float:
+        """The sum over all cells."""
+        return float(self.kernels.fields.total(self.mesh, array))
+
+    def mean(self, array: Field) -> float:
+        return self.total(array) / math.prod(self.grid.shape)
+
+    def largest(self, array: Array) -> float:
+        """The largest value in any cell."""
+        return self.slabs.largest(float(array.max()))
+
+    def apply(self, symbol: Symbol, array: Field) -> Field:
+        """symbol(-Δ) of an array. A stencil is applied as such, which has less round-off."""
+        if not self.has_stencil:
+            return self.filtered(array, symbol)
+        *lower, highest = symbol.coefficients
+        result = (-1) ** len(lower) * highest * array
+        for power, coefficient in reversed(list(enumerate(lower))):
+            inner, result = result, (-1) ** power * coefficient * array
+            self.kernels.fields.add_laplacian_of(self.mesh, result, inner)
+        return np.asarray(result)
+
+    def laplacian(self, array: Field) -> Field:
+        return self.apply(-1 * LAMBDA, array)
+
+    def filtered(self, array: Array, numerator: Symbol, denominator: Symbol = ONE) -> Array:
+        """The array with each mode multiplied by numerator(λ) / denominator(λ)."""
+        return self.inverse(self.multiplied(self.forward(array), numerator, denominator))
+
+    def multiplied(self, spectrum: Array, numerator: Symbol, denominator: Symbol = ONE) -> Array:
+        """The same for a spectrum, in place."""
+        self._modes.multiply(spectrum, numerator, denominator)
+        return spectrum
+
+    def power(self, spectrum: Array, numerator: Symbol, denominator: Symbol = ONE) -> float:
+        """The integral of f numerator(-Δ) / denominator(-Δ) f, with f's mean left out."""
+        power = self._modes.power(spectrum, numerator, denominator)
+        if self.slabs.count > 1:
+            power = float(self.slabs.stacked(np.array([power])).sum())
+        return power * self.cell_volume

@@ -1,0 +1,1 @@
+"""From one state to the next: schemes, the predictor, adaptive steps and the implicit solvers."""

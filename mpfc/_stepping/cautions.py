@@ -1,0 +1,82 @@
+"""Warnings about settings that run, and mislead."""
+
+import math
+from collections import Counter
+
+from mpfc import _checks
+from mpfc._physics import Energy
+from mpfc._space import Space
+from mpfc.model import Model
+
+# With wider cells the crystals of the discrete equation cease to be the model's.
+_WIDEST_CELL = {"finite-difference": 1.3, "spectral": 1.5}
+_MOST_STRAIN = 0.002  # a fitted box is off by about this much anyway, for the harmonics
+_MOST_FRICTION = 0.05  # that a stabiliser may add, relative to the model's
+
+
+class Cautions:
+    """The warnings of one solver."""
+
+    def __init__(self, space: Space) -> None:
+        self._grid, self._laplacian, self._is_root = space.grid, space.kind, space.slabs.is_root
+        self._counts: Counter[str] = Counter()
+
+    def check_start(self, energy: Energy) -> None:
+        self.check_resolution(energy)
+        if energy.epsilon < 0:
+            self._warn(
+                "sign",
+                f"epsilon={energy.epsilon:g} is above the melting point, where no crystal lasts; "
+                f"{_checks.SIGN_HINT}: crystals grow at epsilon={min(-energy.epsilon, 1):g}",
+            )
+        fitted_for, strain = self._grid._fit or (self._laplacian, 0.0)  # noqa: SLF001
+        if fitted_for != self._laplacian and strain > _MOST_STRAIN:
+            self._warn(
+                "fit",
+                f"fitted_grid sized this box for laplacian={fitted_for!r}, but the solver uses "
+                f"{self._laplacian!r}, which strains the crystal by {strain:.1%}; pass "
+                f"laplacian={self._laplacian!r} to fitted_grid and to the initial state",
+            )
+
+    def check_resolution(self, energy: Energy) -> None:
+        grid = self._grid
+        # An axis of one cell is not meant to hold any waves.
+        widest = max((h for h, n in zip(grid.spacing, grid.shape, strict=True) if n > 1), default=0)
+        if energy.epsilon > 0 and widest > _WIDEST_CELL[self._laplacian]:
+            enough = [
+                n if n == 1 else max(n, math.ceil(length / 0.8))
+                for n, length in zip(grid.shape, grid.size, strict=True)
+            ]
+            self._warn(
+                "resolution",
+                f"cells {widest:.3g} wide are too coarse for a lattice of wavelength 2π, so any "
+                f"crystal is an artefact of the grid; use cells about 0.8 wide, as with "
+                f"shape={tuple(enough)}",
+            )
+
+    def check_friction(self, model: Model, dt: float, friction: float, longest: float) -> None:
+        """A stabiliser adds `friction` to β in a step of `dt`, and none up to the `longest`."""
+        if friction > _MOST_FRICTION * model.beta:
+            unit = 10.0 ** (math.floor(math.log10(longest)) - 1)
+            self._warn(
+                "clock",
+                f"with dt={dt:g} the stabiliser of scheme 'midpoint' acts as if beta were "
+                f"{model.beta + friction:.3g}, not {model.beta:g}, so the dynamics run slower "
+                f"than the clock; use dt={longest // unit * unit:.2g} or less, or adaptive steps",
+            )
+
+    def note_lost_order(self, model: Model, steps: int) -> None:
+        """Now and then this costs nothing. It does when it is a fair share of the steps."""
+        self._counts["lagging steps"] += 1
+        if self._counts["lagging steps"] >= max(10, steps / 20):
+            self._warn(
+                "order",
+                f"scheme 'second-order' is only of first order here: the step keeps changing, and "
+                f"with beta={model.beta:g} its energy law leaves no room to follow; use a constant "
+                "dt that divides every output interval, or scheme 'midpoint'",
+            )
+
+    def _warn(self, kind: str, message: str) -> None:
+        self._counts[kind] += 1
+        if self._counts[kind] == 1 and self._is_root:
+            _checks.warn(message)

@@ -1,0 +1,59 @@
+"""Solves the implicit problem of a step. Knows nothing of schemes."""
+
+import math
+from functools import cached_property
+
+from mpfc._checks import Field
+from mpfc._space import Space
+from mpfc._stepping.implicit import flux
+from mpfc._stepping.implicit.multigrid import Hierarchy, Multigrid
+from mpfc._stepping.implicit.problem import ConvergenceError, Problem, StepRecord
+from mpfc._stepping.implicit.transform import Transforms
+from mpfc.grid import Grid
+
+__all__ = ["ConvergenceError", "Method", "Multigrid", "Problem", "StepRecord"]
+_NEVER = (math.inf, 0.0)
+
+
+class Method:
+    """V-cycles with transforms as their safety net, or transforms alone."""
+
+    def __init__(self, space: Space, method: str | Multigrid) -> None:
+        self._space, self._method = space, method
+        self._settings = method if isinstance(method, Multigrid) else Multigrid()
+        self._transforms = Transforms(space)
+
+    def solve(
+        self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float, dt: float
+    ) -> StepRecord:
+        """Improve `v` in place until its error is below `tol`, overwriting `work`."""
+        if problem.mobility is not None:
+            return StepRecord(dt, "transform", tuple(flux.solve(self._space, problem, v, tol)))
+        low, high = _NEVER if problem.backward else self._multigrid_range
+        if not low <= problem.diffusion <= high:
+            return StepRecord(dt, "transform", tuple(self._transforms.solve(problem, v, work, tol)))
+        residuals, converged = self._hierarchy.solve(problem, v, work, tol)
+        if converged:
+            return StepRecord(dt, "multigrid", tuple(residuals))
+        residuals += self._transforms.solve(problem, v, work, tol)[1:]
+        return StepRecord(dt, "transform", tuple(residuals), fallback=True)
+
+    @cached_property
+    def _hierarchy(self) -> Hierarchy:
+        return Hierarchy(self._space, self._settings)
+
+    @cached_property
+    def _multigrid_range(self) -> tuple[float, float]:
+        """The values of `Problem.diffusion` for which to run V-cycles."""
+        if self._method == "transform" or not self._space.has_stencil:
+            return _NEVER
+        auto = self._method == "auto"
+        return _where_multigrid_is_faster(self._space.grid) if auto else (0, math.inf)
+
+
+def _where_multigrid_is_faster(grid: Grid) -> tuple[float, float]:
+    """A fixed rule, drawn from measurements. See docs/performance.md."""
+    large = len(grid.shape) == 2 and math.prod(grid.shape) >= 1000**2
+    if not large or min(grid.spacing) < 0.3 or max(grid.spacing) > 0.6:
+        return _NEVER
+    return 2, 1000  # shorter steps need only a transform pair or two

@@ -1,0 +1,92 @@
+"""Solves the implicit problem when the mobility varies.
+
+The unknown is the flux j through the cell faces, with  v = momentum psi + ∇·j.  It minimises
+
+    Σ j² / (2 diffusion mobility)  +  (the convex energy whose derivative is μ),
+
+so no equation in ∇·(M∇) has to be solved along the way. Conjugate gradients are
+preconditioned by the same problem with the mobility at its largest, which is 1, and a
+constant dG/dv. That takes three transforms, and the iterations grow as the square
+root of the contrast.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpfc._checks import Field
+from mpfc._core.equations import Equations
+from mpfc._space import ONE, Space, faces
+from mpfc._stepping.implicit import descent
+from mpfc._stepping.implicit.preconditioner import Preconditioner
+from mpfc._stepping.implicit.problem import Problem
+
+
+def solve(space: Space, problem: Problem, v: Field, tol: float) -> list[float]:
+    """Overwrite `v` with a solution whose error is below `tol`. Returns the residuals."""
+    with np.errstate(all="ignore"):  # an overflow is reported as a failed step
+        return descent.residuals(_iterate(space, problem, v, tol), problem)
+
+
+def _iterate(space: Space, problem: Problem, v: Field, tol: float) -> Iterator[tuple[float, float]]:
+    assert problem.mobility is not None
+    c, total = problem.diffusion, space.total
+    drag = (1 / problem.mobility - 1) / c  # beyond the preconditioner's
+    search = space.kernels.conjugate.Search(
+        Equations(space.mesh, problem, v), np.empty_like(v), np.empty_like(v, np.float32)
+    )
+    v[...] = problem.momentum * problem.psi
+    residual = faces.gradient(space, _chemical_potential(space, problem, v))
+    inverse, goal = None, None
+    while True:
+        slopes = search.slopes()
+        if inverse is not None:
+            inverse.slopes = slopes
+        if inverse is None or not inverse.still_fits():
+            inverse, last_product = Preconditioner(space, problem, slopes), math.inf
+            direction = image = last_correction = np.zeros_like(residual)
+            change = np.zeros_like(v)
+
+        # The correction to j, and its divergence.
+        spectrum = inverse.spectrum(faces.divergence(space, residual), c * ONE)
+        spread = space.inverse(spectrum.copy())
+        potential = space.inverse(space.multiplied(spectrum, problem.stiffness + inverse.shift))
+        correction = c * (residual + faces.gradient(space, potential))
+
+        # This bounds the error's Euclidean norm, and so its largest entry.
+        product = total((residual * correction).sum(axis=0))
+        error = math.sqrt(abs(product) * (1 + inverse.leftover(0)) / inverse.curvature)
+        yield error, error
+        # ψ is v over the step, so even a tiny step's first guess has to be improved.
+        goal = min(tol, 1e-4 * error) if goal is None else goal
+        if error <= goal:
+            return
+
+        overlap = total((residual * last_correction).sum(axis=0))
+        memory = max(0.0, (product - overlap) / last_product)
+        direction, image = correction + memory * direction, residual + memory * image
+        change, u = spread + memory * change, problem.phi + v
+        resistance = image + drag * direction
+        # The rise of G(v) - shift v at distance t, by powers of t.
+        slope, bend, twist = problem.energy.rise(u, v, problem.secant)
+        rise = [
+            (slope - inverse.shift) * change,
+            bend * change * change,
+            twist * change * change * change,
+        ]
+        cubic = [total(change * term) for term in rise]
+        cubic[0] += total((direction * resistance).sum(axis=0))
+        t = descent.distance(problem, product, *cubic)
+        v += t * change
+        pushed = faces.gradient(space, rise[0] + t * (rise[1] + t * rise[2]))
+        residual = residual + t * (pushed - resistance)
+        last_correction, last_product = correction, product
+
+
+def _chemical_potential(space: Space, problem: Problem, v: Field) -> Field:
+    energy, u = problem.energy, problem.phi + v
+    lag = problem.extrapolation * problem.last_change + (problem.backward - 1) * v
+    mu = space.apply(energy.operator, u) - space.apply(energy.concave, lag)
+    mu += energy.force(u, problem.secant * v) + problem.stabiliser * v
+    return mu

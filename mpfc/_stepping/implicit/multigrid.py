@@ -1,0 +1,167 @@
+"""Solves the implicit problem by nonlinear (FAS) V-cycles.
+
+The solution is kept in double precision and its corrections in single. When a round of
+cycles has gained what single precision can hold, the corrections are added and the
+next round starts from a fresh double-precision residual.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+from mpfc import _checks
+from mpfc._checks import Field
+from mpfc._core.equations import Equations
+from mpfc._core.level import Level
+from mpfc._core.vcycle import VCycle
+from mpfc._space import Space
+from mpfc._stepping.implicit.preconditioner import Preconditioner
+from mpfc._stepping.implicit.problem import Problem
+from mpfc._stepping.implicit.progress import Progress
+from mpfc.grid import Grid
+
+# A first residual beyond this, once scaled to an error in μ, marks a rough guess.
+_ROUGH = 0.03
+# The smoother falters on a level where diffusion * diagonal³ lies between these.
+_RESONANCE = (0.01, 200)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Multigrid:
+    """The settings of the V-cycle, for a `Solver`'s `method`.
+
+    Parameters
+    ----------
+    sweeps
+        Red-black sweeps before and after each coarse correction: one count, or a pair.
+    linearization
+        How the smoother treats the cubic term: "newton" or "picard".
+    coarsest_spacing
+        The grid is coarsened once, and then for as long as its spacing stays within
+        this. Transforms solve the last level. With ``math.inf`` that level is a
+        single cell, which is the paper's full-depth cycle.
+    """
+
+    sweeps: int | tuple[int, int] = (2, 1)
+    linearization: str = "newton"
+    coarsest_spacing: float = 1.2
+
+    def __post_init__(self) -> None:
+        given = self.sweeps if _checks.is_sequence(self.sweeps) else (self.sweeps,)
+        if len(given) not in (1, 2):
+            raise ValueError(f"sweeps must be a count or a pair of counts, got {self.sweeps!r}")
+        counts = tuple(_checks.integer("sweeps", count, at_least=1) for count in given)
+        object.__setattr__(self, "sweeps", counts if len(counts) == 2 else counts[0])
+        _checks.choice("linearization", self.linearization, ("newton", "picard"))
+        if self.coarsest_spacing != math.inf:
+            spacing = _checks.number("coarsest_spacing", self.coarsest_spacing, above=0)
+            object.__setattr__(self, "coarsest_spacing", spacing)
+
+
+class Hierarchy:
+    """The levels below a grid of two or three axes. They carry nothing between steps."""
+
+    def __init__(self, space: Space, settings: Multigrid) -> None:
+        self._space, self._settings = space, settings
+        self._kernels = kernels = space.kernels
+        *middle, self._coarse_space = _coarser_spaces(space, settings.coarsest_spacing)
+        level = self._coarsest = Level(self._coarse_space.mesh)
+        for between in reversed(middle):
+            level = Level(between.mesh, level)
+        self._finest = Level(space.mesh, level)
+        sweeps = settings.sweeps if isinstance(settings.sweeps, tuple) else (settings.sweeps,) * 2
+        self._cycle = VCycle(self._finest, *sweeps, kernels.smoother, kernels.transfers)
+        self._diagonal = _diagonal(space.grid)
+        # Halving an odd count leaves a flaw at the end of the axis, where errors linger.
+        halvings = pairwise(each.grid.shape for each in (space, *middle, self._coarse_space))
+        even = all(n in (m, 2 * m) for pair in halvings for n, m in zip(*pair, strict=True))
+        self._least_rate = 0.1 if even else 0.5
+        self._smoothed = [_diagonal(each.grid) for each in (space, *middle)]
+
+    def solve(
+        self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float
+    ) -> tuple[list[float], bool]:
+        """Improve `v` in place. Returns the residuals, and whether its error is below `tol`."""
+        equations = Equations(self._space.mesh, problem, v)
+        self._finest.configure(problem, self._settings.linearization == "newton")
+        residual, slopes = self._load(equations, work, derived=True)
+        if residual > _ROUGH * (1 + problem.diffusion * self._diagonal):
+            # Four derivatives of a rough guess make a worse μ than no guess at all.
+            for array in work:
+                array.fill(0)
+            residual, slopes = self._load(equations, work, derived=False)
+
+        progress = Progress(residual, self._diagonal)
+        while not progress.stalled:
+            self._run_round(problem, slopes, progress, tol)
+            if progress.stalled:
+                break
+            converged = progress.error <= tol
+            self._kernels.defect.correct(equations, *work, self._finest, only_v=converged)
+            if converged:
+                return progress.residuals, True
+            _, slopes = self._load(equations, work, derived=False)
+        return progress.residuals, False
+
+    def _load(
+        self, equations: Equations, work: tuple[Field, Field], derived: bool
+    ) -> tuple[float, tuple[float, float]]:
+        squares, slopes = self._kernels.defect.load(equations, *work, self._finest, derived)
+        return self._norm(squares), slopes
+
+    def _run_round(
+        self, problem: Problem, slopes: tuple[float, float], progress: Progress, tol: float
+    ) -> None:
+        constant = Preconditioner(self._coarse_space, problem, slopes)
+        low, high = _RESONANCE
+        resonant = any(low < problem.diffusion * size**3 < high for size in self._smoothed)
+        progress.start_round(
+            max(
+                self._least_rate,
+                0.3 * resonant,
+                Preconditioner(self._space, problem, slopes).rate,
+            )
+        )
+        unit = progress.residuals[-1] or 1.0
+        self._finest.set_unit(unit)
+        self._cycle.start()
+        while True:
+            squares, move = self._cycle(lambda: self._solve_coarsest(constant))
+            progress.add(unit * self._norm(squares), move)
+            if not progress.round_goes_on(tol):
+                break
+
+    def _solve_coarsest(self, inverse: Preconditioner) -> None:
+        level = self._coarsest
+        dense = level.dense.reshape(self._coarse_space.shape)
+        level.run(self._kernels.coarsest.eliminate)
+        dense[...] = inverse(dense)
+        level.set_shift(inverse.shift)
+        level.run(self._kernels.coarsest.substitute)
+
+    def _norm(self, squares: float) -> float:
+        return math.sqrt(squares / (3 * self._space.mesh.all_cells))
+
+
+def _diagonal(grid: Grid) -> float:
+    """The size of the Laplacian's diagonal."""
+    return sum(2 / h / h for h in grid.spacing)
+
+
+def _coarser_spaces(space: Space, coarsest_spacing: float) -> list[Space]:
+    """Those below `space`: at least one."""
+    spaces = [space.coarsened(_halved(space.grid))]
+    while max((grid := spaces[-1].grid).shape) > 1 and spaces[-1].slabs.can_halve:
+        shape = _halved(grid)
+        axes = zip(grid.size, grid.spacing, shape, strict=True)
+        if any(length / count > max(old, coarsest_spacing) for length, old, count in axes):
+            break
+        spaces.append(spaces[-1].coarsened(shape))
+    return spaces
+
+
+def _halved(grid: Grid) -> list[int]:
+    # A point smoother leaves errors rough along weakly coupled axes, so those wait their turn.
+    axes = list(zip(grid.shape, grid.spacing, strict=True))
+    limit = 1.45 * min((h for count, h in axes if count > 1), default=0)
+    return [(count + 1) // 2 if h <= limit else count for count, h in axes]

@@ -1,0 +1,91 @@
+"""The one implicit problem to which every scheme reduces, and the account of its solution."""
+
+from dataclasses import dataclass
+
+from mpfc._checks import Field
+from mpfc._physics import Energy
+from mpfc._space import Symbol
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Find v such that, with u = phi + v and the `energy`'s G, L₊ and L₋,
+
+        v = diffusion ∇·(mobility ∇μ) + momentum psi
+        μ = G(u, secant v) + stabiliser v + L₊ u - L₋ (phi + extrapolation last_change + backward v)
+
+    v minimises a functional, and is unique if that is `convex`. G grows with v, so only
+    `backward` can spoil that. `mobility` lies on the faces and is at most 1. None stands for 1.
+    """
+
+    energy: Energy
+    phi: Field
+    psi: Field
+    last_change: Field
+    diffusion: float
+    momentum: float
+    extrapolation: float
+    secant: float
+    backward: float = 0.0
+    stabiliser: float = 0.0
+    mobility: Field | None = None
+    convex: bool = True
+
+    @property
+    def stiffness(self) -> Symbol:
+        """What multiplies v in μ, apart from G."""
+        energy = self.energy
+        implicit = (
+            energy.convex - self.backward * energy.concave if self.backward else energy.convex
+        )
+        return implicit + self.stabiliser if self.stabiliser else implicit
+
+    @property
+    def least_curvature(self) -> float:
+        """Proved if the functional is convex. If not, it holds unless φ grows e-fold in a step."""
+        if not self.backward or not self.diffusion:
+            return 0.0
+        return (0.05 if self.convex else 0.25) / self.diffusion
+
+
+@dataclass(frozen=True)
+class StepRecord:
+    """How a step was solved.
+
+    Attributes
+    ----------
+    dt
+        The size of the step.
+    method
+        The method that finished it: "multigrid" or "transform".
+    residuals
+        The residual before the first iteration and after each one. For V-cycles it is
+        the root mean square over the three equations, just before each restriction. For
+        transforms it is the largest entry of the preconditioned residual, and the last is a bound.
+    fallback
+        True if V-cycles stalled and transforms took over. Their residuals then
+        follow those of the V-cycles.
+    damped
+        True for a "midpoint" step that met a rough start, which is taken as eight
+        "first-order" steps. The residuals are those of the last.
+    error, rejected
+        For an adaptive step, the estimate of its error in time, and how many longer
+        ones were tried first. The residuals are those of its second half.
+    """
+
+    dt: float
+    method: str
+    residuals: tuple[float, ...]
+    fallback: bool = False
+    damped: bool = False
+    error: float | None = None
+    rejected: int = 0
+
+    @property
+    def iterations(self) -> int:
+        """The number of V-cycles and transform iterations."""
+        return len(self.residuals) - 1
+
+
+class ConvergenceError(RuntimeError):
+    """A step could not be solved to `tol`. The solver is left at its last good step."""

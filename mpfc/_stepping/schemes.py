@@ -1,0 +1,102 @@
+"""The time-stepping schemes. Each turns a state into one implicit problem."""
+
+import math
+from dataclasses import dataclass, replace
+
+from mpfc._checks import Field
+from mpfc._physics import System
+from mpfc._space import LAMBDA, ONE
+from mpfc._stepping.implicit import Problem
+from mpfc._stepping.state import State
+from mpfc.model import Model
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A scheme of order p, with step s and d = β + pγ/s, for an energy split as P + L₊ - L₋:
+
+        δ = φ - φᵏ = (s/d) ∇·(M∇μ) + (pγ/d) ψᵏ
+
+        first-order:   μ = P'(φ) + L₊φ - L₋φᵏ           ψ = δ/s
+        second-order:  μ = g + L₊φ½ - L₋φ̃               ψ = 2δ/s - ψᵏ
+        midpoint:      μ = g + L₊φ½ - L₋φ½ + Sδ         ψ = 2δ/s - ψᵏ
+
+    Here g = (P(φ) - P(φᵏ))/δ and φ½ = (φ + φᵏ)/2. φ̃ is φ extrapolated to the middle of the
+    step, which for equal steps is φᵏ + ½(φᵏ - φᵏ⁻¹). Each is a `Problem` in v = δ/p.
+    Without inertia, ψ = δ/s in all.
+    """
+
+    order: int
+    split: bool  # whether L₋, the concave part of the energy, is explicit
+
+    @property
+    def one_step(self) -> bool:
+        return self.order == 1 or not self.split
+
+    def problem(self, system: System, state: State, dt: float, on_trial: bool = False) -> Problem:
+        """A step `on_trial` goes without S. It is judged by its error, and may be rejected."""
+        model, middle = system.model, state.phi
+        damping = model.beta + self.order * model.inertia / dt
+        change, ratio = state.changes[0], 0.0
+        if self.order == 2 and (self.split or system.mobility.follows_phi):
+            change, ratio = state.trend(dt)
+        if ratio and system.mobility.follows_phi:
+            middle = middle + min(ratio, 4) / 2 * change
+        largest, shares = system.mobility.at(middle)
+        diffusion = dt * largest / (self.order * damping)
+        stabiliser = 0.0 if self.split else system.energy.stabiliser(2 * diffusion)
+        convex = not (on_trial and stabiliser)
+        return Problem(
+            system.energy,
+            phi=state.phi,
+            psi=state.psi,
+            last_change=change,
+            diffusion=diffusion,
+            momentum=model.inertia / damping,
+            extrapolation=ratio / 2 if self.split else 0.0,
+            secant=self.order - 1,
+            backward=0.0 if self.split else 1.0,
+            stabiliser=2 * stabiliser * convex,
+            mobility=shares,
+            convex=convex,
+        )
+
+    def recoil(self, model: Model) -> int:
+        """The r in ψ = (1 + r) δ/s - r ψᵏ."""
+        return self.order - 1 if model.inertia else 0
+
+
+def safer(system: System, state: State, problem: Problem, v: Field, dt: float) -> Problem | None:
+    """If this solution of a `second-order` step could raise the modified energy, one that cannot.
+
+    With e = 2(φ̃ - φᵏ) and δ' = φᵏ - φᵏ⁻¹, that energy changes by
+
+        lag(e) - lag(δ') - lag(δ - e) - (β/s) ‖δ‖²₋₁
+
+    which can be positive only if the step is longer than the last, and not if e = δ'.
+    """
+    if not problem.extrapolation or dt <= state.last_dt:
+        return None
+    space, lead, change = system.space, 2 * problem.extrapolation * problem.last_change, 2 * v
+    gain = system.lag(lead) - system.lag(state.changes[0]) - system.lag(change - lead)
+    # With the largest mobility this is a lower bound on the dissipation, times 2 diffusion.
+    loss = (1 - 2 * problem.momentum / dt) * space.power(space.forward(change), ONE, LAMBDA)
+    if not 2 * problem.diffusion * gain > loss:
+        return None
+    return replace(problem, last_change=state.changes[0], extrapolation=0.5)
+
+
+def added_friction(model: Model, problem: Problem, dt: float) -> tuple[float, float]:
+    """What S adds to β at λ = 1, which is SsM, and the longest step that needs no S."""
+    mobility = 2 * problem.diffusion * (model.beta + 2 * model.inertia / dt) / dt
+    c = problem.energy.stabiliser_onset()
+    half = c * model.beta / (2 * mobility)
+    longest = half + math.sqrt(half * half + 2 * c * model.inertia / mobility)
+    return problem.stabiliser / 2 * dt * mobility, longest
+
+
+SCHEMES = {
+    "first-order": Scheme(order=1, split=True),
+    "second-order": Scheme(order=2, split=True),
+    "midpoint": Scheme(order=2, split=False),
+}

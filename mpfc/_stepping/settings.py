@@ -1,0 +1,62 @@
+"""Everything but the state that decides a solver's next step."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from mpfc import _checks
+from mpfc._space.fourier import LAPLACIANS
+from mpfc._stepping.adaptive import Adaptive
+from mpfc._stepping.implicit import Multigrid
+from mpfc._stepping.schemes import SCHEMES
+from mpfc.grid import Grid
+from mpfc.model import Model
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A `Solver`'s arguments, checked singly and together."""
+
+    grid: Grid
+    model: Model
+    dt: float | Adaptive
+    scheme: str
+    method: str | Multigrid
+    laplacian: str
+    tol: float
+
+    def __post_init__(self) -> None:
+        _checks.instance("grid", self.grid, Grid)
+        _checks.instance("model", self.model, Model)
+        _checks.choice("scheme", self.scheme, SCHEMES)
+        _checks.choice("laplacian", self.laplacian, LAPLACIANS)
+        object.__setattr__(self, "tol", _checks.number("tol", self.tol, above=0))
+        if not isinstance(self.dt, Adaptive):
+            object.__setattr__(self, "dt", _checks.number("dt", self.dt, above=0))
+        elif not SCHEMES[self.scheme].one_step:
+            raise ValueError(
+                f"dt cannot be adaptive with scheme {self.scheme!r}, which looks two steps back; "
+                "use scheme 'midpoint'"
+            )
+        if not isinstance(self.method, Multigrid):
+            _checks.choice("method", self.method, ("auto", "multigrid", "transform"))
+        if self.method not in ("auto", "transform") and (reason := self._why_not_multigrid()):
+            raise ValueError(f"method 'multigrid' {reason}; use 'transform' or 'auto'")
+
+    def _why_not_multigrid(self) -> str | None:
+        if len(self.grid.shape) == 1:
+            return "does not work in 1D"
+        if self.laplacian == "spectral":
+            return "needs a stencil, which the spectral Laplacian lacks"
+        if not SCHEMES[self.scheme].split:
+            return f"diverges under scheme {self.scheme!r}, whose concave term is implicit"
+        if not isinstance(self.model.mobility, float):
+            return "needs a constant mobility"
+        return None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Those that are keyword arguments."""
+        return {name: getattr(self, name) for name in ("scheme", "method", "laplacian", "tol")}
+
+    def __str__(self) -> str:
+        return f"{self.scheme} on {' x '.join(map(str, self.grid.shape))} cells, dt={self.dt}"

@@ -1,0 +1,93 @@
+"""Everything that changes from step to step."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mpfc import _checks
+from mpfc._checks import Field
+from mpfc._space import Space
+from mpfc._space.slabs import Slabs
+
+FIELDS = ("phi", "psi", "mu")  # that can be asked of a state
+
+
+@dataclass(frozen=True)
+class State:
+    """A step makes a new state and leaves the old one whole, so it cannot half happen."""
+
+    phi: Field
+    psi: Field
+    # φᵏ - φᵏ⁻¹, then in single precision the changes of earlier steps.
+    changes: tuple[NDArray[Any], ...]
+    sizes: tuple[float, ...]  # of the steps that made them; (0,) before the first
+    mean: float  # of φ at the start; each step returns to it
+    time: float = 0.0
+    time_round_off: float = 0.0  # what `time` lacks of the exact sum of the steps
+    steps: int = 0
+    drift: tuple[float, float] = (0.0, 0.0)  # of the means of φ and ψ, for the next step to undo
+    forecast: tuple[float, ...] = ()  # the weights of `changes` in a guess at the next one
+    next_dt: float = 0.0  # what an adaptive step has proposed for the next
+    inspected_dt: float = 0.0  # the longest step for which φ has been inspected for noise
+
+    @classmethod
+    def first(cls, space: Space, phi: ArrayLike, psi: ArrayLike | None) -> "State":
+        """From a user's arrays, which are checked and copied."""
+        with space.slabs.together():
+            phi = _own(space, "phi", phi)
+            zeros = _checks.frozen(np.zeros_like(phi))
+            psi = zeros if psi is None else _own(space, "psi", psi)
+        drift = space.mean(psi)
+        # The margin admits an array whose mean was removed in single precision.
+        if abs(drift) > 1e-7 * space.slabs.largest(max(psi.max(), -psi.min())):
+            raise ValueError(
+                f"psi must have zero mean, or mass would not be conserved; its mean is "
+                f"{drift:.3g}, so pass psi - psi.mean()"
+            )
+        return cls(phi, psi, (zeros,), sizes=(0.0,), mean=space.mean(phi), drift=(0.0, drift))
+
+    def __setstate__(self, values: dict[str, Any]) -> None:
+        """A copy's arrays are read-only too."""
+        vars(self).update(
+            values, phi=_checks.frozen(values["phi"]), psi=_checks.frozen(values["psi"])
+        )
+
+    @property
+    def last_dt(self) -> float:
+        return self.sizes[0]
+
+    def trend(self, dt: float) -> tuple[Field, float]:
+        """A change, and how many of it φ would make in the next `dt` at its recent rate.
+
+        The rate in a sliver of a step is mostly that of fast modes, so the step before joins it.
+        """
+        if not self.last_dt:
+            return self.changes[0], 0.0
+        if dt > 4 * self.last_dt and len(self.sizes) > 1:
+            return self.changes[0] + self.changes[1], dt / sum(self.sizes[:2])
+        return self.changes[0], dt / self.last_dt
+
+    def is_steady(self, rate: float, slabs: Slabs) -> bool:
+        """Whether φ moves more slowly than `rate` everywhere, and is not about to speed up.
+
+        A wave at its turning point, or a field just let go, is slow but accelerating.
+        """
+        if len(self.changes) < 2:
+            return False
+        limit = rate * self.last_dt
+        for stride in (1009, 1):  # a sample settles most steps at little cost
+            new, old = (change.ravel()[::stride] for change in self.changes[:2])
+            old = old * np.float64(self.last_dt / self.sizes[1])
+            speed, earlier, gain = (slabs.largest(np.abs(x).max()) for x in (new, old, new - old))
+            if speed > limit or gain > limit * self.last_dt:
+                return False
+        return bool(speed <= earlier)
+
+
+def _own(space: Space, name: str, values: ArrayLike) -> Field:
+    """This rank's slab, from that or from the whole."""
+    if space.grid.shape != space.shape and getattr(values, "shape", None) == space.grid.shape:
+        values = np.asanyarray(values)[space.slabs.own]
+    return _checks.field(name, values, space.shape)

@@ -1,0 +1,143 @@
+"""One step, from a state to the next: predict, solve, and restore the means."""
+
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mpfc import _checks
+from mpfc._physics import System
+from mpfc._space import Space
+from mpfc._stepping import predictor, roughness, schemes
+from mpfc._stepping.cautions import Cautions
+from mpfc._stepping.implicit import ConvergenceError, Method, Multigrid, StepRecord
+from mpfc._stepping.schemes import SCHEMES, Scheme
+from mpfc._stepping.state import State
+
+_DAMPING_STEPS = 8
+
+
+class Stepper:
+    """Takes steps of a given size by one scheme."""
+
+    def __init__(
+        self,
+        space: Space,
+        scheme: Scheme,
+        method: str | Multigrid,
+        tol: float,
+        cautions: Cautions,
+    ) -> None:
+        self._space, self._kernels, self._mesh = space, space.kernels, space.mesh
+        self.scheme, self._tol, self._cautions = scheme, tol, cautions
+        self._method = Method(space, method)
+
+    def __call__(self, system: System, state: State, dt: float) -> tuple[State, StepRecord]:
+        with naming_the_step(state, dt):
+            state, rough = self.inspected(system, state, dt)
+            return self.damped(system, state, dt) if rough else self.step(system, state, dt)
+
+    def inspected(self, system: System, state: State, dt: float) -> tuple[State, bool]:
+        """Whether φ is so rough that a `midpoint` step of this size would leave it ringing.
+
+        Until φ has once been found smooth, each step much longer than all before is inspected.
+        """
+        if self.scheme.split or dt <= 1.5 * state.inspected_dt:
+            return state, False
+        is_rough = partial(roughness.is_rough, system, state)
+        if not is_rough(roughness.FINE):
+            return replace(state, inspected_dt=math.inf), False
+        diffusion = self.scheme.problem(system, state, dt).diffusion
+        return replace(state, inspected_dt=dt), diffusion >= roughness.FINE or is_rough(diffusion)
+
+    def damped(self, system: System, start: State, dt: float) -> tuple[State, StepRecord]:
+        """The step as several of `first-order`, which damp what is rough."""
+        state = start
+        for _ in range(_DAMPING_STEPS):
+            state, record = self.step(
+                system, state, dt, SCHEMES["first-order"], parts=_DAMPING_STEPS
+            )
+        state = replace(state, changes=(state.phi - start.phi,), sizes=(dt,), forecast=())
+        return replace(state, steps=start.steps + 1), replace(record, dt=dt, damped=True)
+
+    def step(
+        self,
+        system: System,
+        state: State,
+        dt: float,
+        scheme: Scheme | None = None,
+        on_trial: bool = False,
+        parts: int = 1,
+    ) -> tuple[State, StepRecord]:
+        """A step of `dt`, or one of its equal `parts`, which share the tolerance."""
+        dt, tol = dt / parts, max(self._tol / parts, 1e-20)
+        scheme, history = scheme or self.scheme, self._kernels.history
+        order, recoil = scheme.order, scheme.recoil(system.model)
+        v, phi, psi = (self._space.doubles.take() for _ in range(3))
+        aged, weights = self._space.singles.take(), predictor.weights(state, dt)
+        history.predict(self._mesh, v, aged, [w / order for w in weights], state.changes)
+
+        # The new phi and psi are work space until `advance` fills them, and makes v into δ.
+        problem = scheme.problem(system, state, dt, on_trial)
+        if problem.stabiliser:
+            friction = schemes.added_friction(system.model, problem, dt)
+            self._cautions.check_friction(system.model, dt, *friction)
+        record = self._method.solve(problem, v, (phi, psi), tol / order, dt)
+        if safer := schemes.safer(system, state, problem, v, dt):
+            self._cautions.note_lost_order(system.model, state.steps)
+            record = self._method.solve(safer, v, (phi, psi), tol / order, dt)
+        largest, phi_mean, psi_mean = self._kernels.fields.advance(
+            self._mesh, v, state.phi, state.psi, phi, psi,
+            stretch=order, rate=(1 + recoil) / dt, recoil=recoil, drift=state.drift,
+        )  # fmt: skip
+        round_off = sys.float_info.epsilon * largest
+        if self._tol < round_off:
+            raise ConvergenceError(
+                f"tol={self._tol:g} is below the round-off of phi, which is {round_off:.1e}"
+            )
+
+        sizes = (dt, *state.sizes) if state.last_dt else (dt,)
+        changes = (v, aged, *state.changes[1:])[: len(sizes)]
+        alike, kept = predictor.lengths(sizes)
+        time = math.fsum((state.time, state.time_round_off, dt))
+        return replace(
+            state,
+            phi=_checks.frozen(phi),
+            psi=_checks.frozen(psi),
+            changes=changes[:kept],
+            sizes=sizes[:kept],
+            time=time,
+            time_round_off=math.fsum((state.time, state.time_round_off, dt, -time)),
+            steps=state.steps + 1,
+            drift=(phi_mean - state.mean, psi_mean),
+            forecast=predictor.fitted(history.sampled_products(self._mesh, changes[:alike]))
+            if alike > 2
+            else (),
+        ), record
+
+    def gap(self, system: System, start: State, halves: State, dt: float, tol: float) -> float:
+        """How far one step of `dt` ends from `halves`, in the maximum norm and to within `tol`."""
+        order, (v, *work) = self.scheme.order, (self._space.doubles.take() for _ in range(3))
+        aged = self._space.singles.take()
+        self._kernels.history.predict(self._mesh, v, aged, [1 / order] * 2, halves.changes)
+        guess, problem = v.copy(), self.scheme.problem(system, start, dt, True)
+        self._method.solve(problem, v, (work[0], work[1]), tol / order, dt)
+        v -= guess
+        return order * self._space.largest(np.abs(v, out=v))
+
+    def distance(self, state: State, other: State) -> float:
+        return self._space.largest(np.abs(state.phi - other.phi))
+
+
+@contextmanager
+def naming_the_step(state: State, dt: float) -> Iterator[None]:
+    try:
+        yield
+    except ConvergenceError as error:
+        raise ConvergenceError(
+            f"step {state.steps + 1}, from time {state.time:g} with dt={dt:g}: {error}"
+        ) from None

@@ -1,0 +1,109 @@
+"""Saved solvers, and the stored files that every later release must open."""
+
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import reference
+from cases import invoke
+
+import mpfc
+
+STORED = Path(__file__).parents[1] / "stored" / "version-1"
+
+
+def make(method="auto", scheme="second-order"):
+    grid = mpfc.Grid((20, 12), (8, 5), ("periodic", "neumann"))
+    phi = mpfc.initial.noise(grid, 0.2, 0.1)
+    model = mpfc.Model(0.25, 0.7, 2, 0.5, mpfc.Pinning(phi**2, -phi))
+    return mpfc.Solver(grid, model, phi, 0.3, method=method, scheme=scheme, tol=1e-9)
+
+
+@pytest.mark.parametrize("steps", [0, 1, 7])
+@pytest.mark.parametrize("scheme", ["first-order", "second-order"])
+@pytest.mark.parametrize(
+    "method", ["transform", "multigrid", mpfc.Multigrid(sweeps=1, coarsest_spacing=np.inf)]
+)
+def test_a_loaded_solver_carries_on_bit_for_bit(tmp_path, method, scheme, steps):
+    solver = make(method, scheme)
+    solver.step(steps)
+    solver.save(tmp_path / "state.h5")
+    loaded = mpfc.Solver.load(tmp_path / "state.h5")
+    assert (loaded.grid, loaded.model, loaded.dt) == (solver.grid, solver.model, solver.dt)
+    assert loaded.energies() == solver.energies()
+    assert loaded.step(6) == solver.step(6)
+    assert (loaded.time, loaded.steps) == (solver.time, solver.steps)
+    assert np.array_equal([loaded.phi, loaded.psi], [solver.phi, solver.psi])
+    assert [path.name for path in tmp_path.iterdir()] == ["state.h5"]
+
+
+def test_files_that_are_not_checkpoints_are_named(tmp_path):
+    path = tmp_path / "state.h5"
+    with pytest.raises(FileNotFoundError):
+        mpfc.Solver.load(path)
+    with pytest.raises(ValueError, match="not an mpfc checkpoint"):
+        mpfc.Solver.load(STORED / "fields.vtkhdf")
+    make().save(path)
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(ValueError, match=r"format version 99.*upgrade"):
+        mpfc.Solver.load(path)
+    path.write_bytes(path.read_bytes()[:5000])
+    with pytest.raises(ValueError, match=r"state\.h5 is damaged"):
+        mpfc.Solver.load(path)
+
+
+def test_a_version_1_checkpoint_opens_whole():
+    solver = mpfc.Solver.load(STORED / "checkpoint.h5")
+    grid, model, phi, psi = solver.grid, solver.model, solver.phi, solver.psi
+    assert grid == mpfc.Grid((12, 8), (6, 5), ("periodic", "neumann"))
+    assert (model.epsilon, model.beta, model.mobility, model.inertia) == (0.25, 0.9, 2, 0.5)
+    assert np.array_equal(model.pinning.weight, np.load(STORED / "weight.npy"))
+    assert (solver.time, solver.steps, solver.dt) == (3, 6, 0.5)
+
+    # The whole history follows from the first frame by the scheme's equations.
+    run = mpfc.Run(STORED)
+    assert (run.grid, run.times.tolist()) == (grid, [0, 1, 2, 3])
+    exact, rate, change = run.field(0), 0 * phi, 0
+    for step in range(1, 8):
+        change = reference.step(grid, model, "second-order", 0.5, exact, rate, change) - exact
+        exact, rate = exact + change, 4 * change - rate
+        if step % 2 == 0:
+            np.testing.assert_allclose(run.field(step // 2), exact, atol=1e-10)
+            np.testing.assert_allclose(run.field(step // 2, "psi"), rate, atol=1e-9)
+    assert np.array_equal([phi, psi], [run.field(), run.field(name="psi")])
+    solver.step()
+    np.testing.assert_allclose(solver.phi, exact, atol=1e-10)
+
+
+def test_a_version_1_checkpoint_with_every_option_opens_whole():
+    solver = mpfc.Solver.load(STORED / "adaptive.h5")
+    grid, model, phi, psi = solver.grid, solver.model, solver.phi, solver.psi
+    assert (solver.dt, solver.time) == (mpfc.Adaptive(1e-2, largest=0.5), 2)
+    assert np.array_equal(model.mobility, 1 + np.load(STORED / "weight.npy"))
+    half, exact = solver.step().dt / 2, phi
+    for _ in range(2):
+        change = reference.step(grid, model, "midpoint", half, exact, psi, 0, "spectral") - exact
+        exact, psi = exact + change, 2 * change / half - psi
+    np.testing.assert_allclose(solver.phi, exact, rtol=0, atol=1e-8)
+
+
+def test_a_version_1_run_can_be_extended(tmp_path, no_summary):
+    folder = shutil.copytree(STORED, tmp_path / "old")
+    result = invoke(
+        "run", STORED / "input.toml", "--out", folder, "--resume", "--set", "time.end=5"
+    )
+    assert result.exit_code == 0
+    assert mpfc.Run(folder).times.tolist() == [0, 1, 2, 3, 4, 5]
+    assert np.array_equal(mpfc.Run(folder).field(2), mpfc.Run(STORED).field(2))
+
+
+def test_version_2_fields_hold_what_version_1_does():
+    """Both samples are from the same case, and the older one is checked above."""
+    old, new = mpfc.Run(STORED), mpfc.Run(STORED.with_name("version-2"))
+    assert (new.grid, new.times.tolist()) == (old.grid, [0, 1, 2, 3])
+    for frame in range(4):
+        for name in ("phi", "psi", "mu"):
+            np.testing.assert_allclose(new.field(frame, name), old.field(frame, name), atol=1e-9)

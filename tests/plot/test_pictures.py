@@ -1,0 +1,44 @@
+"""What the pictures show."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cases import invoke
+from matplotlib.figure import Figure
+from PIL import Image
+
+import mpfc
+from mpfc.plot import _figures
+
+
+@pytest.mark.parametrize("shape", ["[24]", "[24,16]", "[8,6,4]"])
+def test_plot_draws_pictures_and_a_movie_on_one_scale(case, shape, monkeypatch, no_summary):
+    settings = f"grid.shape={shape}", "grid.size=9", "grid.boundary=neumann"
+    invoke("run", case, "--out", "out", "--set", *settings)
+    scales, draw = [], _figures.field
+    monkeypatch.setattr(_figures, "field", lambda *given: scales.append(given[3:]) or draw(*given))
+    written = invoke("plot", "out").stdout.split()
+    assert [Path(name).name for name in written] == ["field.png", "energies.png", "movie.gif"]
+    with Image.open("out/movie.gif") as movie:
+        assert movie.n_frames == 4
+    frames = [mpfc.Run("out").field(frame) for frame in range(4)]
+    assert scales[1:] == [((np.min(frames), np.max(frames)),)] * 4
+
+
+def test_a_field_is_drawn_with_x_across_and_y_up():
+    grid = mpfc.Grid((4, 3, 5), (8, 9, 10))
+    x, y, z = grid.coordinates()
+    ax = Figure().subplots()
+    assert mpfc.plot.field(grid, x + 100 * y + z**2, ax, normal="y", index=0) is ax
+    (image,) = ax.images
+    assert (ax.get_xlabel(), ax.get_ylabel(), image.origin) == ("x", "z", "lower")
+    assert list(image.get_extent()) == [0, 8, 0, 10]
+    assert image.get_array()[1, 2] == 5 + 150 + 9
+
+
+@pytest.mark.parametrize("axes", [2, 3])
+def test_the_phase_diagram_names_its_phases_in_order(axes):
+    ax = mpfc.plot.phase_diagram(Figure().subplots(), axes=axes)
+    names = [text.get_text() for text in sorted(ax.texts, key=lambda text: text.get_position())]
+    assert names == ["stripes", "triangular", *["bcc"] * (axes == 3), "liquid"]
