@@ -7,7 +7,7 @@ from typing import Any
 class Symbol:
     """A polynomial in λ, with the constant first. The kernels take up to a cubic.
 
-    NumPy's own polynomials cost more than a small grid's whole step.
+    NumPy's own polynomials would add much to a small grid's step.
     """
 
     __slots__ = ("coefficients",)
@@ -26,8 +26,10 @@ class Symbol:
         return Symbol(*[power * c for power, c in enumerate(self.coefficients)][1:])
 
     def __add__(self, other: "Symbol | float") -> "Symbol":
-        theirs = other.coefficients if isinstance(other, Symbol) else (other,)
-        return Symbol(*map(sum, zip_longest(self.coefficients, theirs, fillvalue=0.0)))
+        if not isinstance(other, Symbol):
+            return Symbol(self.coefficients[0] + other, *self.coefficients[1:])
+        pairs = zip_longest(self.coefficients, other.coefficients, fillvalue=0.0)
+        return Symbol(*[mine + theirs for mine, theirs in pairs])
 
     def __mul__(self, other: "Symbol | float") -> "Symbol":
         if not isinstance(other, Symbol):
