@@ -25,6 +25,7 @@ nav:
   - tutorial.md
   - gallery.md
   - model.md
+  - crystals.md
   - parameters.md
   - schemes.md
   - initial.md

@@ -7,16 +7,29 @@ Each part replaces what lies between its markers in docs/. Run nothing else mean
 
 import argparse
 import re
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from multiprocessing import get_context
 
 from common import DOCS
 
-PARTS = ("steps", "accuracy", "peers", "adaptive", "resolution", "ranks", "analysis", "output")
+PARTS = (
+    "steps",
+    "interactions",
+    "accuracy",
+    "peers",
+    "adaptive",
+    "resolution",
+    "ranks",
+    "analysis",
+    "output",
+)
 
 
 def report(part):
+    # The searches for the longest step that is accurate enough pass through some that are not.
+    warnings.filterwarnings("ignore", "with dt=.* the stabiliser")
     return import_module(part).report()
 
 

@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 from mpfc import _core  # noqa: F401  (an unbuilt checkout should fail here, and say why)
 
 if TYPE_CHECKING:
-    from mpfc import analysis, initial, plot
+    from mpfc import analysis, initial, interactions, plot
     from mpfc._case import load_case
     from mpfc._checks import AccuracyWarning
     from mpfc._physics import Energies
+    from mpfc._physics.phases import PhaseDiagram, phase_diagram
+    from mpfc._physics.unit_cell import UnitCell, unit_cell
     from mpfc._run.run import Run
     from mpfc._run.schedule import Every
     from mpfc._run.settings import Output
@@ -35,13 +37,17 @@ _HOMES = {
     "Model": "model",
     "Multigrid": "_stepping.implicit",
     "Output": "_run.settings",
+    "PhaseDiagram": "_physics.phases",
     "Pinning": "model",
     "Run": "_run.run",
     "Simulation": "simulation",
     "Solver": "solver",
     "StepRecord": "_stepping.implicit",
+    "UnitCell": "_physics.unit_cell",
     "__version__": "_version",
     "load_case": "_case",
+    "phase_diagram": "_physics.phases",
+    "unit_cell": "_physics.unit_cell",
 }
 
 __all__ = [
@@ -54,16 +60,21 @@ __all__ = [
     "Model",
     "Multigrid",
     "Output",
+    "PhaseDiagram",
     "Pinning",
     "Run",
     "Simulation",
     "Solver",
     "StepRecord",
+    "UnitCell",
     "__version__",
     "analysis",
     "initial",
+    "interactions",
     "load_case",
+    "phase_diagram",
     "plot",
+    "unit_cell",
 ]
 
 

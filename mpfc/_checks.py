@@ -154,3 +154,11 @@ def positive_field(name: str, values: ArrayLike, shape: tuple[int, ...] | None =
     if (array <= 0).any():
         raise ValueError(f"{name} must be greater than 0 in every cell, got {array.min():g}")
     return array
+
+
+class Scaled(float):
+    """A default length, which suits a wavelength of 2π and is scaled to suit any other."""
+
+
+def length(name: str, value: float, wavenumber: float, **limits: float) -> float:
+    return value / wavenumber if isinstance(value, Scaled) else number(name, value, **limits)

@@ -1,7 +1,8 @@
 """The physics."""
 
+import reprlib
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mpfc import _checks
 from mpfc._checks import Field
+from mpfc.interactions import Modes, Peaks, Tabulated
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -55,12 +57,14 @@ class Pinning:
 class Model:
     """The equation ``inertia φ_tt + beta φ_t = ∇·(mobility ∇μ)``.
 
-    The chemical potential is ``μ = φ³ + (1 - epsilon) φ + 2Δφ + Δ²φ``.
+    The chemical potential is ``μ = (K - epsilon) φ + cubic φ² + quartic φ³``, where the
+    `interaction` K is by default ``(1 + Δ)²``.
 
     Parameters
     ----------
     epsilon
-        The undercooling, at most 1. Crystals need it to be positive.
+        The undercooling, at most 1 with the default interaction. Without a cubic term,
+        crystals need it to be positive.
     beta
         The damping, not negative.
     mobility
@@ -72,6 +76,11 @@ class Model:
         number that is not negative. It and `beta` cannot both be 0.
     pinning
         Holds part of the field in place.
+    interaction
+        Decides which crystals grow: "one-mode" for stripes, triangular and bcc, "square",
+        "fcc", or a `Modes`, `Peaks` or `Tabulated` from `mpfc.interactions`.
+    cubic, quartic
+        The coefficients of φ³/3 and φ⁴/4 in the energy. `quartic` must be positive.
     """
 
     epsilon: float
@@ -79,10 +88,28 @@ class Model:
     mobility: float | ArrayLike | Callable[[Field], ArrayLike] = 1.0
     inertia: float = 1.0
     pinning: Pinning | None = None
+    _: KW_ONLY
+    interaction: str | Modes | Peaks | Tabulated = "one-mode"
+    cubic: float = 0.0
+    quartic: float = 1.0
 
     def __post_init__(self) -> None:
+        if isinstance(self.interaction, str):
+            _checks.choice("interaction", self.interaction, ("one-mode", "square", "fcc"))
+        elif not isinstance(self.interaction, Modes | Peaks | Tabulated):
+            raise TypeError(
+                "interaction must be a name, or a Modes, Peaks or Tabulated from "
+                f"mpfc.interactions, got {reprlib.repr(self.interaction)}"
+            )
+        if _checks.number("quartic", self.quartic) <= 0:
+            raise ValueError(
+                f"quartic must be greater than 0, got {self.quartic}: "
+                "the energy would have no lower bound"
+            )
         for name, limits in (
-            ("epsilon", {"at_most": 1}),
+            ("epsilon", {"at_most": 1} if self.interaction == "one-mode" else {}),
+            ("cubic", {}),
+            ("quartic", {}),
             ("beta", {"at_least": 0}),
             ("inertia", {"at_least": 0}),
         ):

@@ -67,6 +67,8 @@ def case_keys():
         "model.pinning": schema.PINNING,
         "output.every": schema.SCHEDULE,
     }
+    kinds = ("modes", "peaks", "tabulated", "xpfc")
+    tables |= {f"model.interaction ({k})": schema.interaction_table({"kind": k})[1] for k in kinds}
     tables |= {f"initial ({k})": schema.initial_table({"kind": k})[1] for k in schema.KINDS}
     for section, table in tables.items():
         for key, field in table.model_fields.items():

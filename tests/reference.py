@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 from scipy import sparse
+from scipy.interpolate import CubicSpline
 from scipy.sparse.linalg import splu
 
 FD = "finite-difference"
@@ -79,11 +80,76 @@ def inverse_norm_squared(grid, field, kind=FD, mobility=1):
     return integral(grid, potential * field.ravel())
 
 
-def stabiliser(model, dt):
+def interaction(model, k):
+    """K, from the definitions."""
+    given = {"one-mode": [1], "square": [1, 2**0.5], "fcc": [1, (4 / 3) ** 0.5]}
+    if isinstance(model.interaction, str):
+        return math.prod((q * q - k * k) ** 2 for q in given[model.interaction])
+    keys = vars(model.interaction)
+    if "offsets" in keys:
+        pairs = zip(keys["wavenumbers"], keys["offsets"], strict=True)
+        return math.prod((q * q - k * k) ** 2 + b for q, b in pairs)
+    if "heights" in keys:
+        peaks = zip(keys["wavenumbers"], keys["heights"], keys["widths"], strict=True)
+        return 1 - np.max([h * np.exp(-((k - q) ** 2) / (2 * a * a)) for q, h, a in peaks], axis=0)
+    ends = keys["wavenumbers"][0], keys["wavenumbers"][-1]
+    return CubicSpline(keys["wavenumbers"], keys["values"])(np.clip(k.astype(float), *ends))
+
+
+def shifted_epsilon(model):
+    return model.epsilon + model.cubic**2 / (3 * model.quartic)
+
+
+@functools.cache
+def modes(grid, kind):
+    """The eigenvalues of -Δ, and its orthonormal eigenvectors as columns, from cosines."""
+    pi, values, vectors = 4 * np.arctan(np.longdouble(1)), np.zeros(1), np.ones((1, 1))
+    for count, h, boundary in zip(grid.shape, grid.spacing, grid.boundary, strict=True):
+        number, cell = np.arange(count), np.arange(count)[:, None]
+        if boundary == "periodic":
+            turn, phase = 2 * pi * number / count, pi / 4
+        else:
+            turn, phase, cell = pi * number / count, 0, cell + 0.5
+        waves, turn = np.cos(turn * cell - phase), np.minimum(turn, 2 * pi - turn)
+        along = (2 * np.sin(turn / 2) / h if kind == FD else turn / h) ** 2
+        values = np.add.outer(values, along).ravel()
+        vectors = np.kron(vectors, waves / np.sqrt((waves**2).sum(axis=0)))
+    return values, vectors
+
+
+def split(grid, model, kind):
+    """L₊ and L₋ on those modes. They differ by K - ε', and the rest of the energy is convex."""
+    x = modes(grid, kind)[0]
+    whole = interaction(model, np.sqrt(x)) - shifted_epsilon(model)
+    concave = np.maximum(-whole, 0)
+    if model.interaction == "one-mode":
+        concave = 2 * x + max(shifted_epsilon(model) - 1, 0)
+    return whole + concave, concave
+
+
+def quadratic_form(grid, kind, symbol, field):
+    return float(symbol @ (modes(grid, kind)[1].T @ field.ravel()) ** 2) * math.prod(grid.spacing)
+
+
+def is_plain(model):
+    return (model.interaction, model.cubic, model.quartic) == ("one-mode", 0, 1)
+
+
+def lag(grid, model, change, kind=FD):
+    """What a change adds to the modified energy."""
+    if is_plain(model):
+        return gradient_squared(grid, change, kind) / 2
+    return quadratic_form(grid, kind, split(grid, model, kind)[1], change) / 4
+
+
+def stabiliser(model, dt, grid=None, kind=FD):
     """The S of the midpoint scheme."""
     c = dt * np.max(model.mobility) / (model.beta + 2 * model.inertia / dt)
-    epsilon = max(model.epsilon, 0)
-    return max(0, epsilon / 2 - 0.9 / (c * (1 + math.sqrt(epsilon))))
+    if model.interaction == "one-mode":
+        epsilon = max(shifted_epsilon(model), 0)
+        return max(0, epsilon / 2 - 0.9 / (c * (1 + math.sqrt(epsilon))))
+    x, whole = modes(grid, kind)[0][1:], np.subtract(*split(grid, model, kind))[1:]
+    return float(np.max(-whole / 2 - 0.9 / (c * x), initial=0))
 
 
 def pins(model):
@@ -92,6 +158,10 @@ def pins(model):
 
 def free_energy(grid, model, phi, kind=FD):
     weight, target = pins(model)
+    if not is_plain(model):
+        symbol = interaction(model, np.sqrt(modes(grid, kind)[0])) - model.epsilon
+        local = model.cubic * phi**3 / 3 + model.quartic * phi**4 / 4 + weight * (phi - target) ** 2
+        return integral(grid, local) + quadratic_form(grid, kind, symbol, phi) / 2
     density = phi**4 / 4 + (1 - model.epsilon) * phi**2 / 2 + laplacian(grid, phi, kind) ** 2 / 2
     return integral(grid, density + weight * (phi - target) ** 2) - gradient_squared(
         grid, phi, kind
@@ -100,6 +170,8 @@ def free_energy(grid, model, phi, kind=FD):
 
 def step(grid, model, scheme, dt, phi, psi, last_change, kind=FD):
     """The new φ, by Newton's method with sparse LU and residuals in extended precision."""
+    if not is_plain(model):
+        return step_in_modes(grid, model, scheme, dt, phi, psi, last_change, kind)
     order = 1 if scheme == "first-order" else 2
     implicit, friction = (1, stabiliser(model, dt)) if scheme == "midpoint" else (0, 0)
     damping, alpha = model.beta + order * model.inertia / dt, 1 - model.epsilon
@@ -140,6 +212,46 @@ def step(grid, model, scheme, dt, phi, psi, last_change, kind=FD):
         new, mu, kappa = new - changes[0], mu - changes[1], kappa - changes[2]
         if np.abs(changes[0]).max() < 1e-14:
             return new.astype(float)
+    raise AssertionError("the reference solver did not converge")
+
+
+def step_in_modes(grid, model, scheme, dt, phi, psi, last_change, kind):
+    """The same for any energy, with dense matrices on the modes that have no mean."""
+    order, vectors = 1 if scheme == "first-order" else 2, modes(grid, kind)[1][:, 1:]
+    if not vectors.size:
+        return phi
+    convex, concave = (part[1:] for part in split(grid, model, kind))
+    friction = stabiliser(model, dt, grid, kind) if scheme == "midpoint" else 0
+    damping, (weight, target) = model.beta + order * model.inertia / dt, pins(model)
+    plain, shift = vectors.astype(float), model.cubic / (3 * model.quartic)
+    flow = laplacian_matrix(grid, kind, dt * model.mobility / damping)
+    drag = np.linalg.inv(-plain.T @ (flow @ plain))
+    if np.ndim(model.mobility) == 0:
+        drag = np.diag(damping / (dt * model.mobility * modes(grid, kind)[0][1:]))
+    old, push = vectors.T @ phi.ravel(), vectors.T @ psi.ravel() * order * model.inertia / damping
+    lagged = old + (order - 1) * vectors.T @ np.broadcast_to(last_change, phi.shape).ravel() / 2
+    change, before = 0 * old, phi + shift
+    for _ in range(200):
+        new = phi + (vectors @ change).reshape(phi.shape)
+        after, at = new + shift, old + change / order
+        force, slope = after**3, 3 * after**2
+        if order == 2:
+            force = (after**2 + before**2) * (after + before) / 4
+            slope = (3 * after**2 + 2 * after * before + before**2) / 4
+        force = model.quartic * force + 2 * weight * (phi + (new - phi) / order - target)
+        implicit = convex - concave * (scheme == "midpoint")
+        mu = vectors.T @ force.ravel() + implicit * at + friction * change
+        mu -= concave * lagged * (scheme != "midpoint")
+        slope = (model.quartic * slope + 2 * weight / order).astype(float).ravel()
+        jacobian = plain.T * slope @ plain + drag + np.diag(implicit / order + friction)
+        scale = np.diag(jacobian).astype(float) ** -0.5
+        balanced = (scale[:, None] * jacobian * scale).astype(float)
+        move = scale * np.linalg.solve(
+            balanced, (scale * (mu + drag @ (change - push))).astype(float)
+        )
+        change = change - move
+        if np.abs(move).max() < 1e-13:
+            return (phi + (vectors @ change).reshape(phi.shape)).astype(float)
     raise AssertionError("the reference solver did not converge")
 
 

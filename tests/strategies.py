@@ -34,6 +34,25 @@ def grids(draw, axes=(1, 2, 3), small=False):
     )
 
 
+@st.composite
+def energies(draw, one_mode=False):
+    """Arguments of `Model`."""
+    k, modes = np.linspace(0, 12, 60), mpfc.interactions.Modes
+    interactions = [
+        "one-mode",
+        "square",
+        "fcc",
+        modes((0.7, 1.6), (0.05, -0.02)),
+        mpfc.interactions.Peaks((1.7, 2), (1, 0.9), (0.16, 0.3)),
+        mpfc.interactions.Tabulated(k, 1 - np.sinc(k - 1.2) * np.tanh(k), beyond="constant"),
+    ]
+    return {
+        "interaction": "one-mode" if one_mode else draw(st.sampled_from(interactions)),
+        "cubic": draw(st.sampled_from([0, -0.5, 0.8, -2])),
+        "quartic": draw(st.sampled_from([1, 1 / 3, 5])),
+    }
+
+
 @dataclass
 class Run:
     grid: mpfc.Grid
@@ -54,7 +73,8 @@ def runs(draw, axes=(1, 2, 3), plain=None):
     """A `plain` run is one that multigrid can solve."""
     plain = draw(st.booleans()) if plain is None else plain
     laplacian = draw(st.sampled_from(["finite-difference", "spectral"][: 2 - plain]))
-    grid = draw(grids(axes, small=laplacian == "spectral"))
+    energy = draw(energies(one_mode=plain)) if draw(st.booleans()) else {}
+    grid = draw(grids(axes, small=laplacian == "spectral" or bool(energy)))
     random = np.random.default_rng(draw(st.integers(0, 2**16)))
 
     def field(amplitude):
@@ -76,6 +96,7 @@ def runs(draw, axes=(1, 2, 3), plain=None):
         mobility=mobility,
         inertia=inertia,
         pinning=pinning,
+        **energy,
     )
     phi = draw(st.floats(-0.5, 0.5)) + field(draw(st.sampled_from([0.1, 0.8, 1e-3])))
     psi = field(draw(st.sampled_from([0, 0.05]))) if inertia and phi.size > 2 else 0 * phi

@@ -1,6 +1,7 @@
 """A program written against a release keeps working."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -76,8 +77,18 @@ def test_plotting_does_not_load_the_analysis(tmp_path):
 
 def test_the_surface_has_grown_only_on_purpose():
     released = {key for path in RELEASES for key in json.loads(path.read_text(encoding="utf-8"))}
-    assert {key for key in interface().keys() - released if key.startswith("mpfc.")} == {
-        "mpfc.AccuracyWarning",
-        "mpfc.Solver.mu",
-        "mpfc.solver.Solver.mu",
+    new = {key for key in interface().keys() - released if key.startswith("mpfc.")}
+    outermost = {key for key in new if key.rpartition(".")[0] not in new}
+    assert {re.sub(r"mpfc\.(model\.|solver\.)?", "", key) for key in outermost} == {
+        "AccuracyWarning",
+        "Model.cubic",
+        "Model.interaction",
+        "Model.quartic",
+        "PhaseDiagram",
+        "Run.model",
+        "Solver.mu",
+        "UnitCell",
+        "interactions",
+        "phase_diagram",
+        "unit_cell",
     }

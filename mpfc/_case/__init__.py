@@ -3,14 +3,14 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, is_dataclass
+from dataclasses import asdict, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from mpfc import _checks, initial
-from mpfc._case import document, schema
+from mpfc._case import document, models, schema
 from mpfc._case.document import Tables
 from mpfc._run import folder as run_folder
 from mpfc._run import identity
@@ -85,9 +85,12 @@ def _resolved(tables: Tables, base: Path) -> Tables:
     case = {
         name: schema.checked(name, tables.get(name, {}), keys)
         for name, keys in schema.SECTIONS.items()
-        if name != "grid" or not fitted
+        if name != "model" and (name != "grid" or not fitted)
     }
-    shared = {"epsilon": case["model"]["epsilon"], "laplacian": case["solver"]["laplacian"]}
+    case["model"] = models.resolved(tables.get("model", {}))
+    shared = {"laplacian": case["solver"]["laplacian"]}
+    if models.is_default(case["model"]):  # otherwise the whole model is passed on
+        shared["epsilon"] = case["model"]["epsilon"]
     with _blaming({"solver": shared}):
         _checks.choice("laplacian", shared["laplacian"], LAPLACIANS)
     shared["lattice"] = grid.get("lattice") if fitted else None
@@ -120,8 +123,18 @@ def _resolved(tables: Tables, base: Path) -> Tables:
 
 def _build(case: Tables, place: Output, progress: bool, comm: Any) -> Simulation:
     time, start = case["time"], dict(case["initial"])
-    with _blaming({"grid": case["grid"]}):
-        grid = (Grid if "shape" in case["grid"] else initial.fitted_grid)(**case["grid"], comm=comm)
+    given = case["model"]["interaction"]
+    with _blaming({"model.interaction": given if isinstance(given, dict) else {}}):
+        plain = {"interaction": models.interaction(given), "mobility": 1, "pinning": None}
+    with _blaming({"model": case["model"]}):
+        model = Model(**case["model"] | plain)
+    own = {key: value for key, value in case["grid"].items() if value is not None}
+    with _blaming({"grid": own, "initial": start}):
+        grid = (
+            Grid(**case["grid"], comm=comm)
+            if "shape" in case["grid"]
+            else models.fitted(model, case, comm)
+        )
         machine.check_fits(grid)
     with _blaming({"output": case["output"]}):
         output = Output(
@@ -137,9 +150,12 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> Simulation
             if not mobility.is_file():
                 raise ValueError(f"mobility must be a number or a file, but there is no {mobility}")
             mobility = initial.file(grid, mobility)
-        model = Model(**case["model"] | {"pinning": pinning, "mobility": mobility})
+        model = replace(model, pinning=pinning, mobility=mobility)
     with _blaming({"initial": start}):
-        phi = schema.KINDS[start["kind"]](grid, **{k: v for k, v in start.items() if k != "kind"})
+        arguments = {key: value for key, value in start.items() if key != "kind"}
+        phi = schema.KINDS[start["kind"]](
+            grid, **arguments, **models.for_state(model, case["model"], start)
+        )
     with _blaming({"time": time, "solver": case["solver"], "model": case["model"]}):
         solver = Solver(grid, model, phi, time["dt"], scheme=time["scheme"], **case["solver"])
         stops = {key: time[key] for key in ("end", "steady", "wall_time")}
@@ -155,6 +171,10 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> Simulation
 def _text(case: Tables, folder: Path) -> str:
     """The case as a file in `folder`, with paths from there, so that the two can move together."""
     tables = _plain(case)
+    if not models.is_default(case["model"]):  # a default length is not meant as it stands
+        tables["initial"] = {
+            k: v for k, v in tables["initial"].items() if not isinstance(v, _checks.Scaled)
+        }
     for table, key in _paths(tables):
         with suppress(ValueError):  # on another drive
             table[key] = os.path.relpath(Path(table[key]).resolve(), folder.resolve())
@@ -166,6 +186,8 @@ def _paths(case: Tables) -> list[tuple[Tables, str]]:
     pinning = case["model"].get("pinning") or {}
     places = [(case["initial"], "path"), (case["model"], "mobility")]
     places += [(pinning, key) for key in pinning]
+    if isinstance(case["model"]["interaction"], dict):
+        places.append((case["model"]["interaction"], "path"))
     return [(table, key) for table, key in places if isinstance(table.get(key), str | os.PathLike)]
 
 

@@ -7,8 +7,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from mpfc import _checks
-from mpfc._files import text
+from mpfc import _checks, _text
 
 MOST_BYTES = 1_000_000
 Tables = dict[str, Any]
@@ -27,7 +26,7 @@ def built_in() -> dict[str, str]:
 def find(case: Path) -> tuple[str, Path]:
     """The text of a file or a built-in case, and the folder that its paths start from."""
     if case.exists() and not case.is_dir():
-        return text.read(case, MOST_BYTES), case.parent
+        return _text.read(case, MOST_BYTES), case.parent
     cases = built_in()
     if str(case).lower() in cases:
         return cases[str(case).lower()], Path()
@@ -85,7 +84,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 def _tidied(value: Any, where: str) -> Any:
     if isinstance(value, list | tuple):
         return [_tidied(item, where) for item in value]
-    if isinstance(value, str) and text.UNKNOWN in value:
+    if isinstance(value, str) and _text.UNKNOWN in value:
         raise ValueError(f"{where} has letters in an unknown encoding; save the file as UTF-8")
     if not isinstance(value, dict):
         return value

@@ -12,7 +12,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, create_model
 
-from mpfc import _checks, initial
+from mpfc import _checks, initial, interactions
+from mpfc._files import interaction
 from mpfc._run.schedule import Every
 from mpfc._run.settings import Output
 from mpfc._stepping.adaptive import Adaptive
@@ -28,7 +29,17 @@ KINDS = {
     for name, function in inspect.getmembers(initial, inspect.isfunction)
     if next(iter(inspect.signature(function).parameters)) == "grid"
 }
-_NAMES = {"boundary", "fields", "laplacian", "lattice", "linearization", "method", "precision"}
+_NAMES = {
+    "beyond",
+    "boundary",
+    "fields",
+    "interaction",
+    "laplacian",
+    "lattice",
+    "linearization",
+    "method",
+    "precision",
+}
 _COUNTS = {"cells", "centres", "frame", "points", "seed", "shape", "steps", "sweeps", "threads"}
 
 
@@ -70,7 +81,7 @@ SECTIONS = {
     "solver": _table((Solver, ["method", "laplacian", "tol", "threads"])),
     "output": _table(_arguments(Output, "folder", "resume", "overwrite")),
 }
-FITTED_GRID = _table(_arguments(initial.fitted_grid, "comm"))
+FITTED_GRID = _table(_arguments(initial.fitted_grid, "comm", "model"))
 SCHEDULE = _table(_arguments(Every))
 ADAPTIVE = _table(_arguments(Adaptive))
 MULTIGRID = _table(_arguments(Multigrid))
@@ -85,7 +96,18 @@ def initial_table(table: Any) -> tuple[str, type[BaseModel]]:
     kind = _checks.choice(
         "initial.kind", kind.replace("-", "_") if isinstance(kind, str) else kind, KINDS
     )
-    return kind, _table(_arguments(KINDS[kind], "grid"), kind=(str, ...))
+    return kind, _table(_arguments(KINDS[kind], "grid", "model"), kind=(str, ...))
+
+
+def interaction_table(table: dict[str, Any]) -> tuple[str, type[BaseModel]]:
+    """The kind that a model's interaction names, and its keys."""
+    kinds = interaction.KINDS | {"xpfc": interactions.xpfc}
+    if "kind" not in table:
+        raise ValueError(f"model.interaction.kind is missing; {_checks.suggest('', kinds)}")
+    kind = _checks.choice("model.interaction.kind", _name(table["kind"]), kinds)
+    if kind == "tabulated" and "path" in table:
+        kinds[kind] = interactions.Tabulated.from_file
+    return kind, _table(_arguments(kinds[kind], "model"), kind=(str, ...))
 
 
 def checked(

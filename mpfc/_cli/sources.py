@@ -5,13 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from mpfc import _checks, analysis
+from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._files import arrays, checkpoint, frames, hdf5
 from mpfc._files.arrays.arrange import cell_aspect
 from mpfc._run import report
 from mpfc._run.run import Run
+from mpfc.analysis import _scale
 from mpfc.grid import Grid
+
+_XPFC = (5.5, 13)  # the wavenumbers of lattices whose constant is 1
 
 
 def analyze(
@@ -25,17 +28,14 @@ def analyze(
     if kind and (request != plain or boundary or peaks):
         raise ValueError(f"{path} describes itself; only --out, and --frame for a run, apply to it")
     if kind == "fields":
-        run = Run(path)
-        run.field()  # says so if there are no frames
-        times = run.times.tolist()
-        chosen = range(len(times))
-        if request.frame is not None:
-            chosen = chosen[frames.checked_frame(path, request.frame, len(times)) :][:1]
-        series = ((times[frame], run.field(frame)) for frame in chosen)
-        return report.write(run.grid, series, out or (path if path.is_dir() else path.parent))
+        Run(path)  # says so if it holds none
+        series = frames.Frames(path / frames.NAME if path.is_dir() else path)
+        return report.of_run(series, out or series.path.parent, request.frame)
+    model = None
     if kind == "checkpoint":
         saved = checkpoint.read(path)
         grid, time, phi = saved.settings.grid, saved.state.time, saved.state.phi
+        model = saved.settings.model
     else:
         (phi, size), time = arrays.read(request), 0.0
         if not (size := request.size or size):
@@ -47,23 +47,23 @@ def analyze(
         )
         _doubt_the_reading(grid, phi)
     folder = out or path.with_name(f"{path.stem}-analysis")
-    return report.write(grid, [(time, phi)], folder, peaks or "auto")
+    return report.write(grid, [(time, phi)], folder, peaks or "auto", model)
 
 
 def _doubt_the_reading(grid: Grid, phi: Field) -> None:
-    """No grid checks the shape here, and a lattice in other units would pass for a liquid."""
-    wavenumbers, power = analysis.radial_structure_factor(grid, phi)
-    peak = wavenumbers[power.argmax()]
-    if cell_aspect(grid.shape, grid.size) > 5 or (phi.ndim == 1 and grid.spacing[0] < 0.05):
+    """No grid checks the shape here, and a wrong size would put every length in other units."""
+    peak = _scale.measured(grid, phi)
+    if cell_aspect(grid.shape, grid.size) > 5 or (phi.ndim == 1 and grid.spacing[0] < 0.025):
         doubt = (
             f"the field was read with shape {grid.shape}, which makes its cells "
             f"{' x '.join(f'{h:.3g}' for h in grid.spacing)}; if that is wrong, give --shape, "
             "or --frame for a time series"
         )
-    elif peak and power.max() > 100 * np.median(power) and not 0.75 < peak < 1.3:
+    elif peak and not any(low < peak < high for low, high in (_scale.USUAL, _XPFC)):
+        size = ",".join(f"{peak * length:.3g}" for length in grid.size)
         doubt = (
-            f"the field's main wavelength is {2 * np.pi / peak:.3g}, not 2π; if that is its "
-            f"lattice, give --size {','.join(f'{peak * length:.3g}' for length in grid.size)}"
+            f"the field's main wavelength is {2 * np.pi / peak:.3g}, and all lengths are in such "
+            f"units; for a wavelength of 2π, give --size {size}"
         )
     else:
         return

@@ -207,9 +207,9 @@ cdef inline void shift_cells(
     cdef const double* weights = weights_at(&x.terms, start)
     cdef double change, u
     for k in range(x.terms.axes.width):
-        change, u = x.factor * way[k], x.terms.phi[start + k] + v[k]
+        change, u = x.factor * way[k], x.terms.phi[start + k] + v[k] - x.terms.centre
         residual[k] += x.shift * change - rise(
-            u, v[k], change, x.terms.secant, linear_of(x.terms.alpha, weights[k])
+            u, v[k], change, x.terms.secant, x.terms.quartic, linear_of(x.terms.alpha, weights[k])
         )
         rounded[k] = <float>residual[k]
         v[k] += change
@@ -257,14 +257,14 @@ cdef inline void turn_row(
 ) noexcept nogil:
     cdef Py_ssize_t k
     cdef const double* weights = weights_at(&x.terms, start)
-    cdef double u, v, p, slope, secant = x.terms.secant
+    cdef double u, v, p, slope, secant = x.terms.secant, quartic = x.terms.quartic
     for k in range(x.terms.axes.width):
         p = direction[k] = correction[k] + x.factor * direction[k]
         image[k] = x.residual[start + k] - x.mean + x.factor * image[k]
         v = x.terms.v[start + k]
-        u = x.terms.phi[start + k] + v
-        slope = picard_slope(u, v, secant, linear_of(x.terms.alpha, weights[k]))
-        slope += newton_excess(u, v, secant)
+        u = x.terms.phi[start + k] + v - x.terms.centre
+        slope = picard_slope(u, v, secant, quartic, linear_of(x.terms.alpha, weights[k]))
+        slope += newton_excess(u, v, secant, quartic)
         linear[k] = p * (image[k] + (slope - x.shift) * p)
-        square[k] = p * p * p * bend(u, v, secant)
-        cube[k] = p * p * p * p * twist(secant)
+        square[k] = p * p * p * bend(u, v, secant, quartic)
+        cube[k] = p * p * p * p * twist(secant, quartic)

@@ -28,8 +28,8 @@ cdef void write_right_side(
     """What its equation says that an unknown should be, given the others."""
     cdef Terms terms = defect.terms
     cdef Py_ssize_t k, start = row_start(terms.axes, i, j)
-    cdef const double* lag
-    cdef double weight
+    cdef const double* lag = terms.last_change if terms.extrapolation else terms.v  # never both
+    cdef double weight = terms.extrapolation + terms.backward
     if unknown == PHI:
         for k in range(terms.axes.width):
             out[k] = terms.momentum * terms.psi[start + k]
@@ -39,10 +39,11 @@ cdef void write_right_side(
         if terms.stabiliser:
             for k in range(terms.axes.width):
                 out[k] += terms.stabiliser * terms.v[start + k]
+        if terms.deficit:
+            for k in range(terms.axes.width):
+                out[k] -= terms.deficit * (terms.phi[start + k] + weight * lag[start + k])
         add_laplacian(terms.axes, out, 1, defect.unknown[<int>KAPPA], i, j)
     else:
-        lag = terms.last_change if terms.extrapolation else terms.v  # no scheme has both
-        weight = terms.extrapolation + terms.backward
         for k in range(terms.axes.width):
             out[k] = concave(terms.phi[start + k] + weight * lag[start + k])
         add_laplacian(terms.axes, out, 1, terms.phi, i, j)
@@ -91,7 +92,7 @@ cdef void load_base(
 ) noexcept nogil:
     cdef Py_ssize_t k, start = row_start(level.axes, i, j), width = level.axes.width
     for k in range(width):
-        row[k] = terms.phi[start + k] + terms.v[start + k]
+        row[k] = terms.phi[start + k] + terms.v[start + k] - terms.centre
     split_row(level, half_row(level, BASE_U, i, j, 0), row)
     split_row(level, half_row(level, BASE_V, i, j, 0), terms.v + start)
     if terms.weight != NULL:

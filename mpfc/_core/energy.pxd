@@ -1,43 +1,47 @@
 # The energy as the kernels need it. mpfc._physics.energy defines it, and tests compare the two.
 # The pointwise part of the chemical potential, for every scheme and both precisions, is
 #
-#     G(v) = u (u^2 + secant v^2) + linear u - 2 weight target,      u = phi + v
+#     G(v) = quartic u (u^2 + secant v^2) + linear u,      u = phi + v - centre
 #
-# The rest is Lap kappa, with kappa = Lap u + concave(the field that the scheme chooses).
+# and a part that does not depend on v. For the one-mode interaction the rest is Lap kappa less
+# deficit f, where kappa = Lap u + concave(f) and f is the field that the scheme chooses.
 # Literal numbers are avoided where they would turn single precision into double.
 from cython cimport floating
 
 
 cdef inline floating picard_slope(
-    floating u, floating v, floating secant, floating linear
+    floating u, floating v, floating secant, floating quartic, floating linear
 ) noexcept nogil:
     """G / u."""
-    return u * u + (secant * v * v + linear)
+    return quartic * u * u + (quartic * secant * v * v + linear)
 
 
-cdef inline floating newton_excess(floating u, floating v, floating secant) noexcept nogil:
+cdef inline floating newton_excess(
+    floating u, floating v, floating secant, floating quartic
+) noexcept nogil:
     """dG/dv - G / u."""
-    return (u + u) * (u + secant * v)
+    return (quartic + quartic) * u * (u + secant * v)
 
 
 cdef inline floating rise(
-    floating u, floating v, floating change, floating secant, floating linear
+    floating u, floating v, floating change, floating secant, floating quartic, floating linear
 ) noexcept nogil:
     """G(v + change) - G(v), with the relative accuracy of `change` however small it is."""
     cdef floating new_u = u + change, new_v = v + change
     return change * (
-        picard_slope(new_u, new_v, secant, linear) + u * ((new_u + u) + secant * (new_v + v))
+        picard_slope(new_u, new_v, secant, quartic, linear)
+        + quartic * u * ((new_u + u) + secant * (new_v + v))
     )
 
 
-cdef inline double bend(double u, double v, double secant) noexcept nogil:
+cdef inline double bend(double u, double v, double secant, double quartic) noexcept nogil:
     """Half of G's second derivative."""
-    return 3 * u + secant * (u + 2 * v)
+    return quartic * (3 * u + secant * (u + 2 * v))
 
 
-cdef inline double twist(double secant) noexcept nogil:
+cdef inline double twist(double secant, double quartic) noexcept nogil:
     """A sixth of its third."""
-    return 1 + secant
+    return quartic * (1 + secant)
 
 
 cdef inline double linear_of(double alpha, double weight) noexcept nogil:
@@ -57,6 +61,13 @@ cdef inline double concave(double field) noexcept nogil:
     return 2 * field
 
 
-cdef inline double density(double phi, double bent, double alpha) noexcept nogil:
-    """Without pinning, for bent = Lap phi. Summed by parts, |grad phi|^2 is -phi Lap phi."""
-    return phi * phi * (phi * phi / 4 + alpha / 2) + bent * (concave(phi) + bent) / 2
+cdef inline double potential(
+    double phi, double quadratic, double cubic, double quartic
+) noexcept nogil:
+    """P, without pinning."""
+    return phi * phi * (phi * (quartic / 4 * phi + cubic / 3) + quadratic / 2)
+
+
+cdef inline double stencil_density(double phi, double bent) noexcept nogil:
+    """For bent = Lap phi. Summed by parts, |grad phi|^2 is -phi Lap phi."""
+    return bent * (concave(phi) + bent) / 2

@@ -20,7 +20,8 @@ cdef struct Terms:
     const double* last_change
     const double* weight  # NULL without pinning
     const double* target
-    double diffusion, momentum, extrapolation, secant, alpha, backward, stabiliser
+    double diffusion, momentum, extrapolation, secant, backward, stabiliser
+    double alpha, centre, quartic, deficit
     double* v
 
 
@@ -42,8 +43,8 @@ cdef inline void write_potential(Terms terms, DoubleOut out, Py_ssize_t start) n
     cdef Py_ssize_t k, cell
     cdef double u
     for k in range(terms.axes.width):
-        u = terms.phi[start + k] + terms.v[start + k]
-        out[k] = u * picard_slope(u, terms.v[start + k], terms.secant, terms.alpha)
+        u = terms.phi[start + k] + terms.v[start + k] - terms.centre
+        out[k] = u * picard_slope(u, terms.v[start + k], terms.secant, terms.quartic, terms.alpha)
     if terms.weight != NULL:
         for k in range(terms.axes.width):
             cell = start + k
@@ -57,12 +58,13 @@ cdef inline void note_slopes(Terms terms, Py_ssize_t i, Py_ssize_t start) noexce
     cdef const double* weights = weights_at(&terms, start)
     cdef int64_t slope, steepest = 0, flattest = INT64_MAX
     cdef Py_ssize_t k
-    cdef double u, v
+    cdef double u, v, linear
     for k in range(start, start + terms.axes.width):
-        u, v = terms.phi[k] + terms.v[k], terms.v[k]
+        u, v = terms.phi[k] + terms.v[k] - terms.centre, terms.v[k]
+        linear = linear_of(terms.alpha, weights[k - start])
         slope = bits_of(fabs(
-            picard_slope(u, v, terms.secant, linear_of(terms.alpha, weights[k - start]))
-            + newton_excess(u, v, terms.secant)
+            picard_slope(u, v, terms.secant, terms.quartic, linear)
+            + newton_excess(u, v, terms.secant, terms.quartic)
         ))
         steepest, flattest = max(steepest, slope), min(flattest, slope)
     add_to_peak(terms.axes, i, STEEPEST, size_from(steepest))

@@ -19,9 +19,10 @@ cdef class Equations:
         self.terms.momentum = problem.momentum
         self.terms.extrapolation = problem.extrapolation
         self.terms.secant = problem.secant
-        self.terms.alpha = problem.energy.alpha
         self.terms.backward = problem.backward
         self.terms.stabiliser = problem.stabiliser
+        self.terms.alpha, self.terms.centre = problem.energy.alpha, problem.energy.centre
+        self.terms.quartic, self.terms.deficit = problem.energy.quartic, problem.energy.deficit
 
     cdef tuple slopes(self):
         """The least and greatest dG/dv that the last pass noted."""

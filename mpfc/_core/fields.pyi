@@ -21,5 +21,5 @@ def advance(
     drift: tuple[float, float],
 ) -> tuple[float, float, float]: ...
 def energy_sums(
-    mesh: Mesh, energy: Any, phi: NDArray[np.float64], change: NDArray[np.float64]
+    mesh: Mesh, energy: Any, phi: NDArray[np.float64], change: NDArray[np.float64], stencil: bool
 ) -> tuple[float, float]: ...

@@ -3,7 +3,7 @@ from libc.math cimport fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from mpfc._core.energy cimport concave, density, pinning_density
+from mpfc._core.energy cimport concave, pinning_density, potential, stencil_density
 from mpfc._core.mesh cimport (
     Axes, Mesh, add_laplacian, add_to_peak, add_to_sum, row_start, scratch_row,
 )
@@ -100,24 +100,30 @@ cdef inline double advance_cells(
     return size_from(peak)
 
 
-def energy_sums(Mesh mesh not None, energy, phi, change):
-    """The sums over all cells of the free energy's density, and of what `change` adds to it."""
+def energy_sums(Mesh mesh not None, energy, phi, change, bint stencil):
+    """The sums over all cells of the free energy's density, and of what `change` adds to it.
+
+    Without `stencil`, they leave out all but the pointwise part.
+    """
     pins = () if energy.pinning is None else (energy.pinning.weight, energy.pinning.target)
-    run(mesh, energy_plane, (phi, change, *pins), (energy.alpha,), mesh.halo(phi, change))
+    numbers = (energy.quadratic, energy.cubic, energy.quartic, stencil)
+    run(mesh, energy_plane, (phi, change, *pins), numbers, mesh.halo(phi, change))
     return mesh.total(0), mesh.total(1)
 
 
 cdef void energy_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
     cdef Arguments x = (<Arguments*>context)[0]
     cdef double* row = scratch_row(x.axes, worker, 0)
-    cdef double offset, alpha = x.numbers[0]
+    cdef double phi, offset, stencil = x.numbers[3]
     cdef Py_ssize_t j, k, start, width = x.axes.width
     for j in range(x.axes.rows):
         start = row_start(x.axes, i, j)
         memset(row, 0, width * sizeof(double))
-        add_laplacian(x.axes, row, 1, x.arrays[0], i, j)
+        add_laplacian(x.axes, row, stencil, x.arrays[0], i, j)
         for k in range(width):
-            row[k] = density(x.arrays[0][start + k], row[k], alpha)
+            phi = x.arrays[0][start + k]
+            row[k] = stencil_density(phi, row[k])
+            row[k] += potential(phi, x.numbers[0], x.numbers[1], x.numbers[2])
         if x.count > 2:
             for k in range(width):
                 offset = x.arrays[0][start + k] - x.arrays[3][start + k]
@@ -125,7 +131,7 @@ cdef void energy_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
         add_to_sum(x.axes, i, 0, row_sum(row, width))
 
         memset(row, 0, width * sizeof(double))
-        add_laplacian(x.axes, row, -1, x.arrays[1], i, j)
+        add_laplacian(x.axes, row, -stencil, x.arrays[1], i, j)
         for k in range(width):
             row[k] *= concave(x.arrays[1][start + k]) / 4
         add_to_sum(x.axes, i, 1, row_sum(row, width))

@@ -22,7 +22,7 @@ cdef struct Storage:
     float* origin
     Py_ssize_t plane, field, row, half  # strides
     bint uniform[FIELDS]  # the field is one number, and only its first row is kept
-    float diffusion, secant
+    float diffusion, secant, quartic
     float newton  # 1, or 0 for Picard's linearisation
     Storage* coarser
     int ratio[3]  # cells of this level to one of the coarser, by axis: 1 or 2

@@ -59,7 +59,7 @@ cdef class Level:
     def configure(self, problem, bint newton):
         """Take a problem's coefficients, here and below."""
         self.storage.diffusion, self.storage.secant = problem.diffusion, problem.secant
-        self.storage.newton = newton
+        self.storage.quartic, self.storage.newton = problem.energy.quartic, newton
         if problem.energy.pinning is None:
             self.make_uniform(LINEAR, problem.energy.alpha)
         else:

@@ -21,7 +21,7 @@ cdef struct Inputs:
     const float* u
     const float* v
     const float* linear
-    float diffusion, secant
+    float diffusion, secant, quartic
     Py_ssize_t count
 
 
@@ -39,6 +39,7 @@ cdef inline Inputs inputs_at(
     row.v = half_row(level, BASE_V, i, j, parity)
     row.linear = half_row(level, LINEAR, i, j, parity)
     row.diffusion, row.secant, row.count = level.diffusion, level.secant, half_width(level, parity)
+    row.quartic = level.quartic
     return row
 
 
@@ -50,7 +51,10 @@ cdef inline Triple cell_residual(
     r.phi = row.source[0][k] - phi + row.diffusion * laplacian(stencil, row.mu + k, mu)
     r.mu = (
         row.source[1][k] - mu + laplacian(stencil, row.kappa + k, kappa)
-        + rise(<float>row.u[k], <float>row.v[k], phi, <float>row.secant, <float>row.linear[k])
+        + rise(
+            <float>row.u[k], <float>row.v[k], phi,
+            <float>row.secant, <float>row.quartic, <float>row.linear[k],
+        )
     )
     r.kappa = row.source[2][k] - kappa + laplacian(stencil, row.phi + k, phi)
     return r

@@ -46,8 +46,8 @@ cdef void relax_cells(
     for k in range(row.count):
         u, v = row.u[k] + phi[k], row.v[k] + phi[k]
         slope = (
-            picard_slope(u, v, row.secant, <float>row.linear[k])
-            + newton * newton_excess(u, v, row.secant)
+            picard_slope(u, v, row.secant, row.quartic, <float>row.linear[k])
+            + newton * newton_excess(u, v, row.secant, row.quartic)
         )
         change = solve_cell(
             cell_residual(stencil, &row, k, phi[k], mu[k], kappa[k]), slope, row.diffusion, diagonal

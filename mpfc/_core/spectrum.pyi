@@ -14,8 +14,8 @@ class Spectrum:
         copies: Sequence[NDArray[np.float64]],
     ) -> None: ...
     def divide(
-        self, values: NDArray[Any], numerator: Sequence[float], denominator: Sequence[float]
+        self, values: NDArray[Any], numerator: Any, denominator: Any, table: Any
     ) -> None: ...
     def power(
-        self, values: NDArray[np.float64], numerator: Sequence[float], denominator: Sequence[float]
+        self, values: NDArray[np.float64], numerator: Any, denominator: Any, table: Any
     ) -> float: ...

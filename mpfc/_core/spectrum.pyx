@@ -1,4 +1,4 @@
-"""Work on transformed arrays, with functions of the eigenvalue computed on the fly.
+"""Work on transformed arrays, with functions of the eigenvalue computed on the fly or tabulated.
 
 A complex spectrum is passed as real numbers, each eigenvalue of its last axis twice.
 """
@@ -9,19 +9,36 @@ from mpfc._core.rows cimport row_sum
 from mpfc._core.schedule cimport Operation
 
 
+cdef struct Symbol:
+    # polynomial + factor * (table - offset, kept between low and high); see mpfc._space.symbol
+    double polynomial[4]
+    double factor[4]
+    double offset, low, high
+
+
 cdef struct Modes:
     const Axes* axes
     const double* eigenvalues[3]  # of -Lap, by axis
     const double* copies[3]  # how many modes of the full spectrum an entry stands for
     void* values
-    double numerator[4]
-    double denominator[4]
+    const double* table  # NULL if neither symbol has a term
+    Symbol numerator, denominator
+
+
+cdef Symbol unpacked(symbol) except *:
+    cdef Symbol result
+    if max(len(symbol.coefficients), len(symbol.factor)) > 4:
+        raise ValueError("a symbol's polynomials must be at most cubic")
+    result.polynomial = (*symbol.coefficients, 0, 0, 0)[:4]
+    result.factor = (*symbol.factor, 0, 0, 0, 0)[:4]
+    result.offset, result.low, result.high = symbol.term[1:] if symbol.term else (0, 0, 0)
+    return result
 
 
 cdef class Spectrum:
     """The modes of a grid: `mesh` has their shape, and the lists one array for each axis.
 
-    A numerator or denominator is a cubic in the eigenvalue, with the constant first.
+    A numerator and a denominator are symbols, and `table` holds the function of their terms.
     """
 
     cdef Modes modes
@@ -37,22 +54,22 @@ cdef class Spectrum:
             entries = copies[axis]
             self.modes.copies[axis] = &entries[0]
 
-    cdef run(self, Operation stage, void* values, numerator, denominator):
+    cdef run(self, Operation stage, void* values, numerator, denominator, table):
         self.modes.values = values
-        self.modes.numerator = (*numerator, 0, 0, 0)[:4]
-        self.modes.denominator = (*denominator, 0, 0, 0)[:4]
+        self.modes.table = NULL if table is None else self.mesh.data(table)
+        self.modes.numerator, self.modes.denominator = unpacked(numerator), unpacked(denominator)
         self.mesh.run(&stage, 1, &self.modes)
 
-    def divide(self, values, numerator, denominator):
+    def divide(self, values, numerator, denominator, table):
         """Multiply by numerator / denominator, in the precision of `values`."""
         if values.itemsize == sizeof(float):
-            self.run(divide_floats, self.mesh.single_data(values), numerator, denominator)
+            self.run(divide_floats, self.mesh.single_data(values), numerator, denominator, table)
         else:
-            self.run(divide_doubles, self.mesh.data(values), numerator, denominator)
+            self.run(divide_doubles, self.mesh.data(values), numerator, denominator, table)
 
-    def power(self, values, numerator, denominator):
+    def power(self, values, numerator, denominator, table):
         """The sum of |value|^2 numerator / denominator over all modes but the constant one."""
-        self.run(power_plane, self.mesh.data(values), numerator, denominator)
+        self.run(power_plane, self.mesh.data(values), numerator, denominator, table)
         return self.mesh.total(0)
 
 
@@ -61,17 +78,35 @@ cdef inline floating cubic(const double* coefficients, floating x) noexcept nogi
     return a + x * (b + x * (c + x * d))
 
 
-cdef inline void divide_plane(Modes modes, floating* values, Py_ssize_t i) noexcept nogil:
-    cdef Py_ssize_t j, k
-    cdef floating* row
+cdef inline double value_of(Symbol symbol, double x, double tabulated) noexcept nogil:
+    cdef double term = min(max(tabulated - symbol.offset, symbol.low), symbol.high)
+    return cubic(symbol.polynomial, x) + cubic(symbol.factor, x) * term
+
+
+cdef inline void scale_row(Modes modes, floating* row, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    """A table's values can span more than single precision holds, so they stay in double."""
+    cdef double wide, leading = modes.eigenvalues[0][i] + modes.eigenvalues[1][j]
+    cdef const double* table
     cdef floating x
-    cdef double leading
-    for j in range(modes.axes.rows):
-        row = values + row_start(modes.axes, i, j)
-        leading = modes.eigenvalues[0][i] + modes.eigenvalues[1][j]
+    cdef Py_ssize_t k
+    if modes.table == NULL:
         for k in range(modes.axes.width):
             x = leading + modes.eigenvalues[2][k]
-            row[k] *= cubic(modes.numerator, x) / cubic(modes.denominator, x)
+            row[k] *= cubic(modes.numerator.polynomial, x) / cubic(modes.denominator.polynomial, x)
+    else:
+        table = modes.table + row_start(modes.axes, i, j)
+        for k in range(modes.axes.width):
+            wide = leading + modes.eigenvalues[2][k]
+            row[k] *= <floating>(
+                value_of(modes.numerator, wide, table[k])
+                / value_of(modes.denominator, wide, table[k])
+            )
+
+
+cdef inline void divide_plane(Modes modes, floating* values, Py_ssize_t i) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(modes.axes.rows):
+        scale_row(modes, values + row_start(modes.axes, i, j), i, j)
 
 
 cdef void divide_floats(void* modes, Py_ssize_t i, int worker) noexcept nogil:
@@ -86,15 +121,14 @@ cdef void power_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
     cdef Modes modes = (<Modes*>context)[0]
     cdef double* terms = scratch_row(modes.axes, worker, 0)
     cdef const double* row
-    cdef double leading, x
+    cdef double leading
     cdef Py_ssize_t j, k, width = modes.axes.width
     for j in range(modes.axes.rows):
         row = <double*>modes.values + row_start(modes.axes, i, j)
         leading = modes.eigenvalues[0][i] + modes.eigenvalues[1][j]
         for k in range(width):
-            x = leading + modes.eigenvalues[2][k]
             terms[k] = modes.copies[2][k] * row[k] * row[k]
-            terms[k] *= cubic(modes.numerator, x) / cubic(modes.denominator, x)
+        scale_row(modes, terms, i, j)
         for k in range(min(2, width)):
             if leading + modes.eigenvalues[2][k] == 0:
                 terms[k] = 0

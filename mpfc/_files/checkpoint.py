@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from mpfc import _checks
+from mpfc._files import interaction
 from mpfc._space.slabs import Slabs
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
@@ -17,7 +18,7 @@ from mpfc._stepping.state import State
 from mpfc.grid import Grid
 from mpfc.model import Model, Pinning
 
-_VERSION = 1
+_VERSION = 2
 _STATE_NUMBERS = ("inspected_dt", "next_dt", "mean", "time", "time_round_off", "steps")
 _STATE_TUPLES = ("sizes", "drift", "forecast")
 
@@ -31,14 +32,14 @@ class Checkpoint:
     def with_function(self, mobility: Any) -> "Checkpoint":
         """With the mobility function put back, if there was one."""
         model = self.settings.model
-        if model.mobility is not _unsaved:
+        if model.mobility is not unsaved:
             return self
         return replace(
             self, settings=replace(self.settings, model=replace(model, mobility=mobility))
         )
 
 
-def _unsaved(phi: _checks.Field) -> NoReturn:
+def unsaved(phi: _checks.Field) -> NoReturn:
     raise ValueError("a checkpoint does not hold the mobility function")
 
 
@@ -48,9 +49,11 @@ def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
     target, settings, state = _checks.path("path", path), checkpoint.settings, checkpoint.state
     pinning, mobility = settings.model.pinning, settings.model.mobility
     kind = "function" if callable(mobility) else "array" if np.ndim(mobility) else mobility
+    described = interaction.described(settings.model.interaction)
     description = {
         "grid": settings.grid,
-        "model": vars(settings.model) | {"mobility": kind, "pinning": None},
+        "model": vars(settings.model)
+        | {"mobility": kind, "pinning": None, "interaction": described},
         "dt": settings.dt,
         "options": settings.options,
         "run": checkpoint.run,
@@ -104,10 +107,11 @@ def _parsed(file: Any, path: Path, comm: Any) -> Checkpoint:
         _checks.same_shape(f"{name} in {path}", file[name].shape, grid.shape)
         return _checks.field(f"{name} in {path}", file[name][grid.local_slice])
 
+    physics["interaction"] = interaction.built(physics.get("interaction", "one-mode"))
     if "pinning" in file:
         physics["pinning"] = Pinning(array("pinning/weight"), array("pinning/target"))
     if isinstance(physics["mobility"], str):
-        physics["mobility"] = array("mobility") if "mobility" in file else _unsaved
+        physics["mobility"] = array("mobility") if "mobility" in file else unsaved
     older = range(1, len(file["changes"]))
     changes = (array("changes/0"), *(array(f"changes/{age}").astype("f4") for age in older))
     numbers = {name: file.attrs[name].item() for name in _STATE_NUMBERS}

@@ -1,6 +1,7 @@
 """A time series of fields in one file that is both VTKHDF and netCDF-4. See docs/output.md."""
 
 import errno
+import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -11,9 +12,10 @@ import numpy as np
 
 from mpfc import _checks
 from mpfc._checks import Field
-from mpfc._files import atomic, hdf5, transaction
+from mpfc._files import atomic, hdf5, interaction, transaction
 from mpfc._space import geometry
 from mpfc.grid import Grid
+from mpfc.model import Model
 
 NAME = "fields.vtkhdf"
 _VERSION = 2
@@ -78,6 +80,20 @@ class Frames:
 
     def grid(self) -> Grid:
         return self._read(_grid_of)
+
+    def parameters(self) -> dict[str, Any]:
+        return self._read(lambda file: dict(file.attrs))
+
+    def model(self) -> Model:
+        """Without any pinning, and with a mobility of 1 unless that was a number."""
+        stored = self.parameters()
+        keys = ("epsilon", "beta", "mobility", "inertia", "cubic", "quartic")
+        numbers: Any = {key: stored[key] for key in keys if isinstance(stored.get(key), float)}
+        named = stored.get("interaction", "one-mode")
+        return Model(
+            **numbers,
+            interaction=interaction.built(json.loads(named)) if named[0] == "{" else named,
+        )
 
     def series(self, name: str) -> Field:
         """The "time" or the "step" of each frame."""

@@ -1,15 +1,16 @@
-"""The one-mode crystals  φ = mean + A Σ exp(iq·x),  summed over the shortest wavevectors ±q."""
+"""The lattices: their cells, their longest waves, and how they may be turned."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mpfc import _checks
 from mpfc._checks import Field
-from mpfc._physics.energy import Energy
+from mpfc._physics.energy import Energy, OneMode
+from mpfc._space.fourier import eigenvalues
 from mpfc.model import Model
 
 # An angle about z, or in 3D a rotation vector whose length is the angle.
@@ -18,14 +19,18 @@ Orientation = float | Sequence[float]
 
 @dataclass(frozen=True)
 class Lattice:
-    """A crystal's shortest waves, which have the wavenumber 1."""
+    """A lattice whose main waves have the wavenumber 1."""
 
     name: str
     cell: tuple[float, ...]  # the sides of the smallest rectangular unit cell
     indices: tuple[tuple[int, ...], ...]  # each wave's periods in that cell; a basis comes first
-    # How many triples of the waves ±q add up to a given one, and how many pairs.
-    triples: int
-    pairs: int
+    # In fractions of the cell: the other lattice points, and the peaks that belong to each point.
+    centrings: tuple[tuple[float, ...], ...] = ()
+    motif: tuple[tuple[float, ...], ...] = ()
+    spacing: float = 1.0  # as a share of the first side
+    # For the one-mode energy's: how many pairs and triples of waves ±q add up to a given one.
+    pairs: int = 0
+    triples: int = 0
 
     @property
     def axes(self) -> int:
@@ -33,7 +38,7 @@ class Lattice:
 
     @property
     def wavevectors(self) -> Field:
-        """One of each pair ±q, of length 1, with three components."""
+        """One of each pair ±q, with three components."""
         return np.pad(2 * np.pi * np.divide(self.indices, self.cell), ((0, 0), (0, 3 - self.axes)))
 
     @property
@@ -42,23 +47,47 @@ class Lattice:
         return np.rint(self.indices @ np.linalg.inv(self.indices[: self.axes]))
 
     def amplitude(self, mean: float, epsilon: float, name: str = "mean") -> float:
-        """A, signed so that an atom lies at the origin: a minimum of φ if the mean is positive."""
-        mean = _checks.number(name, mean)
-        energy = Energy(Model(undercooling(epsilon, above=0)))
-        middle, square = self._roots(energy, mean)
-        if square <= 0:
-            at_zero = self._roots(energy, 0.0)[1]  # it falls as mean²
-            raise ValueError(
-                f"{name} must be within ±{abs(mean) * math.sqrt(at_zero / (at_zero - square)):.4f} "
-                f"for a {self.name} crystal to exist at epsilon={epsilon:g}, got {mean:g}"
-            )
-        return middle + math.sqrt(square) * (-1 if mean > 0 else 1)
+        """The A of φ = mean + A Σ exp(iq·x), over the waves ±q, with the one-mode energy.
 
-    def _roots(self, energy: Energy, mean: float) -> tuple[float, float]:
-        """μ has none of the crystal's waves if A = middle ± √square."""
-        slope, bend, twist = energy.rise(mean)
-        middle = -self.pairs * bend / (2 * self.triples * twist)
-        return middle, middle**2 - (slope + energy.operator(1)) / (self.triples * twist)
+        It is signed so that an atom lies at the origin: a minimum of φ if the mean is positive.
+        """
+        mean = _checks.number(name, mean)
+        energy = OneMode(Model(undercooling(epsilon, above=0)))
+        size, limit = energy.amplitude(self.pairs, self.triples, abs(mean))
+        if abs(mean) >= limit:
+            raise ValueError(
+                f"{name} must be within ±{limit:.4f} for a {self.name} crystal to exist at "
+                f"epsilon={epsilon:g}, got {mean:g}"
+            )
+        return -size if mean > 0 else size
+
+    def points(self, points: int | Sequence[int], axes: int) -> tuple[int, ...]:
+        """Grid cells along each side of the unit cell: as given, or to match those along x."""
+        given = _checks.per_axis("points", points, axes)
+        each = [_checks.integer("points", count, at_least=4) for count in given]
+        if not _checks.is_sequence(points):
+            for axis, side in enumerate(self.cell):
+                if side != self.cell[0]:  # even, so that all atoms sit alike
+                    each[axis] = 2 * round(each[0] * side / self.cell[0] / 2)
+        if self.cell[1:2] > self.cell[:1] and each[1] < 6:
+            raise ValueError(
+                f"points must be at least 6 along y, which has two rows, got {each[1]}"
+            )
+        return tuple(each)
+
+    def unstrained(self, points: Sequence[int], laplacian: str) -> Field:
+        """The cell's sides on such a grid, if the waves are to have the continuum's eigenvalues.
+
+        Each axis adds to an eigenvalue in proportion to 1 / side².
+        """
+        sides, waves = np.array(self.cell), self.wavevectors[:, : self.axes]
+        parts = eigenvalues(laplacian, waves, sides / points[: self.axes])
+        return np.asarray(sides / np.sqrt(np.linalg.lstsq(parts, self.squares, rcond=None)[0]))
+
+    @property
+    def squares(self) -> Field:
+        """Of the wavevectors' lengths. All are 1, except in hcp."""
+        return np.asarray(np.round(np.square(self.wavevectors).sum(axis=1), 12))
 
     def turned(self, rotation: Rotation, axes: int) -> Field:
         """The wavevectors of a turned crystal, with shape (waves, axes)."""
@@ -66,23 +95,43 @@ class Lattice:
         return turned[:, :axes]
 
 
+_TRIANGULAR = Lattice(
+    "triangular",
+    (4 * math.pi / math.sqrt(3), 4 * math.pi),
+    ((0, 2), (1, -1), (-1, -1)),
+    centrings=((1 / 2, 1 / 2),),
+    pairs=2,
+    triples=15,
+)
 LATTICES = {
     lattice.name: lattice
     for lattice in (
-        Lattice("stripes", (2 * math.pi,), ((1,),), triples=3, pairs=0),
-        Lattice(
-            "triangular",
-            (4 * math.pi / math.sqrt(3), 4 * math.pi),
-            ((0, 2), (1, -1), (-1, -1)),
-            triples=15,
-            pairs=2,
-        ),
+        Lattice("stripes", (2 * math.pi,), ((1,),), triples=3),
+        _TRIANGULAR,
         Lattice(
             "bcc",
             (2 * math.pi * math.sqrt(2),) * 3,
             ((1, 1, 0), (1, 0, 1), (0, 1, 1), (1, -1, 0), (1, 0, -1), (0, 1, -1)),
-            triples=45,
+            centrings=((1 / 2, 1 / 2, 1 / 2),),
             pairs=4,
+            triples=45,
+        ),
+        Lattice("square", (2 * math.pi,) * 2, ((1, 0), (0, 1))),
+        # The maxima of φ where its minima are triangular. The origin is a hexagon's middle.
+        replace(_TRIANGULAR, name="honeycomb", spacing=1 / math.sqrt(3), pairs=0, triples=0),
+        Lattice(
+            "fcc",
+            (2 * math.pi * math.sqrt(3),) * 3,
+            ((1, 1, 1), (1, 1, -1), (1, -1, 1), (-1, 1, 1)),
+            centrings=((1 / 2, 1 / 2, 0), (1 / 2, 0, 1 / 2), (0, 1 / 2, 1 / 2)),
+        ),
+        # Its close-packed planes lie across z, and as far apart as those of fcc.
+        Lattice(
+            "hcp",
+            (math.pi * math.sqrt(6), math.pi * math.sqrt(18), 4 * math.pi),
+            ((0, 2, 0), (1, -1, 0), (0, 2, 1), (-1, -1, 0), (0, 0, 2)),
+            centrings=((1 / 2, 1 / 2, 0),),
+            motif=((1 / 2, 1 / 6, 1 / 2),),
         ),
     )
 }
@@ -100,10 +149,20 @@ def canonical(name: str) -> str:
     return "triangular" if isinstance(name, str) and name == "hexagonal" else name
 
 
-def named(name: str | None, axes: int) -> Lattice:
-    """The lattice called `name`, by default the one with as many axes as the grid."""
+def favoured(energy: Energy | None) -> Lattice | None:
+    """The lattice that an interaction's first two wells are made for, if any."""
+    first, second = (*(energy.spectrum.wells if energy else [1]), math.inf)[:2]
+    for name, ratio in (("fcc", math.sqrt(4 / 3)), ("square", math.sqrt(2))):
+        if math.isclose(second / first, ratio, rel_tol=0.03):
+            return LATTICES[name]
+    return None
+
+
+def named(name: str | None, axes: int, energy: Energy | None = None) -> Lattice:
+    """The lattice called `name`. By default one with the grid's axes, and the energy's wells."""
     if name is None:
-        return list(LATTICES.values())[axes - 1]
+        suited = favoured(energy)
+        return suited if suited and suited.axes == axes else list(LATTICES.values())[axes - 1]
     lattice = LATTICES[_checks.choice("lattice", canonical(name), LATTICES)]
     if lattice.axes > axes:
         raise ValueError(f"lattice {name!r} needs {lattice.axes} axes, but the grid has {axes}")

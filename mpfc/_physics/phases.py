@@ -1,84 +1,229 @@
-"""Which phase is stable: relaxed unit cells in the continuum, and their common tangents."""
+"""Which phase is stable: relaxed cells along the density, and their common tangents.
 
+The energy is symmetric about its centre, so one side of that is enough. It is the side where
+atoms are maxima if there is a cubic term, and otherwise that of positive densities.
+"""
+
+import bisect
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
-from scipy import fft
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicHermiteSpline
+from scipy.optimize import brentq
 
+from mpfc import _checks
 from mpfc._checks import Field
+from mpfc._physics import lattices
+from mpfc._physics.cells import Cell
 from mpfc._physics.energy import Energy
-from mpfc._physics.lattices import LATTICES
+from mpfc._physics.lattices import LATTICES, Lattice
+from mpfc._physics.unit_cell import bulk, coarse, refined
 from mpfc.model import Model
 
-# Where each pair of phases meets for small ε, as |mean| / √ε. The search starts there.
-_MEETINGS = {
-    ("stripes", "triangular"): 0.33,
-    ("triangular", "bcc"): 0.5,
-    ("triangular", "liquid"): 0.62,
-    ("bcc", "liquid"): 0.65,
-}
+_STEP = 1 / 12  # between samples, relative to the energy's scale of density
+_MOST_TEMPERATURES = 1000
 
 
-class Phase(NamedTuple):
-    mean: float
-    grand_potential: float
-    wavenumber: float = math.nan
+@dataclass(frozen=True, eq=False)
+class PhaseDiagram:
+    """The stable phases, from `phase_diagram`. `mpfc.plot.phase_diagram` draws it.
+
+    Attributes
+    ----------
+    temperatures
+        The values of ε or σ.
+    label
+        What they are called.
+    regions
+        For each, a list of (phase, least density, greatest density), with the density rising.
+        Between two of them, both phases coexist.
+    spinodals
+        For each, the density at which the liquid becomes unstable.
+    """
+
+    temperatures: Field
+    label: str
+    regions: list[list[tuple[str, float, float]]]
+    spinodals: Field
+
+    def __repr__(self) -> str:
+        names = dict.fromkeys(name for row in self.regions for name, _, _ in row)
+        return f"<PhaseDiagram: {', '.join(names)} at {len(self.regions)} values of {self.label}>"
 
 
-def equilibrium(epsilon: float, first: str, second: str) -> tuple[float, Phase, Phase]:
-    """The μ at which two phases have the same grand potential, whose slope in μ is -mean."""
-    energy, mean = Energy(Model(epsilon)), _MEETINGS[first, second] * math.sqrt(epsilon)
-    mu = energy.force(mean)
-    cells = [None if name == "liquid" else _Cell(name, energy, mean) for name in (first, second)]
-    for _ in range(50):
-        a, b = (cell.relaxed(mu) if cell else _liquid(energy, mu) for cell in cells)
-        if abs(a.mean - b.mean) < 1e-9:
-            break
-        change = (a.grand_potential - b.grand_potential) / (a.mean - b.mean)
-        if abs(change) < 1e-10:
-            return mu, a, b
-        mu += change
-    raise ValueError(f"found no coexistence of {first} and {second} at epsilon={epsilon:g}")
+def phase_diagram(
+    model: Model | Callable[[float], Model],
+    temperatures: ArrayLike,
+    lattices: Sequence[str] | None = None,
+    *,
+    axes: int = 2,
+    label: str | None = None,
+) -> PhaseDiagram:
+    """The stable phases and their coexistence, over the mean density and a temperature.
 
+    It covers densities from 0 upwards or, with a cubic term, up to ``-cubic / (3 quartic)``.
+    The other side is the mirror image.
 
-def _liquid(energy: Energy, mu: float) -> Phase:
-    mean = energy.liquid(mu)
-    return Phase(mean, energy.potential(mean) - mu * mean)
-
-
-class _Cell:
-    """A primitive cell, sampled evenly along the lattice's own axes."""
-
-    def __init__(self, name: str, energy: Energy, mean: float) -> None:
-        kind, self._energy = LATTICES[name], energy
-        points = 14 if name == "bcc" else 24
-        modes = np.stack(
-            np.meshgrid(*[fft.fftfreq(points, 1 / points)] * kind.axes, indexing="ij"), -1
+    Parameters
+    ----------
+    model
+        A model, whose `epsilon` is to vary. Or a function from a temperature to a model, such as
+        ``lambda sigma: xpfc("fcc", sigma)``.
+    temperatures
+        The values of ε, or of the function's argument.
+    lattices
+        Those to compare with each other and the liquid. By default stripes, triangular and
+        square in 2D; in 3D stripes, triangular rods, bcc and fcc.
+    axes
+        2 or 3, for that default.
+    label
+        The temperature's name: by default ε for a model, and σ for a function.
+    """
+    values = np.sort(np.ravel(_checks.field("temperatures", temperatures)))
+    if not 0 < values.size <= _MOST_TEMPERATURES:
+        raise ValueError(
+            f"temperatures must have 1 to {_MOST_TEMPERATURES} entries, got {values.size}"
         )
-        self._squares = np.square(modes @ kind.wavevectors[: kind.axes]).sum(axis=-1)
-        self._spectrum = np.where(
-            np.isclose(self._squares, 1), kind.amplitude(mean, energy.epsilon), 0.0
-        )
-        self._spectrum.flat[0] = mean
+    energies = [
+        Energy.of(bulk(model(t) if callable(model) else replace(bulk(model), epsilon=t)))
+        for t in values.tolist()
+    ]
+    kinds, reach = _contenders(lattices, axes), max(energy.density_scale for energy in energies)
+    branches = [[_branch(energy, kind) for kind in kinds] for energy in energies]
+    ends = (abs(c.mean - c.energy.centre) for row in branches for found in row for c in found)
+    reach = 1.25 * max(ends, default=reach or 1.0)
+    return PhaseDiagram(
+        values,
+        label or ("σ" if callable(model) else "ε"),
+        [_sharpened(energy, row, reach) for energy, row in zip(energies, branches, strict=True)],
+        np.array([energy.centre + _side(energy) * energy.spinodal() for energy in energies]),
+    )
 
-    def relaxed(self, mu: float) -> Phase:
-        """Descend the grand potential, with the best cell size for the field at each turn."""
-        energy, squares, scale = self._energy, self._squares, 1.0  # scale is the wavenumber squared
-        slope = energy.operator.derivative()
-        curvature = slope.derivative()
-        for _ in range(20_000):
-            old, power = self._spectrum, self._spectrum**2 * squares
-            scale -= np.sum(power * slope(scale * squares)) / np.sum(
-                power * squares * curvature(scale * squares)
-            )
-            linear = energy.operator(scale * squares)
-            phi: Field = fft.ifftn(old, norm="forward").real
-            force = fft.fftn(mu - energy.force(phi), norm="forward").real - linear * old
-            stiffness = linear + np.mean(energy.rise(phi)[0]) + energy.epsilon  # kept positive
-            self._spectrum = old + force / stiffness
-            if np.abs(force).max() < 1e-11 * energy.epsilon:
-                density = np.mean(energy.potential(phi)) + np.sum(linear * old**2) / 2
-                mean = float(old.flat[0])
-                return Phase(mean, float(density - mu * mean), math.sqrt(scale))
-        raise ValueError(f"the unit cell does not settle at epsilon={energy.epsilon:g}")
+
+def _contenders(names: Sequence[str] | None, axes: int) -> list[Lattice]:
+    if _checks.integer("axes", axes, at_least=2) > 3:
+        raise ValueError(f"axes must be 2 or 3, got {axes}")
+    if names is None:
+        names = ["stripes", "triangular", *(["square"] if axes == 2 else ["bcc", "fcc"])]
+    kinds = [lattices.named(name, 3) for name in ([names] if isinstance(names, str) else names)]
+    if LATTICES["honeycomb"] in kinds:
+        raise ValueError("lattices cannot hold 'honeycomb', the mirror image of 'triangular'")
+    return kinds
+
+
+def _side(energy: Energy) -> int:
+    return -1 if energy.cubic else 1
+
+
+def _first(energy: Energy, lattice: Lattice, side: int) -> Cell | None:
+    """A cell from the middle of the range where the crystal is likely to exist."""
+    for share in (0.45, 0.3, 0.6, 0.15) * (energy.depth > 0):
+        cell = coarse(energy, lattice, energy.centre + side * share * energy.density_scale)
+        if cell.exists:
+            return cell
+    return None
+
+
+def _onwards(cell: Cell, step: float) -> Iterator[Cell]:
+    """The cells at further densities, closing in on the last one. None passes the centre."""
+    centre, finest = cell.energy.centre, abs(step) / 40
+    for _ in range(100):
+        if abs(step) < finest or cell.mean == centre:
+            return
+        mean = cell.mean + step
+        moved = cell.moved(mean if (mean - centre) * (cell.mean - centre) > 0 else centre)
+        if moved.exists:
+            yield (cell := moved)
+        else:
+            step /= 2
+
+
+def _branch(energy: Energy, lattice: Lattice) -> list[Cell]:
+    """Over all the densities at which the crystal exists, rising."""
+    if (first := _first(energy, lattice, _side(energy))) is None:
+        return []
+    first, step = refined(first, resolved=1e-3), _STEP * energy.density_scale
+    return [*reversed(list(_onwards(first, -step))), first, *_onwards(first, step)]
+
+
+def _sharpened(
+    energy: Energy, branches: list[list[Cell]], reach: float
+) -> list[tuple[str, float, float]]:
+    """The regions, once each branch has a cell near each of its edges too."""
+    for name, *edges in _regions(energy, branches, reach):
+        for branch in (found for found in branches if found and found[0].lattice.name == name):
+            for edge in edges:
+                nearest = branch[int(np.argmin([abs(cell.mean - edge) for cell in branch]))]
+                is_new = abs(nearest.mean - edge) > 1e-3 * energy.density_scale
+                if is_new and (cell := nearest.moved(edge)).exists:
+                    bisect.insort(branch, cell, key=lambda cell: cell.mean)
+    return _regions(energy, branches, reach)
+
+
+def _regions(
+    energy: Energy, branches: list[list[Cell]], reach: float
+) -> list[tuple[str, float, float]]:
+    """A phase is stable where it lies on the lower convex hull of all their energies."""
+    near = np.linspace(0, min(reach, 1.5 * energy.density_scale), 4000)
+    means = np.unique(energy.centre + _side(energy) * np.append(near, np.linspace(near[-1], reach)))
+    lowest, names = energy.uniform(means)[0], np.full(means.shape, "liquid", object)
+    for branch in (found for found in branches if len(found) > 1):
+        at, values, slopes = np.transpose([(c.mean, c.energy_density, c.mu) for c in branch])
+        # Less the liquid's, it is small and smooth, and so interpolates well.
+        liquid = energy.uniform(at)
+        excess = CubicHermiteSpline(at, values - liquid[0], slopes - liquid[1], extrapolate=False)
+        curve = excess(means) + energy.uniform(means)[0]
+        names[curve < lowest], lowest = branch[0].lattice.name, np.fmin(curve, lowest)
+    regions = []
+    hull = _lower_hull(means.tolist(), lowest.tolist())
+    for (name, _), run in groupby(enumerate(hull), lambda p: (names[p[1]], p[1] - p[0])):
+        inside = means[[index for _, index in run]]
+        regions.append((str(name), float(inside[0]), float(inside[-1])))
+    return regions
+
+
+def _lower_hull(x: list[float], y: list[float]) -> list[int]:
+    hull: list[int] = []
+    for new in range(len(x)):
+        while len(hull) > 1:
+            first, last = hull[-2:]
+            chord = y[first] + (y[new] - y[first]) * (x[last] - x[first]) / (x[new] - x[first])
+            if y[last] <= chord + 4 * math.ulp(chord):
+                break
+            hull.pop()
+        hull.append(new)
+    return hull
+
+
+def coexisting(model: Model, lattice: Lattice) -> tuple[Cell, float, float]:
+    """The crystal that has the same μ and grand potential as a liquid; that liquid; and μ."""
+    energy = Energy.of(bulk(model))
+    side = 1 if lattice.name == "honeycomb" else _side(energy)
+
+    def gap(cell: Cell) -> float:
+        liquid = energy.liquid(cell.mu)
+        return float(
+            cell.energy_density - energy.uniform(liquid)[0] - cell.mu * (cell.mean - liquid)
+        )
+
+    if first := _first(energy, lattice, side):
+        cell = refined(first)
+        step = side * _STEP * energy.density_scale * (1 if gap(cell) < 0 else -1)
+        for other in _onwards(cell, step):
+            if (gap(other) < 0) != (gap(cell) < 0):
+                inner = min(cell, other, key=gap)
+                mean = brentq(
+                    lambda m, c=inner: gap(c.moved(m)), cell.mean, other.mean, xtol=1e-9 * abs(step)
+                )
+                cell = inner.moved(mean)
+                mu = cell.mu + gap(cell) / (mean - energy.liquid(cell.mu))  # Newton's last step
+                return cell, energy.liquid(mu), mu
+            cell = other
+    raise ValueError(
+        f"lattice cannot be {lattice.name!r}: in this model that crystal never coexists with the "
+        "liquid; phase_diagram shows which do"
+    )

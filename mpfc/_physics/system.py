@@ -1,5 +1,6 @@
 """A model on a space: the discrete energies, and the chemical potential."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +19,14 @@ class Energies(NamedTuple):
     Attributes
     ----------
     free
-        ``F = ∫ φ⁴/4 + (1 - ε) φ²/2 - |∇φ|² + (Δφ)²/2``, plus any pinning energy.
+        ``F = ∫ φ (K - ε) φ/2 + cubic φ³/3 + quartic φ⁴/4``, plus any pinning energy.
         With inertia it can rise.
     pseudo
         F plus the kinetic energy ``inertia ‖ψ‖²₋₁ / (2 mobility)``.
         It never rises under the first-order and midpoint schemes.
     modified
-        The pseudo energy plus ``‖∇(φᵏ - φᵏ⁻¹)‖² / 2``.
+        The pseudo energy plus ``∫ δ L₋ δ / 4``, for δ = φᵏ - φᵏ⁻¹ and the energy's concave
+        part L₋. With the default model that is ``‖∇δ‖² / 2``.
         It never rises under the second-order scheme.
     """
 
@@ -42,7 +44,8 @@ class System:
         if isinstance(model.mobility, np.ndarray):
             _checks.same_shape("mobility", model.mobility.shape, space.shape)
         self.space, self.model = space, model
-        self.energy, self.mobility = Energy(model), Mobility(space, model)
+        self.energy, self.mobility = Energy.of(model), Mobility(space, model)
+        self.energy.interaction(space.eigenvalue_range[1])  # a table may end too soon
 
     def mu(self, phi: Field) -> Field:
         """The variation of the free energy."""
@@ -52,15 +55,18 @@ class System:
 
     def density(self, phi: Field) -> Field:
         """A field whose integral is the free energy."""
-        return np.asarray(self.energy.density(phi, self.space.laplacian(phi)))
+        return np.asarray(self.energy.density(self.space, phi))
 
     def energies(self, phi: Field, psi: Field, change: Field) -> Energies:
         """`change` is φᵏ - φᵏ⁻¹, whose share of the modified energy is its `lag`."""
-        space, inertia = self.space, self.model.inertia
-        sums = space.kernels.fields.energy_sums(space.mesh, self.energy, phi, change)
+        space, energy, inertia = self.space, self.energy, self.model.inertia
+        stencil = space.has_stencil and energy.has_stencil and not energy.deficit
+        sums = space.kernels.fields.energy_sums(space.mesh, energy, phi, change, stencil)
         free, lag = (total * space.cell_volume for total in sums)
-        if not space.has_stencil:
-            free += space.power(space.forward(phi), self.energy.operator) / 2
+        if not stencil:
+            free += space.power(space.forward(phi), energy.operator) / 2
+            if uniform := float(energy.operator(0.0)):
+                free += uniform * space.mean(phi) ** 2 * math.prod(space.grid.size) / 2
             lag += self.lag(change)
         pseudo = free + (inertia and inertia * self.mobility.inverse_norm_squared(phi, psi) / 2)
         return Energies(free, pseudo, pseudo + lag)

@@ -3,8 +3,10 @@
 import re
 from pathlib import Path
 
+from mpfc import _text
 from mpfc._checks import Field
-from mpfc._files import atomic, table, text
+from mpfc._files import atomic
+from mpfc._text import table
 
 NAME = "energies.csv"
 COLUMNS = ("step", "time", "free", "pseudo", "modified", "mass")
@@ -48,7 +50,7 @@ class EnergyTable:
         return last
 
     def read(self) -> dict[str, Field]:
-        lines = text.read(self.path, most_bytes=self.path.stat().st_size + 2**20)
+        lines = _text.read(self.path, most_bytes=self.path.stat().st_size + 2**20)
         if lines.startswith(_HEADER.decode()):
             lines = lines.rpartition("\n")[0]  # a row without its end is still being written
         found = table.parse(self.path, lines)

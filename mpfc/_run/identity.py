@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mpfc._checks import Field
+from mpfc._files import interaction
 from mpfc._files.checkpoint import Checkpoint
 from mpfc._run.settings import Origin, Output
 from mpfc._space.slabs import Slabs
@@ -32,11 +33,18 @@ def check(asked: dict[str, Any], saved: Checkpoint, folder: object, origin: Orig
         had = [settings[key] for settings in (saved.run, latest) if key in settings]
         if key == _MEAN and abs(value - saved.state.mean) < 1e-3:
             continue  # a script may draw new noise each time that it starts
+        if key == "grid.size" and len(value) == len(had[0]) and np.allclose(value, had[0], 1e-7, 0):
+            continue  # a relaxed cell's last digits depend on the machine
         if key != "time.dt" and had and value not in had:
             raise ValueError(
-                f"cannot resume the run in {folder}: {origin.name(key)} is {json.dumps(value)}, "
-                f"but that run has {json.dumps(had[0])}"
+                f"cannot resume the run in {folder}: {origin.name(key)} is {_shown(value)}, "
+                f"but that run has {_shown(had[0])}"
             )
+
+
+def _shown(value: Any) -> str:
+    text = value if isinstance(value, str) and value[:1] == "{" else json.dumps(value)
+    return text if len(text) < 200 else f"{text[:200]} ..."
 
 
 def _physics(settings: Settings) -> dict[str, Any]:
@@ -49,11 +57,13 @@ def _physics(settings: Settings) -> dict[str, Any]:
 
 
 def summary(grid: Grid, model: Model) -> dict[str, Any]:
-    """The model's parameters, with a word for a function and a fingerprint for arrays."""
+    """The model's parameters, as numbers or text. Arrays give only a fingerprint."""
     pinning, mobility = model.pinning, model.mobility
     if isinstance(mobility, np.ndarray):
         mobility = fingerprint(grid, mobility)
+    described = interaction.described(model.interaction)
     return vars(model) | {
+        "interaction": described if isinstance(described, str) else json.dumps(described),
         "mobility": "a function" if callable(mobility) else mobility,
         "pinning": "none" if pinning is None else fingerprint(grid, pinning.weight, pinning.target),
     }

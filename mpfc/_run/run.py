@@ -1,13 +1,16 @@
 """A run's folder, read back."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from mpfc import _checks
 from mpfc._checks import Field
-from mpfc._files import frames
-from mpfc._run import energies
+from mpfc._files import checkpoint, frames
+from mpfc._run import energies, identity
+from mpfc._run import folder as names
 from mpfc.grid import Grid
+from mpfc.model import Model
 
 
 class Run:
@@ -31,6 +34,23 @@ class Run:
     def grid(self) -> Grid:
         """The box and its cells."""
         return self._grid
+
+    @property
+    def model(self) -> Model:
+        """The model that the run started with. Of a mobility function there is only a stub."""
+        stored, model = self._frames.parameters(), self._frames.model()
+        if stored["mobility"] == "a function":
+            model = replace(model, mobility=checkpoint.unsaved)
+        arrays = [key for key in ("mobility", "pinning") if str(stored[key]).startswith("arrays")]
+        if arrays and (path := self._folder / names.CHECKPOINT).exists():
+            saved = checkpoint.read(path).settings.model
+            model = replace(model, **{key: getattr(saved, key) for key in arrays})
+        if any(identity.summary(self._grid, model)[key] != stored[key] for key in arrays):
+            raise ValueError(
+                f"the run's {' and '.join(arrays)} can be read only from its {names.CHECKPOINT}, "
+                "which is missing, or holds what a callback has put in their place"
+            )
+        return model
 
     @property
     def times(self) -> Field:
@@ -72,9 +92,7 @@ class Run:
         """
         from mpfc._run import report  # loads Matplotlib
 
-        self.field()  # says so if there are no frames
-        series = ((time, self.field(frame)) for frame, time in enumerate(self.times.tolist()))
-        return report.write(self._grid, series, _checks.path("out", out or self._folder)).files
+        return report.of_run(self._frames, _checks.path("out", out or self._folder)).files
 
     def __repr__(self) -> str:
         return f"<Run in {self._folder}: {len(self.times)} frames of {self._grid.shape} cells>"

@@ -16,7 +16,7 @@ from mpfc._checks import Field
 from mpfc._core.mesh import Mesh, three_axes
 from mpfc._space import geometry
 from mpfc._space.slabs import Array, Slabs
-from mpfc._space.symbol import Symbol
+from mpfc._space.symbol import Clipped, Symbol
 from mpfc.grid import Grid
 
 LAPLACIANS = ("finite-difference", "spectral")
@@ -41,30 +41,63 @@ class Modes:
             min((float(e[1]) for e in by_axis if e.size > 1), default=math.inf),
             sum(float(e.max()) for e in by_axis),
         )
-        self._kernel = self._describe(by_axis)
+        self._by_axis = self._arranged(by_axis)
+        self._kernel = self._describe()
+        self._tabulated: tuple[Any, Any] = None, None
 
     def _eigenvalues(self, axis: int, kind: str) -> Field:
         grid, modes = self._grid, np.arange(self._grid.shape[axis])
         angles = np.minimum(modes, len(modes) - modes) if self._periodic[axis] else modes / 2
         return eigenvalues(kind, 2 * np.pi * angles / grid.size[axis], grid.spacing[axis])
 
-    def _describe(self, by_axis: list[Field]) -> Any:
+    def _describe(self) -> Any:
         ones = [np.ones(count) for count in self._grid.shape]
         if self._halved is not None:
             ones[self._halved][1 : (self._grid.shape[self._halved] + 1) // 2] = 2
-        by_axis, copies = self._arranged(by_axis), self._arranged(ones)
+        by_axis, copies = self._by_axis, self._arranged(ones)
         mesh = Mesh([e.size for e in by_axis], self._grid.spacing, self._periodic, self._threads)
         return _core.kernels().spectrum.Spectrum(
             mesh, three_axes(by_axis, np.zeros(1)), three_axes(copies, np.ones(1))
         )
 
     def multiply(self, spectrum: Array, numerator: Symbol, denominator: Symbol) -> None:
-        self._kernel.divide(_as_reals(spectrum), numerator.coefficients, denominator.coefficients)
+        table = self._table(numerator.term or denominator.term)
+        self._kernel.divide(_as_reals(spectrum), numerator, denominator, table)
 
     def power(self, spectrum: Array, numerator: Symbol, denominator: Symbol) -> float:
         """This rank's sum of |value|² numerator / denominator, without the constant mode."""
-        cubics = numerator.coefficients, denominator.coefficients
-        return float(self._kernel.power(_as_reals(spectrum), *cubics))
+        table = self._table(numerator.term or denominator.term)
+        return float(self._kernel.power(_as_reals(spectrum), numerator, denominator, table))
+
+    def least(self, symbol: Symbol, measure: Callable[[Field, Field], Field]) -> float:
+        """This rank's least measure(λ, symbol(λ)), without the constant mode."""
+        assert symbol.term is not None
+        table, least, (_, offset, low, high) = self._table(symbol.term), math.inf, symbol.term
+        for planes in self._blocks():
+            x = self._eigenvalues_in(planes)
+            y = symbol.factor[0] * np.clip(table[planes] - offset, low, high)
+            least = min(least, measure(x[x > 0], y[x > 0]).min(initial=math.inf))
+        return float(least)
+
+    def _table(self, term: Clipped | None) -> Any:
+        """The term's function at every mode. The last one asked for is kept."""
+        if term is None:
+            return None
+        if term.function is not self._tabulated[0]:
+            values = np.empty([len(along) for along in self._by_axis])
+            for planes in self._blocks():
+                values[planes] = term.function(np.sqrt(self._eigenvalues_in(planes)))
+            self._tabulated = term.function, values
+        return self._tabulated[1]
+
+    def _blocks(self) -> list[slice]:
+        """Of the first axis, small enough for their temporary arrays to stay in the cache."""
+        first, *others = map(len, self._by_axis)
+        step = 1 + 2**15 // max(math.prod(others), 1)
+        return [slice(start, start + step) for start in range(0, first, step)]
+
+    def _eigenvalues_in(self, planes: slice) -> Field:
+        return np.asarray(sum(np.ix_(self._by_axis[0][planes], *self._by_axis[1:])))
 
     def forward(self, array: Array) -> Array:
         """The spectrum of a real array, which is left as it is."""

@@ -1,7 +1,7 @@
 """One object that answers for a grid on this rank."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -62,8 +62,8 @@ class Space:
         return self.slabs.largest(float(array.max()))
 
     def apply(self, symbol: Symbol, array: Field) -> Field:
-        """symbol(-Δ) of an array. A stencil is applied as such, which has less round-off."""
-        if not self.has_stencil:
+        """symbol(-Δ) of an array. A stencil's polynomial is applied as such, for less round-off."""
+        if symbol.term or not self.has_stencil:
             return self.filtered(array, symbol)
         *lower, highest = symbol.coefficients
         result = (-1) ** len(lower) * highest * array
@@ -90,3 +90,7 @@ class Space:
         if self.slabs.count > 1:
             power = float(self.slabs.stacked(np.array([power])).sum())
         return power * self.cell_volume
+
+    def least(self, symbol: Symbol, measure: Callable[[Field, Field], Field]) -> float:
+        """The least measure(λ, symbol(λ)) over the modes with λ > 0, for a multiple of a term."""
+        return -self.slabs.largest(-self._modes.least(symbol, measure))

@@ -29,8 +29,9 @@ class Adaptive:
     tol
         The error in time that one step may add to φ, in the maximum norm.
     initial
-        The first size to try. By default ``3 √tol``. From a rough start, "midpoint" takes
-        this step to damp it, without a check of its error.
+        The first size to try. By default ``3 √tol / k²``, for the crystal's wavenumber k.
+        From a rough start, "midpoint" takes this step to damp it, without a check of
+        its error.
     smallest
         If a step this short is not accurate enough, it raises `ConvergenceError`.
     largest
@@ -54,7 +55,8 @@ def step(
     stepper: Stepper, settings: Adaptive, system: System, start: State, remaining: float
 ) -> tuple[State, StepRecord]:
     """One accepted step, no longer than `remaining`."""
-    wish = start.next_dt or settings.initial or 3 * math.sqrt(settings.tol)
+    usual = 3 * math.sqrt(settings.tol) / system.energy.spectrum.wavenumber**2
+    wish = start.next_dt or settings.initial or usual
     wish, rejected = min(max(wish, settings.smallest), settings.largest), 0
     if not start.steps:
         with naming_the_step(start, dt := min(wish, remaining)):

@@ -8,7 +8,7 @@ from mpfc._physics import Energy
 from mpfc._space import Space
 from mpfc.model import Model
 
-# With wider cells the crystals of the discrete equation cease to be the model's.
+# With wider cells, times the wavenumber, the crystals of the discrete equation are not the model's.
 _WIDEST_CELL = {"finite-difference": 1.3, "spectral": 1.5}
 _MOST_STRAIN = 0.002  # a fitted box is off by about this much anyway, for the harmonics
 _MOST_FRICTION = 0.05  # that a stabiliser may add, relative to the model's
@@ -23,7 +23,7 @@ class Cautions:
 
     def check_start(self, energy: Energy) -> None:
         self.check_resolution(energy)
-        if energy.epsilon < 0:
+        if energy.epsilon < 0 and energy.depth < 0:
             self._warn(
                 "sign",
                 f"epsilon={energy.epsilon:g} is above the melting point, where no crystal lasts; "
@@ -39,19 +39,20 @@ class Cautions:
             )
 
     def check_resolution(self, energy: Energy) -> None:
-        grid = self._grid
+        grid, spectrum = self._grid, energy.spectrum
+        k = max(spectrum.wavenumber, 0.8 * spectrum.wells[-1])  # the shorter waves matter less
         # An axis of one cell is not meant to hold any waves.
         widest = max((h for h, n in zip(grid.spacing, grid.shape, strict=True) if n > 1), default=0)
-        if energy.epsilon > 0 and widest > _WIDEST_CELL[self._laplacian]:
+        if energy.depth > 0 and spectrum.has_wells and widest * k > _WIDEST_CELL[self._laplacian]:
             enough = [
-                n if n == 1 else max(n, math.ceil(length / 0.8))
+                n if n == 1 else max(n, math.ceil(length * k / 0.8))
                 for n, length in zip(grid.shape, grid.size, strict=True)
             ]
             self._warn(
                 "resolution",
-                f"cells {widest:.3g} wide are too coarse for a lattice of wavelength 2π, so any "
-                f"crystal is an artefact of the grid; use cells about 0.8 wide, as with "
-                f"shape={tuple(enough)}",
+                f"cells {widest:.3g} wide are too coarse for waves {2 * math.pi / k:.3g} long, so "
+                f"any crystal is an artefact of the grid; use cells about {0.8 / k:.2g} wide, as "
+                f"with shape={tuple(enough)}",
             )
 
     def check_friction(self, model: Model, dt: float, friction: float, longest: float) -> None:
@@ -75,6 +76,9 @@ class Cautions:
                 f"with beta={model.beta:g} its energy law leaves no room to follow; use a constant "
                 "dt that divides every output interval, or scheme 'midpoint'",
             )
+
+    def has_given(self, kind: str) -> bool:
+        return bool(self._counts[kind])
 
     def _warn(self, kind: str, message: str) -> None:
         self._counts[kind] += 1

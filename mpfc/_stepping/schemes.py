@@ -44,7 +44,7 @@ class Scheme:
             middle = middle + min(ratio, 4) / 2 * change
         largest, shares = system.mobility.at(middle)
         diffusion = dt * largest / (self.order * damping)
-        stabiliser = 0.0 if self.split else system.energy.stabiliser(2 * diffusion)
+        stabiliser = 0.0 if self.split else system.energy.stabiliser(system.space, 2 * diffusion)
         convex = not (on_trial and stabiliser)
         return Problem(
             system.energy,
@@ -86,13 +86,14 @@ def safer(system: System, state: State, problem: Problem, v: Field, dt: float) -
     return replace(problem, last_change=state.changes[0], extrapolation=0.5)
 
 
-def added_friction(model: Model, problem: Problem, dt: float) -> tuple[float, float]:
-    """What S adds to β at λ = 1, which is SsM, and the longest step that needs no S."""
+def added_friction(system: System, problem: Problem, dt: float) -> tuple[float, float]:
+    """What S adds to β for a crystal's waves, SsMλ, and the longest step that needs no S."""
+    model, eigenvalue = system.model, system.energy.spectrum.wavenumber**2
     mobility = 2 * problem.diffusion * (model.beta + 2 * model.inertia / dt) / dt
-    c = problem.energy.stabiliser_onset()
+    c = system.energy.stabiliser_onset(system.space)
     half = c * model.beta / (2 * mobility)
     longest = half + math.sqrt(half * half + 2 * c * model.inertia / mobility)
-    return problem.stabiliser / 2 * dt * mobility, longest
+    return problem.stabiliser / 2 * dt * mobility * eigenvalue, longest
 
 
 SCHEMES = {

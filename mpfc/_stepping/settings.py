@@ -45,6 +45,8 @@ class Settings:
     def _why_not_multigrid(self) -> str | None:
         if len(self.grid.shape) == 1:
             return "does not work in 1D"
+        if self.model.interaction != "one-mode":
+            return "works only with the interaction 'one-mode', which a stencil can apply"
         if self.laplacian == "spectral":
             return "needs a stencil, which the spectral Laplacian lacks"
         if not SCHEMES[self.scheme].split:

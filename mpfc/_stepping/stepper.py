@@ -51,7 +51,7 @@ class Stepper:
         is_rough = partial(roughness.is_rough, system, state)
         if not is_rough(roughness.FINE):
             return replace(state, inspected_dt=math.inf), False
-        diffusion = self.scheme.problem(system, state, dt).diffusion
+        diffusion = roughness.scaled(system, self.scheme.problem(system, state, dt).diffusion)
         return replace(state, inspected_dt=dt), diffusion >= roughness.FINE or is_rough(diffusion)
 
     def damped(self, system: System, start: State, dt: float) -> tuple[State, StepRecord]:
@@ -83,8 +83,8 @@ class Stepper:
 
         # The new phi and psi are work space until `advance` fills them, and makes v into δ.
         problem = scheme.problem(system, state, dt, on_trial)
-        if problem.stabiliser:
-            friction = schemes.added_friction(system.model, problem, dt)
+        if problem.stabiliser and not self._cautions.has_given("clock"):
+            friction = schemes.added_friction(system, problem, dt)
             self._cautions.check_friction(system.model, dt, *friction)
         record = self._method.solve(problem, v, (phi, psi), tol / order, dt)
         if safer := schemes.safer(system, state, problem, v, dt):

@@ -1,6 +1,6 @@
 """Measurements of a field, from any source. Lengths are the grid's, and angles are in degrees.
 
-The lattice is taken to have a wavelength near 2π, as the equation's crystals do.
+The lattice may have any wavelength. Grains and dislocations are for triangular lattices.
 """
 
 from mpfc.analysis._atoms import Atoms

@@ -105,9 +105,9 @@ class Atoms:
         with atomic.replacing(_checks.path("path", path)) as partial:
             partial.write_text(self._xyz(), encoding="ascii")
 
-    def _xyz(self, time: float | None = None) -> str:
+    def _xyz(self, time: float | None = None, with_grains: bool = True) -> str:
         columns: dict[str, np.ndarray] = {}
-        if len(self._grid.shape) == 2:
+        if with_grains and len(self._grid.shape) == 2:
             columns = {
                 "angle": np.nan_to_num(self.orientations()),
                 "grain": self.grains().labels,

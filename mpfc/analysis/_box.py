@@ -32,3 +32,15 @@ def nearest_distance(grid: Grid, positions: Field) -> float:
     distances = tree(grid, positions).query(positions, k=2)[0][:, 1]
     distances = distances[distances < 16]
     return float(np.median(distances)) if distances.size else 4 * np.pi / np.sqrt(3)
+
+
+def has_open_lattice(grid: Grid, positions: Field) -> bool:
+    """In 2D: whether most atoms have three or four nearest neighbours, and hardly any have six."""
+    if len(positions) < 16:
+        return False
+    reach, found = 1.2 * nearest_distance(grid, positions), tree(grid, positions)
+    counts = (
+        found.query_ball_point(positions[:: len(positions) // 2000 + 1], reach, return_length=True)
+        - 1
+    )
+    return bool(np.mean((counts == 3) | (counts == 4)) > 0.5 and np.mean(counts >= 6) < 0.05)

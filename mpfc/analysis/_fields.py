@@ -12,16 +12,21 @@ from mpfc._checks import Field
 from mpfc._physics import System
 from mpfc._space import Space, machine
 from mpfc._space.fourier import LAPLACIANS
-from mpfc.analysis import _filters
+from mpfc.analysis import _filters, _scale
 from mpfc.grid import Grid
 from mpfc.model import Model
 
+_WIDTH = _checks.Scaled(4)
 _COARSE = 3.0  # smoothing over this length leaves 1% of the lattice
 
 
-def solid_fraction(grid: Grid, phi: ArrayLike) -> float:
-    """The share of the box in which the lattice has at least half its full amplitude."""
+def solid_fraction(grid: Grid, phi: ArrayLike, *, model: Model | None = None) -> float:
+    """The share of the box in which the lattice has at least half its full amplitude.
+
+    A `model` gives the lattice's wavelength, which is otherwise measured.
+    """
     values = _filters.checked(grid, phi)
+    grid = _scale.scaled(grid, _scale.wavenumber(grid, values, model))
     ripple = _filters.smoothed(grid, values, _filters.FINE)
     ripple -= _filters.smoothed(grid, values, _COARSE)
     power = _filters.smoothed(grid, ripple * ripple, _COARSE)
@@ -63,7 +68,7 @@ def free_energy_density(
     phi: ArrayLike,
     model: Model,
     *,
-    width: float = 4.0,
+    width: float = _WIDTH,
     laplacian: str = "finite-difference",
 ) -> Field:
     """The free energy per volume, coarse-grained. Its integral is the free energy.
@@ -73,14 +78,15 @@ def free_energy_density(
     grid, phi
         The box and an array on it.
     model
-        Gives ε and any pinning.
+        Gives the energy, with any pinning.
     width
-        The standard deviation of the Gaussian average. The default hides the lattice
-        and shows its defects.
+        The standard deviation of the Gaussian average. The default, 4 / k for the lattice's
+        wavenumber k, hides the lattice and shows its defects.
     laplacian
         The solver's Laplacian.
     """
-    values, width = _filters.checked(grid, phi), _checks.number("width", width, at_least=0)
+    values = _filters.checked(grid, phi)
+    width = _checks.length("width", width, _scale.wavenumber(grid, values, model), at_least=0)
     kind = _checks.choice("laplacian", laplacian, LAPLACIANS)
     whole = Space(Grid(grid.shape, grid.size, grid.boundary), kind)
     model = replace(_checks.instance("model", model, Model), mobility=1.0)  # it may be a slab

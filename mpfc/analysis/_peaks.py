@@ -9,16 +9,22 @@ from numpy.typing import ArrayLike
 from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._space import geometry
-from mpfc.analysis import _box, _filters
+from mpfc.analysis import _box, _filters, _scale
 from mpfc.analysis._atoms import Atoms
 from mpfc.analysis._box import Indices
 from mpfc.grid import Grid
+from mpfc.model import Model
 
 _CLOSEST = 2.5  # peaks nearer than this, a third of a spacing, are one atom
 
 
 def find_atoms(
-    grid: Grid, phi: ArrayLike, *, peaks: str = "auto", threshold: float = 0.35
+    grid: Grid,
+    phi: ArrayLike,
+    *,
+    peaks: str = "auto",
+    threshold: float = 0.35,
+    model: Model | None = None,
 ) -> Atoms:
     """The atoms of a field, each once, located to a small fraction of a cell.
 
@@ -30,15 +36,28 @@ def find_atoms(
     grid, phi
         The box and an array on it.
     peaks
-        Whether the atoms are the "minima" or the "maxima". With "auto", minima if the
-        mean density is positive, and maxima if it is negative.
+        Whether the atoms are the "minima" or the "maxima". With "auto", whichever reach
+        further from the mean or, if neither does, minima for a positive mean and else maxima.
     threshold
         How sharp a peak must be, relative to those of the bulk crystal.
+    model
+        Gives the lattice's wavelength, which is otherwise measured. With a cubic term
+        the atoms are the maxima, and without one the mean's sign decides.
     """
     values = _filters.checked(grid, phi)
     threshold = _checks.number("threshold", threshold, at_least=0, at_most=1)
+    peaks = _checks.choice("peaks", peaks, ("auto", "minima", "maxima"))
+    wavenumber = _scale.wavenumber(grid, values, model)
+    positions = _positions(_scale.scaled(grid, wavenumber), values, peaks, threshold, model)
+    return Atoms(grid, positions / wavenumber)
+
+
+def _positions(
+    grid: Grid, values: Field, peaks: str, threshold: float, model: Model | None
+) -> Field:
+    """For a lattice whose wavenumber is near 1."""
     height = _filters.smoothed(grid, values, _filters.FINE)
-    height *= _sign(height, _checks.choice("peaks", peaks, ("auto", "minima", "maxima")))
+    height *= _sign(height, peaks, model)
     for axis, periodic in enumerate(geometry.periodic(grid)):
         ghosts = [(int(axis == other),) * 2 for other in range(height.ndim)]
         height = np.pad(height, ghosts, mode="wrap" if periodic else "edge")
@@ -48,7 +67,7 @@ def find_atoms(
     # Along an axis of one cell nothing varies, and the atom lies in the middle.
     varied = np.flatnonzero(np.greater(grid.shape, 1))
     if not len(cells) or not varied.size:
-        return Atoms(grid, np.empty((0, values.ndim)))
+        return np.empty((0, values.ndim))
     patches = sliding_window_view(height, (3,) * height.ndim)[*cells.T]
     offsets, reach = np.zeros(cells.shape), np.array(grid.spacing)
     for _ in range(3):
@@ -63,17 +82,20 @@ def find_atoms(
     kept = sharpness >= threshold * np.percentile(sharpness, 90)
     kept &= curvatures[:, 0] > 0.2 * np.abs(sharpness)
     positions = _box.inside(grid, (cells + 0.5) * reach + offsets)
-    return Atoms(grid, _distinct(grid, positions[kept], sharpness[kept]))
+    return _distinct(grid, positions[kept], sharpness[kept])
 
 
-def _sign(values: Field, peaks: str) -> float:
-    if peaks != "auto":
-        return 1.0 if peaks == "maxima" else -1.0
+def _sign(values: Field, peaks: str, model: Model | None) -> float:
+    if peaks != "auto" or (model is not None and model.cubic):
+        return -1.0 if peaks == "minima" else 1.0
     mean = values.mean()
-    if abs(mean) > 1e-3 * np.ptp(values):
+    # Atoms reach further from the mean than the gaps between them.
+    ripple = values.ravel()[:: 1 if values.size < 10**6 else 7] - mean
+    skew = np.mean(ripple * ripple * ripple)
+    is_clear = model is None and abs(skew) > 0.3 * ripple.std() ** 3
+    if abs(mean) > 1e-3 * np.ptp(values) and not is_clear:
         return -float(np.sign(mean))
-    # The mean has been taken out, but atoms still reach further than the gaps between them.
-    return 1.0 if np.sum((values - mean) ** 3) > 0 else -1.0
+    return 1.0 if skew > 0 else -1.0
 
 
 def _summits(grid: Grid, padded: Field, floor: float) -> Indices:

@@ -2,13 +2,23 @@
 
 from typing import NamedTuple
 
-from mpfc import _checks
-from mpfc._physics.lattices import LATTICES, canonical, undercooling
-from mpfc._physics.phases import equilibrium
+from mpfc._physics import Energy, lattices, phases
+from mpfc.initial._patterns import given_model
+from mpfc.model import Model
+
+
+class _Unnamed(str):
+    """The default lattice, which gives way to one that the model is made for."""
+
+
+_TRIANGULAR = _Unnamed("triangular")
 
 
 class Coexistence(NamedTuple):
-    """A crystal in equilibrium with its liquid. Negating the densities and μ gives another.
+    """A crystal in equilibrium with its liquid.
+
+    Its mirror image about the density ``-cubic / (3 quartic)`` is another. This is the one with
+    positive densities or, with a cubic term, the one whose atoms are maxima.
 
     Attributes
     ----------
@@ -17,9 +27,9 @@ class Coexistence(NamedTuple):
     mu
         The chemical potential.
     wavenumber
-        Of the relaxed crystal's shortest waves.
+        Of the relaxed crystal's longest waves.
     spacing
-        Its lattice constant: between neighbours if triangular, the cube's edge if bcc.
+        Its lattice constant: between neighbours or, for bcc and fcc, the cube's edge.
     """
 
     solid: float
@@ -29,18 +39,24 @@ class Coexistence(NamedTuple):
     spacing: float
 
 
-def coexistence(epsilon: float, lattice: str = "triangular") -> Coexistence:
+def coexistence(
+    epsilon: float | Model | None = None, lattice: str = _TRIANGULAR, *, model: Model | None = None
+) -> Coexistence:
     """Solid-liquid coexistence, from a unit cell relaxed in shape and size.
 
     Parameters
     ----------
     epsilon
-        The undercooling, from 0.001 to 1.
+        The undercooling of the default energy, from 0.001 to 1.
     lattice
-        "triangular" or "bcc".
+        As for `crystal`. By default the one that the model is made for, or else "triangular".
+    model
+        In place of `epsilon`.
     """
-    epsilon = undercooling(epsilon, at_least=0.001)
-    lattice = _checks.choice("lattice", canonical(lattice), ("triangular", "bcc"))
-    mu, solid, liquid = equilibrium(epsilon, lattice, "liquid")
-    spacing = LATTICES[lattice].cell[0] / solid.wavenumber
-    return Coexistence(solid.mean, liquid.mean, mu, solid.wavenumber, spacing)
+    if epsilon is not None and not isinstance(epsilon, Model):
+        lattices.undercooling(epsilon, at_least=0.001)
+    physics, kind = given_model(epsilon, model), lattices.named(str(lattice), 3)
+    if isinstance(lattice, _Unnamed):
+        kind = lattices.favoured(Energy.of(physics)) or kind
+    cell, liquid, mu = phases.coexisting(physics, kind)
+    return Coexistence(cell.mean, liquid, mu, cell.wavenumber, float(kind.spacing * cell.sides[0]))

@@ -11,15 +11,18 @@ from mpfc._checks import Field
 from mpfc._physics import lattices
 from mpfc._physics.lattices import Orientation
 from mpfc.grid import Grid
-from mpfc.initial import _fitting, _shapes
+from mpfc.initial import _shapes
+from mpfc.initial._patterns import Pattern
+from mpfc.model import Model
 
 
 def crystal(
     grid: Grid,
     mean: float,
-    epsilon: float,
+    epsilon: float | None = None,
     *,
     orientation: Orientation = 0.0,
+    model: Model | None = None,
     lattice: str | None = None,
     laplacian: str = "finite-difference",
 ) -> Field:
@@ -34,34 +37,32 @@ def crystal(
     mean
         The mean density.
     epsilon
-        The model's undercooling, which sets the amplitude.
+        The undercooling of the default energy, for a crystal of one mode.
     orientation
         An angle about z or, in 3D, a rotation vector whose length is the angle.
         At 0, rows of atoms run along x, and stripes lie across it.
+    model
+        In place of `epsilon`. The crystal is then that model's relaxed `unit_cell`.
     lattice
-        "stripes", "triangular" or "bcc". By default the one with the grid's number of axes.
+        "stripes", "triangular", "square", "honeycomb", "bcc", "fcc" or "hcp". By default the one
+        that the model is made for, or else stripes, triangular or bcc by the number of axes.
     laplacian
         The solver's Laplacian, which sets the wavelength.
     """
-    axes = _shapes.axes_of(grid)
-    kind, turn = (
-        lattices.named(lattice, axes),
-        lattices.rotation("orientation", orientation, axes),
-    )
-    amplitude = kind.amplitude(mean, epsilon)
-    waves = _fitting.wavevectors(grid, kind, turn, laplacian, across=range(axes))
-    pattern = _shapes.plane_waves(_shapes.positions(grid), waves)
-    return _shapes.with_mean(grid, 2 * amplitude * pattern, mean)
+    pattern, axes = Pattern.of(grid, mean, epsilon, model, lattice, laplacian), len(grid.shape)
+    waves = pattern.waves(lattices.rotation("orientation", orientation, axes), across=range(axes))
+    return _shapes.with_mean(grid, pattern.scale * pattern.at(_shapes.positions(grid), waves), mean)
 
 
 def slab(
     grid: Grid,
     mean: float,
-    epsilon: float,
+    epsilon: float | None = None,
     *,
     thickness: float | None = None,
     solid: float | None = None,
     orientation: Orientation = 0.0,
+    model: Model | None = None,
     lattice: str | None = None,
     laplacian: str = "finite-difference",
 ) -> Field:
@@ -69,7 +70,7 @@ def slab(
 
     Parameters
     ----------
-    grid, mean, epsilon, orientation, lattice, laplacian
+    grid, mean, epsilon, orientation, model, lattice, laplacian
         As for `crystal`.
     thickness
         Of the layer. By default half the box.
@@ -77,22 +78,18 @@ def slab(
         The density in the layer, by default `mean`. The liquid makes up the mean.
     """
     axes = _shapes.axes_of(grid)
-    kind, turn = (
-        lattices.named(lattice, axes),
-        lattices.rotation("orientation", orientation, axes),
-    )
+    turn = lattices.rotation("orientation", orientation, axes)
     mean, height = _checks.number("mean", mean), grid.size[-1]
     thickness = height / 2 if thickness is None else _checks.number("thickness", thickness, above=0)
     if thickness >= height:
         raise ValueError(f"thickness must be below the box's {height:g}, got {thickness:g}")
-    amplitude = (
-        kind.amplitude(mean, epsilon) if solid is None else kind.amplitude(solid, epsilon, "solid")
-    )
-    waves = _fitting.wavevectors(grid, kind, turn, laplacian, across=range(axes - 1))
+    density, name = (mean, "mean") if solid is None else (solid, "solid")
+    pattern = Pattern.of(grid, density, epsilon, model, lattice, laplacian, name)
+    waves = pattern.waves(turn, across=range(axes - 1))
     position = _shapes.positions(grid)
     position[-1] = position[-1] - height / 2
-    share = _shapes.share(thickness / 2 - np.abs(position[-1]))
-    phi = 2 * amplitude * share * _shapes.plane_waves(position, waves)
+    share = pattern.share(thickness / 2 - np.abs(position[-1]))
+    phi = pattern.scale * share * pattern.at(position, waves)
     if solid is not None:
         phi += (solid - mean) * share / (1 - thickness / height)
     return _shapes.with_mean(grid, phi, mean)
@@ -101,9 +98,10 @@ def slab(
 def dipole(
     grid: Grid,
     mean: float,
-    epsilon: float,
+    epsilon: float | None = None,
     *,
     centres: Sequence[Sequence[float]] | None = None,
+    model: Model | None = None,
     lattice: str | None = None,
     laplacian: str = "finite-difference",
 ) -> Field:
@@ -111,7 +109,7 @@ def dipole(
 
     Parameters
     ----------
-    grid, mean, epsilon, lattice, laplacian
+    grid, mean, epsilon, model, lattice, laplacian
         As for `crystal`.
     centres
         The two cores as (x, y). The first has a Burgers vector of one unit cell along +x,
@@ -121,22 +119,20 @@ def dipole(
     axes = _shapes.axes_of(grid)
     if axes == 1:
         raise ValueError("a dislocation needs a grid of two or three axes, but this has one")
-    kind, (width, height) = lattices.named(lattice, axes), grid.size[:2]
-    amplitude = kind.amplitude(mean, epsilon)
+    pattern = Pattern.of(grid, mean, epsilon, model, lattice, laplacian)
+    width, height = grid.size[:2]
     if centres is None:
         centres = [(width / 2, height / 4), (width / 2, 3 * height / 4)]
     if not _checks.is_sequence(centres) or len(centres) != 2:
         raise ValueError(f"centres must be two points (x, y), got {centres!r}")
     cores = _shapes.given_points(grid.size[:2], centres)
-    waves = _fitting.wavevectors(grid, kind, Rotation.identity(), laplacian, across=range(axes))
+    waves = pattern.waves(Rotation.identity(), across=range(axes))
     position = _shapes.positions(grid)
     angle = _winding(position, cores[0], width, height) - _winding(
         position, cores[1], width, height
     )
-    phases = [-index[0] * angle for index in kind.indices]
-    return _shapes.with_mean(
-        grid, 2 * amplitude * _shapes.plane_waves(position, waves, phases), mean
-    )
+    phases = [-index[0] * angle for index in pattern.lattice.indices]
+    return _shapes.with_mean(grid, pattern.scale * pattern.at(position, waves, phases), mean)
 
 
 def _winding(position: list[Field], core: Field, width: float, height: float) -> Field:

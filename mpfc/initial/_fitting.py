@@ -5,15 +5,17 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from mpfc import _checks
 from mpfc._checks import Field
-from mpfc._physics import lattices
+from mpfc._physics import Energy, lattices, unit_cell
 from mpfc._physics.lattices import Lattice
 from mpfc._space import geometry
 from mpfc._space.fourier import LAPLACIANS, eigenvalues
 from mpfc.grid import Grid
+from mpfc.model import Model
+
+_LINE = lattices.LATTICES["stripes"]
 
 
 def fitted_grid(
@@ -23,12 +25,14 @@ def fitted_grid(
     lattice: str | None = None,
     boundary: str | Sequence[str] = "periodic",
     laplacian: str = "finite-difference",
+    model: Model | None = None,
+    mean: float | None = None,
     comm: Any = None,
 ) -> Grid:
     """A grid that holds whole unit cells of a crystal at orientation 0, without strain.
 
-    Finite differences prefer a shorter wavelength than 2π, by 2% at 8 points to an atom
-    spacing, and the box is sized for that.
+    Finite differences prefer a shorter wavelength than the continuum, by 2% at 8 points to an
+    atom spacing, and the box is sized for that.
 
     Parameters
     ----------
@@ -39,65 +43,55 @@ def fitted_grid(
     points
         Grid cells to a unit cell: along each axis, or along x, with the other axes to match.
     lattice
-        "stripes", "triangular" or "bcc". By default the one with that number of axes.
+        As for `crystal`.
     boundary, comm
         As for `Grid`.
     laplacian
         The solver's Laplacian. A solver with the other one gives an `AccuracyWarning`.
+    model, mean
+        With these, the box is that of the relaxed cell, and free of stress. Without, it is
+        sized for waves of wavenumber 1.
     """
-    axes = (
-        len(cells)
-        if _checks.is_sequence(cells)
-        else lattices.named(lattice, 3 if lattice else 1).axes
-    )
+    if (model is None) != (mean is None):
+        raise TypeError("model and mean must be given together, to size the box for that crystal")
+    energy = None if model is None else Energy.of(unit_cell.bulk(model))
+    if _checks.is_sequence(cells):
+        axes = len(cells)
+    else:
+        axes = (lattices.named(lattice, 3) if lattice else lattices.favoured(energy) or _LINE).axes
     if not 1 <= axes <= 3:
         raise ValueError(f"cells must have one to three axes, got {cells!r}")
     counts = [
         _checks.integer("cells", n, at_least=1) for n in _checks.per_axis("cells", cells, axes)
     ]
-    kind = lattices.named(lattice, axes)
-    sides = np.array([*kind.cell, *kind.cell[:1] * (axes - kind.axes)])
-    each = [
-        _checks.integer("points", n, at_least=4) for n in _checks.per_axis("points", points, axes)
-    ]
-    if not _checks.is_sequence(points) and kind.name == "triangular":
-        each[1] = 2 * round(each[0] * np.sqrt(3) / 2)  # even, so that both atoms sit alike
-    if kind.name == "triangular" and each[1] < 6:
-        raise ValueError(f"points must be at least 6 along y, which has two rows, got {each[1]}")
-
-    fits = {name: _unstrained(kind, sides, each, name) for name in LAPLACIANS}
-    grid = Grid(
-        [n * m for n, m in zip(counts, each, strict=True)],
-        (fits[_checks.choice("laplacian", laplacian, LAPLACIANS)] * counts).tolist(),
-        boundary,
-        comm=comm,
-    )
-    strain = float(np.abs(np.log(np.divide(*fits.values()))).max())
-    grid._note_fit(laplacian, strain)  # noqa: SLF001
+    kind = lattices.named(lattice, axes, energy)
+    each, spare = kind.points(points, axes), axes - kind.axes
+    fits = {name: kind.unstrained(each, name) for name in LAPLACIANS}
+    sides, width = fits[_checks.choice("laplacian", laplacian, LAPLACIANS)], kind.cell[0]
+    if model is not None and mean is not None:
+        sides = unit_cell.checked(model, kind, mean, laplacian, each[: kind.axes])[0].sides
+        width = sides[0]
+    shape, size = np.multiply(counts, each), np.multiply(counts, [*sides, *[width] * spare])
+    grid = Grid(shape.tolist(), size.tolist(), boundary, comm=comm)
+    grid._note_fit(laplacian, float(np.abs(np.log(np.divide(*fits.values()))).max()))  # noqa: SLF001
     return grid
 
 
-def _unstrained(kind: Lattice, sides: Field, points: list[int], laplacian: str) -> Field:
-    """Every wave's eigenvalue is to be 1, and each axis adds to it in proportion to 1 / side²."""
-    parts = eigenvalues(laplacian, kind.wavevectors[:, : len(sides)], sides / points)[
-        :, : kind.axes
-    ]
-    shrink = np.sqrt(np.linalg.lstsq(parts, np.ones(len(parts)), rcond=None)[0])
-    return np.asarray(sides / np.pad(shrink, (0, len(sides) - kind.axes), constant_values=1))
-
-
 def wavevectors(
-    grid: Grid, kind: Lattice, turn: Rotation, laplacian: str, across: Iterable[int] = ()
+    grid: Grid, kind: Lattice, ideal: Field, unit: float, laplacian: str, across: Iterable[int]
 ) -> Field:
-    """Those of a turned crystal on this grid, strained to span the box along the axes `across`."""
-    ideal = kind.turned(turn, len(grid.shape))
+    """The `ideal` ones on this grid, strained to span the box along the axes `across`.
+
+    The work is done in multiples of the crystal's own wavenumber, the `unit`.
+    """
+    ideal, periodic = ideal / unit, geometry.periodic(grid)
     # A periodic axis takes whole waves. Walls take half ones, if the crystal is its own mirror.
     steps = {
-        axis: (1 + geometry.periodic(grid)[axis]) * np.pi / grid.size[axis]
+        axis: (1 + periodic[axis]) * np.pi / (grid.size[axis] * unit)
         for axis in across
-        if geometry.periodic(grid)[axis] or _is_mirrored(ideal, axis)
+        if periodic[axis] or _is_mirrored(ideal, axis)
     }
-    preferred = _preferred(grid, ideal, laplacian)
+    preferred = _preferred(grid, ideal, unit, laplacian)
     periods = np.array([ideal[:, axis] / step for axis, step in steps.items()])
     made_to_measure = (
         np.any(np.abs(periods) > 0.5) and np.abs(periods - periods.round()).max() < 0.01
@@ -107,28 +101,31 @@ def wavevectors(
         raise ValueError(
             f"the box {grid.size} is too small for this crystal; fitted_grid makes one that fits"
         )
-    return fitted
+    return fitted * unit
 
 
 def _is_mirrored(waves: Field, axis: int) -> bool:
     mirrored = waves * np.where(np.arange(waves.shape[1]) == axis, -1, 1)
-    return bool(np.allclose(np.abs(mirrored @ waves.T).max(axis=1), 1, rtol=0, atol=1e-9))
+    gaps = np.minimum(*(np.abs(mirrored[:, None] + sign * waves).max(axis=2) for sign in (1, -1)))
+    return bool(gaps.min(axis=1).max() < 4e-5)
 
 
-def _preferred(grid: Grid, waves: Field, laplacian: str) -> Field:
-    """Strain the waves until each has the eigenvalue 1, at which it costs no energy."""
+def _preferred(grid: Grid, waves: Field, unit: float, laplacian: str) -> Field:
+    """Strain the waves until they have the eigenvalues of the continuum, as far as can be."""
+    goals, widths = np.round(np.square(waves).sum(axis=1), 12), np.multiply(grid.spacing, unit)
     for _ in range(50):
-        excess = eigenvalues(laplacian, waves, grid.spacing).sum(axis=1) - 1
-        if np.abs(excess).max() < 1e-12 and np.abs(waves * grid.spacing).max() < 2:
-            return waves
+        excess = eigenvalues(laplacian, waves, widths).sum(axis=1) - goals
         slopes = 2 * np.einsum("wa,wb->wab", waves, waves).reshape(len(waves), -1)
-        strain = np.linalg.lstsq(slopes, -excess, rcond=None)[0].reshape(len(grid.shape), -1)
-        waves = waves + waves @ strain
+        strain = np.linalg.lstsq(slopes, -excess, rcond=None)[0]
+        if np.abs(slopes @ strain).max() < 1e-12 and np.abs(waves * widths).max() < 2:
+            return waves
+        waves = waves + waves @ strain.reshape(len(grid.shape), -1)
         if np.abs(waves).max() > 2:
             break
+    wavelength = "2π" if unit == 1 else f"{2 * np.pi / unit:.3g}"
     raise ValueError(
-        f"cells {max(grid.spacing):.3g} wide are too coarse for a crystal of wavelength 2π; "
-        "use cells no wider than 1.5, and better 0.8"
+        f"cells {max(grid.spacing):.3g} wide are too coarse for a crystal of wavelength "
+        f"{wavelength}; use cells no wider than {1.5 / unit:.2g}, and better {0.8 / unit:.2g}"
     )
 
 

@@ -13,8 +13,10 @@ from mpfc._physics import lattices
 from mpfc._physics.lattices import Orientation
 from mpfc._space import geometry
 from mpfc.grid import Grid
-from mpfc.initial import _fitting, _shapes
+from mpfc.initial import _shapes
+from mpfc.initial._patterns import Pattern
 from mpfc.initial._shapes import Centres
+from mpfc.model import Model
 
 _CELLS_AT_A_TIME = 1 << 16
 
@@ -22,10 +24,11 @@ _CELLS_AT_A_TIME = 1 << 16
 def bicrystal(
     grid: Grid,
     mean: float,
-    epsilon: float,
-    misorientation: float,
+    epsilon: float | None = None,
+    misorientation: float | None = None,
     *,
     orientation: float = 0.0,
+    model: Model | None = None,
     lattice: str | None = None,
     laplacian: str = "finite-difference",
 ) -> Field:
@@ -37,7 +40,7 @@ def bicrystal(
 
     Parameters
     ----------
-    grid, mean, epsilon, lattice, laplacian
+    grid, mean, epsilon, model, lattice, laplacian
         As for `crystal`.
     misorientation
         The angle from the grain at x = 0 to the other.
@@ -47,8 +50,7 @@ def bicrystal(
     axes = _shapes.axes_of(grid)
     if axes == 1:
         raise ValueError("a bicrystal needs a grid of two or three axes, but this has one")
-    kind = lattices.named(lattice, axes)
-    amplitude = kind.amplitude(mean, epsilon)
+    pattern = Pattern.of(grid, mean, epsilon, model, lattice, laplacian)
     half = _checks.number("misorientation", misorientation) / 2
     orientation = _checks.number("orientation", orientation)
     length, (x, *others) = grid.size[0], _shapes.positions(grid)
@@ -62,25 +64,26 @@ def bicrystal(
     phi, ideal, fitted = np.zeros(()), [], []
     for angle, along, inside in grains:
         turn = lattices.rotation("orientation", orientation + angle, axes)
-        waves = _fitting.wavevectors(grid, kind, turn, laplacian, across=range(1, axes))
-        phi = phi + _shapes.share(inside) * _shapes.plane_waves([along, *others], waves)
-        ideal.append(kind.turned(turn, axes)[:, 1])
+        waves = pattern.waves(turn, across=range(1, axes))
+        phi = phi + pattern.share(inside) * pattern.at([along, *others], waves)
+        ideal.append(pattern.ideal(turn)[:, 1])
         fitted.append(waves[:, 1])
     if np.allclose(fitted[0], fitted[1]) and (gap := np.abs(ideal[0] - ideal[1]).max()) > 1e-9:
         raise ValueError(
             f"misorientation {misorientation:g} puts dislocations {2 * np.pi / gap:.0f} apart, and "
             f"none fits along y; make the box, now {grid.size[1]:g} high, twice that high"
         )
-    return _shapes.with_mean(grid, 2 * amplitude * phi, mean)
+    return _shapes.with_mean(grid, pattern.scale * phi, mean)
 
 
 def voronoi(
     grid: Grid,
     mean: float,
-    epsilon: float,
+    epsilon: float | None = None,
     *,
     centres: Centres = 10,
     orientations: Sequence[Orientation] | None = None,
+    model: Model | None = None,
     lattice: str | None = None,
     laplacian: str = "finite-difference",
     seed: int = 0,
@@ -89,7 +92,7 @@ def voronoi(
 
     Parameters
     ----------
-    grid, mean, epsilon, lattice, laplacian
+    grid, mean, epsilon, model, lattice, laplacian
         As for `crystal`.
     centres
         A list of points, or how many to place at random.
@@ -99,11 +102,11 @@ def voronoi(
         Chooses the random centres and orientations.
     """
     axes = _shapes.axes_of(grid)
-    kind, random = lattices.named(lattice, axes), _shapes.generator(seed)
-    amplitude = kind.amplitude(mean, epsilon)
+    pattern = Pattern.of(grid, mean, epsilon, model, lattice, laplacian)
+    random = _shapes.generator(seed)
     points = _shapes.points(grid, centres, random)
     turns = lattices.rotations(orientations, len(points), axes, random)
-    waves = np.array([_fitting.wavevectors(grid, kind, turn, laplacian) for turn in turns])
+    waves = np.array([pattern.waves(turn) for turn in turns])
     shifts = itertools.product(
         *((-1, 0, 1) if wraps else (0,) for wraps in geometry.periodic(grid))
     )
@@ -113,15 +116,17 @@ def voronoi(
     pieces = np.array_split(
         first, math.ceil(first.size * math.prod(grid.shape[1:]) / _CELLS_AT_A_TIME)
     )
-    phi = np.concatenate([_blend(images, waves, [x, *others]) for x in pieces if x.size])
-    return _shapes.with_mean(grid, 2 * amplitude * phi, mean)
+    phi = np.concatenate([_blend(pattern, images, waves, [x, *others]) for x in pieces if x.size])
+    return _shapes.with_mean(grid, pattern.scale * phi, mean)
 
 
-def _blend(images: KDTree, waves: Field, centres: list[Field]) -> Field:
+def _blend(pattern: Pattern, images: KDTree, waves: Field, centres: list[Field]) -> Field:
     """The pattern of the nearest grain, fading into the next ones at a boundary."""
     cells = np.stack(np.meshgrid(*centres, indexing="ij"), axis=-1)
     distances, nearest = images.query(cells, k=list(range(1, min(images.n, 3) + 1)))
-    weights = np.exp((distances[..., :1] - distances) / _shapes.EDGE)
+    weights = np.exp((distances[..., :1] - distances) * pattern.wavenumber / _shapes.EDGE)
     offsets = cells[..., None, :] - images.data[nearest]
-    patterns = np.cos(np.einsum("...wa,...a->...w", waves[nearest % len(waves)], offsets)).sum(-1)
+    patterns = pattern.of_phases(
+        np.einsum("...wa,...a->...w", waves[nearest % len(waves)], offsets)
+    )
     return np.asarray((weights * patterns).sum(axis=-1) / weights.sum(axis=-1))

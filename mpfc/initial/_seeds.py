@@ -6,23 +6,26 @@ import numpy as np
 
 from mpfc import _checks
 from mpfc._checks import Field
-from mpfc._physics import lattices
+from mpfc._physics import Energy, lattices, unit_cell
 from mpfc._physics.lattices import Orientation
 from mpfc.grid import Grid
 from mpfc.initial import _shapes
+from mpfc.initial._patterns import Pattern
 from mpfc.initial._shapes import Centres
+from mpfc.model import Model
 
-_WAVES = 32
+_WAVES, _RADIUS = 32, _checks.Scaled(12)
 
 
 def seeds(
     grid: Grid,
     mean: float,
-    epsilon: float,
+    epsilon: float | None = None,
     *,
     centres: Centres = 3,
-    radius: float = 12.0,
+    radius: float = _RADIUS,
     orientations: Sequence[Orientation] | None = None,
+    model: Model | None = None,
     lattice: str | None = None,
     seed: int = 0,
 ) -> Field:
@@ -34,29 +37,27 @@ def seeds(
         The box and its cells.
     mean
         The mean density.
-    epsilon
-        The model's undercooling, which sets the crystals' amplitude.
+    epsilon, model, lattice
+        As for `crystal`.
     centres
         A list of points, or how many to place at random.
     radius
-        The radius of each crystal.
+        Of each crystal. By default 12 / k, about two wavelengths, for its wavenumber k.
     orientations
         One for each crystal: an angle about z or, in 3D, a rotation vector whose
         length is the angle. Random by default.
-    lattice
-        "stripes", "triangular" or "bcc". By default the one with the grid's number of axes.
     seed
         Chooses the random centres and orientations.
     """
     axes = _shapes.axes_of(grid)
-    kind = lattices.named(lattice, axes)
-    amplitude = kind.amplitude(mean, epsilon)
+    pattern = Pattern.of(grid, mean, epsilon, model, lattice)
     random = _shapes.generator(seed)
     points = _shapes.points(grid, centres, random)
     turns = lattices.rotations(orientations, len(points), axes, random)
     phi = np.zeros(grid.local_shape)
-    for turn, (cells, position, share) in zip(turns, _patches(grid, points, radius), strict=True):
-        crystal = 2 * amplitude * _shapes.plane_waves(position, kind.turned(turn, axes))
+    patches = _patches(grid, points, radius, pattern.wavenumber)
+    for turn, (cells, position, share) in zip(turns, patches, strict=True):
+        crystal = pattern.scale * pattern.at(position, pattern.ideal(turn))
         phi[cells] += share * (crystal - phi[cells])
     return _shapes.with_mean(grid, phi, mean)
 
@@ -67,7 +68,8 @@ def random_seeds(
     amplitude: float,
     *,
     centres: Centres = 3,
-    radius: float = 12.0,
+    radius: float = _RADIUS,
+    model: Model | None = None,
     seed: int = 0,
 ) -> Field:
     """Round patches of disorder in a liquid, from which crystals nucleate.
@@ -86,7 +88,9 @@ def random_seeds(
     centres
         A list of points, or how many to place at random.
     radius
-        The radius of each patch.
+        Of each patch. By default 12 / k, about two wavelengths.
+    model
+        Gives the wavenumber k, if that is not 1.
     seed
         Chooses the random centres and waves. The patches do not depend on the resolution.
     """
@@ -95,22 +99,23 @@ def random_seeds(
     amplitude = _checks.number("amplitude", amplitude, at_least=0)
     random = _shapes.generator(seed)
     phi = np.zeros(grid.local_shape)
-    for cells, position, share in _patches(grid, _shapes.points(grid, centres, random), radius):
+    k = 1.0 if model is None else Energy.of(unit_cell.bulk(model)).spectrum.wavenumber
+    for cells, position, share in _patches(grid, _shapes.points(grid, centres, random), radius, k):
         waves = random.normal(size=(_WAVES, axes))
-        waves *= (random.uniform(0.8, 1.2, _WAVES) / np.linalg.norm(waves, axis=1))[:, None]
+        waves *= (k * random.uniform(0.8, 1.2, _WAVES) / np.linalg.norm(waves, axis=1))[:, None]
         disorder = _shapes.plane_waves(position, waves, random.uniform(0, 2 * np.pi, _WAVES))
         phi[cells] += share * (amplitude * np.sqrt(2 / _WAVES) * disorder - phi[cells])
     return _shapes.with_mean(grid, phi, mean)
 
 
 def _patches(
-    grid: Grid, centres: Field, radius: float
+    grid: Grid, centres: Field, radius: float, wavenumber: float
 ) -> Iterator[tuple[tuple[np.ndarray, ...], list[Field], Field]]:
     """For each centre: the cells near it, their offsets from it, and the seed's share of them."""
-    radius = _checks.number("radius", radius, above=0)
+    radius = _checks.length("radius", radius, wavenumber, above=0)
     for centre in centres:
         offsets = _shapes.offsets(grid, centre)
-        cells = np.ix_(*(np.abs(x) < radius + 12 * _shapes.EDGE for x in offsets))
+        cells = np.ix_(*(np.abs(x) < radius + 12 * _shapes.EDGE / wavenumber for x in offsets))
         position = [x[near] for x, near in zip(offsets, cells, strict=True)]
         distance = np.sqrt(sum(x * x for x in position))
-        yield cells, position, _shapes.share(radius - distance)
+        yield cells, position, _shapes.share((radius - distance) * wavenumber)

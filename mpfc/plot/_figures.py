@@ -41,19 +41,23 @@ def field(grid: Grid, phi: Field, time: float, limits: tuple[float, float] | Non
     return figure
 
 
-def microstructure(atoms: "Atoms", phi: Field, time: float) -> Figure:
-    """Grains and dislocations in 2D. Otherwise the field, with the atoms in the part shown."""
+def microstructure(atoms: "Atoms", phi: Field, time: float, has_grains: bool) -> Figure:
+    """Grains and dislocations, if known. Otherwise the field, with the atoms in the part shown."""
     grid = atoms.grid
     figure = Figure((7.5, 6.4), _resolution(grid), layout="constrained")
     ax, title = figure.subplots(), f"t = {time:g}: {len(atoms)} atoms"
-    if phi.ndim == 2:
+    if has_grains:
         plot.grains(atoms, ax)
         title += f", {len(atoms.grains())} grains, {len(atoms.dislocations())} dislocations"
-    elif phi.ndim == 3:
+    elif phi.ndim > 1:
         plot.field(grid, phi, ax)
-        near = np.abs(atoms.positions[:, 2] - geometry.centres(grid)[2][grid.shape[2] // 2]) < 2
-        ax.plot(*atoms.positions[near, :2].T, "r+", scalex=False, scaley=False)
-        title += f"; slice at {ax.get_title()}"
+        shown = atoms.positions
+        if phi.ndim == 3:
+            heights = shown[:, 2] - geometry.centres(grid)[2][grid.shape[2] // 2]
+            shown = shown[np.abs(heights) < 2 * grid.spacing[2]]
+            title += f"; slice at {ax.get_title()}"
+        size = min(6, 110 / max(len(shown), 1) ** 0.5)
+        ax.plot(*shown[:, :2].T, "r+", markersize=size, scalex=False, scaley=False)
     else:
         plot.field(grid, phi, ax)
         x = atoms.positions[:, 0]
@@ -99,4 +103,4 @@ def save_movie(
 
 def _resolution(grid: Grid) -> float:
     """Dots per inch enough for a dozen to each atom, within reason."""
-    return float(np.clip(max(grid.size) / 3, 120, 300))
+    return float(np.clip(max(max(grid.size) / 3, max(grid.shape) / 8), 120, 300))

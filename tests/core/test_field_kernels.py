@@ -62,7 +62,7 @@ def test_advance(space):
 def test_energy_sums(space):
     grid, (phi, change, weight, target) = space.grid, random_fields(space, 4)
     model = mpfc.Model(0.25, pinning=mpfc.Pinning(weight**2, target))
-    sums = space.kernels.fields.energy_sums(space.mesh, Energy(model), phi, change)
+    sums = space.kernels.fields.energy_sums(space.mesh, Energy.of(model), phi, change, True)
     expected = reference.free_energy(grid, model, phi), reference.gradient_squared(grid, change) / 2
     assert np.array(sums) * math.prod(grid.spacing) == pytest.approx(expected, rel=1e-12)
 
@@ -70,7 +70,7 @@ def test_energy_sums(space):
 def test_the_stencil_residual(space):
     grid, (phi, psi, v, out, work) = space.grid, random_fields(space, 5)
     problem = Problem(
-        Energy(mpfc.Model(0.25)), phi, psi, phi, 0.4, 0.3, 0, 1, backward=1, stabiliser=0.1
+        Energy.of(mpfc.Model(0.25)), phi, psi, phi, 0.4, 0.3, 0, 1, backward=1, stabiliser=0.1
     )
     rounded, u = v.astype("f4"), phi + v
     size, _ = space.kernels.defect.residual(Equations(space.mesh, problem, v), out, rounded, work)
@@ -84,7 +84,7 @@ def test_the_stencil_residual(space):
 @pytest.mark.parametrize("precision", ["f4", "f8"])
 def test_conjugate_gradient_kernels(space, precision):
     phi, v, goal, correction, weight, residual, direction, image = random_fields(space, 8)
-    energy = Energy(mpfc.Model(0.25, pinning=mpfc.Pinning(weight**2, 0 * phi)))
+    energy = Energy.of(mpfc.Model(0.25, pinning=mpfc.Pinning(weight**2, 0 * phi)))
     problem = Problem(energy, phi, phi, phi, 1, 1, 1, 1)
     equations = Equations(space.mesh, problem, v)
     rounded = v.astype("f4")

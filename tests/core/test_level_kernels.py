@@ -42,7 +42,9 @@ class Twin:
         phi, psi, change, v, mu, kappa, target = random.uniform(-0.3, 0.3, (7, *grid.shape))
         pinning = mpfc.Pinning(random.uniform(0, 2, grid.shape), target) if secant else None
         self.model = mpfc.Model(0.25, pinning=pinning)
-        self.problem = Problem(Energy(self.model), phi, psi, change, 0.4, 0.3, 0.4 * secant, secant)
+        self.problem = Problem(
+            Energy.of(self.model), phi, psi, change, 0.4, 0.3, 0.4 * secant, secant
+        )
         self.grid, self.newton, self.start = grid, newton, np.array([v, mu, kappa])
         self.coarse_grid = mpfc.Grid(coarse_shape, grid.size, grid.boundary)
         bottom = Level(mesh_of(mpfc.Grid([1] * len(grid.shape), grid.size)))

@@ -100,10 +100,27 @@ def test_a_version_1_run_can_be_extended(tmp_path, no_summary):
     assert np.array_equal(mpfc.Run(folder).field(2), mpfc.Run(STORED).field(2))
 
 
-def test_version_2_fields_hold_what_version_1_does():
-    """Both samples are from the same case, and the older one is checked above."""
-    old, new = mpfc.Run(STORED), mpfc.Run(STORED.with_name("version-2"))
-    assert (new.grid, new.times.tolist()) == (old.grid, [0, 1, 2, 3])
-    for frame in range(4):
-        for name in ("phi", "psi", "mu"):
-            np.testing.assert_allclose(new.field(frame, name), old.field(frame, name), atol=1e-9)
+def test_a_version_2_run_opens_whole_and_can_be_extended(tmp_path, no_summary):
+    stored = STORED.with_name("version-2")
+    run, solver = mpfc.Run(stored), mpfc.Solver.load(stored / "checkpoint.h5")
+    modes = mpfc.interactions.Modes((1, 1.5), (0, 0.02))
+    model = mpfc.Model(0.25, 0.9, 2, 0.5, interaction=modes, cubic=-0.5, quartic=2)
+    assert run.model == solver.model == model
+    assert (run.times.tolist(), solver.time) == ([0, 1, 2, 3], 3)
+    assert np.array_equal([solver.phi, solver.psi], [run.field(), run.field(name="psi")])
+
+    folder = shutil.copytree(stored, tmp_path / "old")
+    assert not invoke("run", folder / "case.toml", "--resume", "--set", "time.end=4").exit_code
+    exact, rate, change = run.field(0), 0, 0
+    for step in range(1, 9):
+        change = (
+            reference.step(run.grid, model, "second-order", 0.5, exact, rate + 0 * exact, change)
+            - exact
+        )
+        exact, rate = exact + change, 4 * change - rate
+        if step % 2 == 0:
+            np.testing.assert_allclose(mpfc.Run(folder).field(step // 2), exact, atol=1e-10)
+
+
+def test_a_version_1_run_gives_its_model():
+    assert mpfc.Run(STORED).model == mpfc.Solver.load(STORED / "checkpoint.h5").model

@@ -14,8 +14,9 @@ from mpfc._stepping.implicit import Problem
 GRID = mpfc.Grid((12, 9), (8, 7), ("periodic", "neumann"))
 PHI, V, CHANGE, WEIGHT, TARGET = np.random.default_rng(0).uniform(-0.5, 0.5, (5, *GRID.shape))
 MODEL = mpfc.Model(0.3, pinning=mpfc.Pinning(WEIGHT**2, TARGET))
-ENERGY = Energy(MODEL)
-EIGENVALUES = np.geomspace(0.01, 50, 20_000)
+ENERGY = Energy.of(MODEL)
+FINE = Space(mpfc.Grid(140, 20 * np.pi), "spectral")
+EIGENVALUES = np.geomspace(*FINE.eigenvalue_range, 20_000)
 
 
 def test_the_force_is_the_slope_of_the_potentials_chord():
@@ -31,7 +32,7 @@ def test_the_rise_is_the_forces_taylor_series(secant):
 
 
 def test_the_split_adds_up_to_the_one_mode_energy_and_its_parts_are_convex():
-    energy, x = Energy(mpfc.Model(0.3)), EIGENVALUES
+    energy, x = Energy.of(mpfc.Model(0.3)), EIGENVALUES
     whole = energy.convex(x) - energy.concave(x) + energy.rise(0.0)[0]
     np.testing.assert_allclose(whole, (1 - x) ** 2 - 0.3, atol=1e-12)
     assert min(energy.convex(x).min(), energy.concave(x).min(), energy.rise(PHI)[0].min()) >= 0
@@ -41,10 +42,10 @@ def test_the_split_adds_up_to_the_one_mode_energy_and_its_parts_are_convex():
 @pytest.mark.parametrize("c", [1e-3, 1, 5, 1e4])
 def test_the_bounds_on_the_symbol(c):
     x = EIGENVALUES
-    assert (1 / (c * x) + ((1 - x) ** 2 - 0.3) / 2 + ENERGY.stabiliser(c)).min() > 0
+    assert (1 / (c * x) + ((1 - x) ** 2 - 0.3) / 2 + ENERGY.stabiliser(FINE, c)).min() > 0
     for backward in (0, 1):
         least = (1 / (c * x) + x * x - 2 * backward * x).min()
-        assert ENERGY.least_stiffness(c, backward, (0.01, 50)) == pytest.approx(least, rel=1e-6)
+        assert ENERGY.least_stiffness(FINE, c, backward) == pytest.approx(least, rel=1e-6)
 
 
 @pytest.mark.parametrize("kind", [reference.FD, "spectral"])
@@ -69,7 +70,9 @@ def test_the_kernels_have_the_same_energy(kernels, secant, lead, backward):
     assert slopes == pytest.approx((slope.min(), slope.max()), rel=1e-13)
 
     system = System(space, MODEL)
-    sums = np.multiply(kernels.fields.energy_sums(space.mesh, ENERGY, PHI, V), space.cell_volume)
+    sums = np.multiply(
+        kernels.fields.energy_sums(space.mesh, ENERGY, PHI, V, True), space.cell_volume
+    )
     expected = reference.integral(GRID, system.density(PHI)), system.lag(V)
     assert sums == pytest.approx(expected, rel=1e-12)
 

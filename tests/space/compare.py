@@ -27,6 +27,10 @@ SETTINGS = [
     {"scheme": "midpoint", "dt": mpfc.Adaptive(1e-2), "laplacian": "spectral"},
     {"laplacian": "spectral", "mobility": "array"},
     {"scheme": "midpoint", "mobility": "function"},
+    {"scheme": "midpoint", "dt": 20, "energy": {"interaction": "square", "cubic": -0.5}},
+    {"energy": {"interaction": mpfc.interactions.Peaks((1.7, 2), 1, 0.2)}, "laplacian": "spectral"},
+    {"scheme": "first-order", "energy": {"interaction": "fcc"}, "mobility": "array"},
+    {"method": "multigrid", "energy": {"cubic": -2, "quartic": 0.8}},
 ]
 STATES = {
     initial.noise: {"amplitude": 0.1, "seed": 3},
@@ -40,8 +44,8 @@ STATES = {
 }
 
 
-def stepped(grid, pinned=False, mobility=None, dt=1, **options):
-    x, model = grid.coordinates()[0], mpfc.Model(0.25, 0.9)
+def stepped(grid, pinned=False, mobility=None, dt=1, energy=(), **options):
+    x, model = grid.coordinates()[0], mpfc.Model(0.25, 0.9, **dict(energy))
     if pinned:
         model = replace(model, pinning=mpfc.Pinning(0.5 * (x < 4), np.cos(x) / 3))
     if mobility:
@@ -73,6 +77,10 @@ def main(comm):
         for make, arguments in STATES.items():
             alone, shared = (make(grid, 0.25, **arguments) for grid in grids)
             assert np.array_equal(shared, alone[grids[1].local_slice]), make
+        model = mpfc.Model(0.3, interaction="square")
+        for make in (initial.crystal, initial.seeds, initial.voronoi, initial.dipole):
+            alone, shared = (make(grid, -0.3, model=model, lattice="square") for grid in grids)
+            np.testing.assert_allclose(shared, alone[grids[1].local_slice], 0, 1e-13)
     if comm.rank == 0:
         print("compared", file=sys.stderr)
 

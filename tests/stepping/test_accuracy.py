@@ -275,3 +275,44 @@ def test_a_relaxed_polycrystal_is_not_taken_for_a_sharp_one():
     relaxing = mpfc.Solver(grid, mpfc.Model(0.25), phi, 1, scheme="first-order")
     relaxing.step(30)
     assert not mpfc.Solver(grid, mpfc.Model(0.25), relaxing.phi, 1, scheme="midpoint").step().damped
+
+
+ENERGIES = {
+    "square": {"interaction": "square", "cubic": -0.5},
+    "peaks": {
+        "interaction": mpfc.interactions.Peaks((1, 1.2), 1, 0.2),
+        "cubic": -0.5,
+        "quartic": 1 / 3,
+    },
+    "strong cubic": {"cubic": -2},
+}
+
+
+@pytest.mark.parametrize("energy", ENERGIES)
+@pytest.mark.parametrize("scheme", ["first-order", "second-order", "midpoint"])
+@pytest.mark.parametrize("dt", [1e-6, 1e-2, 1, 1e3, 1e6])
+def test_every_energy_converges_at_every_step_size(energy, scheme, dt):
+    model = mpfc.Model(0.3, 0.9, **ENERGIES[energy])
+    solver, change = mpfc.Solver(SMALL, model, SMOOTH, dt, scheme=scheme), 0
+    for _ in range(3):
+        phi, psi = solver.phi, solver.psi
+        if not solver.step().damped:
+            expected = reference.step(SMALL, model, scheme, dt, phi, psi, change)
+            assert np.abs(solver.phi - expected).max() < 1e-8
+        change = solver.phi - phi
+
+
+@pytest.mark.parametrize("energy", ENERGIES)
+def test_every_energy_has_each_schemes_order_and_takes_adaptive_steps(energy):
+    model = mpfc.Model(0.3, inertia=0, **ENERGIES[energy])
+    x, vectors = (array.astype(float) for array in reference.modes(SMALL, reference.FD))
+    flow = -vectors * x @ vectors.T
+    linear = flow @ (vectors * (reference.interaction(model, np.sqrt(x)) - 0.3) @ vectors.T)
+    expected = solve_ivp(
+        lambda _, phi: linear @ phi + flow @ (model.cubic * phi**2 + model.quartic * phi**3),
+        (0, 0.5), SMOOTH.ravel(), "LSODA", rtol=1e-10, atol=1e-12,
+    ).y[:, -1].reshape(SMALL.shape)  # fmt: skip
+    for scheme, order in (("first-order", 1), ("second-order", 2), ("midpoint", 2)):
+        coarse, fine = (error(expected, model, dt, 0.5, scheme=scheme) for dt in (0.005, 0.0025))
+        assert np.log2(coarse / fine) == pytest.approx(order, abs=0.2)
+    assert error(expected, model, mpfc.Adaptive(1e-6), 0.5, scheme="midpoint") < 1e-4

@@ -49,7 +49,7 @@ def test_energies_match_their_definitions(run):
     kinetic = (
         model.inertia * reference.inverse_norm_squared(grid, solver.psi, kind, model.mobility) / 2
     )
-    lag = reference.gradient_squared(grid, solver.phi - run.phi, kind) / 2
+    lag = reference.lag(grid, model, solver.phi - run.phi, kind)
     expected = (free, free + kinetic, free + kinetic + lag)
     assert solver.energies() == pytest.approx(expected, rel=1e-10, abs=1e-11)
 
@@ -86,17 +86,24 @@ def test_the_energy_laws_hold_as_equalities(run, factors):
         centred = run.scheme != "first-order" and model.inertia
         loss = model.beta * solver.dt * norm((solver.psi + psi) / 2 if centred else solver.psi)
         if run.scheme == "midpoint":
-            loss += reference.stabiliser(model, solver.dt) * reference.integral(grid, change**2)
+            stabiliser = reference.stabiliser(model, solver.dt, grid, kind)
+            loss += stabiliser * reference.integral(grid, change**2)
         elif run.scheme == "second-order":
-            loss += reference.gradient_squared(grid, change - last_change, kind) / 2
+            loss += reference.lag(grid, model, change - last_change, kind)
         else:
-            local = (solver.phi**2 - phi**2) ** 2 / 4 + reference.laplacian(
-                grid, change, kind
-            ) ** 2 / 2
-            local += (
-                solver.phi**2 / 2 + (1 - model.epsilon) / 2 + reference.pins(model)[0]
-            ) * change**2
-            loss += reference.integral(grid, local) + reference.gradient_squared(grid, change, kind)
+            new, old = (field + model.cubic / (3 * model.quartic) for field in (solver.phi, phi))
+            local = model.quartic * ((new**2 - old**2) ** 2 / 4 + new**2 * change**2 / 2)
+            loss += reference.integral(grid, local + reference.pins(model)[0] * change**2)
+            if reference.is_plain(model):
+                local = (
+                    reference.laplacian(grid, change, kind) ** 2 + (1 - model.epsilon) * change**2
+                )
+                loss += reference.integral(grid, local) / 2 + 2 * reference.lag(
+                    grid, model, change, kind
+                )
+            else:
+                both = np.add(*reference.split(grid, model, kind))
+                loss += reference.quadratic_form(grid, kind, both, change) / 2
             loss += model.inertia * norm(solver.psi - psi) / 2
         name = GUARDED[run.scheme]
         drop = getattr(before, name) - getattr(solver.energies(), name)

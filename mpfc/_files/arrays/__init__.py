@@ -13,7 +13,8 @@ from dataclasses import replace
 import h5py
 from scipy.io.matlab import MatReadError
 
-from mpfc._files import frames, hdf5, text
+from mpfc import _text
+from mpfc._files import frames, hdf5
 from mpfc._files.arrays import binary, columns, matlab, netcdf, octave, vtk
 from mpfc._files.arrays.arrange import Found, arranged
 from mpfc._files.arrays.stored import Request, Stored
@@ -59,7 +60,7 @@ def _opened(request: Request) -> Iterator[Stored]:
     elif vtk.is_vtk(start):
         yield vtk.read(request)
     else:
-        source = text.read(path, request.limit(series=True), "; for raw binary, set dtype")
+        source = _text.read(path, request.limit(series=True), "; for raw binary, set dtype")
         yield (octave.read if octave.is_octave(source) else columns.read)(request, source)
 
 

@@ -9,7 +9,7 @@ from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._files.arrays.stored import Request, Shape, Stored
 from mpfc._files.frames import checked_frame
-from mpfc._files.table import is_even
+from mpfc._text.table import is_even
 
 
 class Found(NamedTuple):

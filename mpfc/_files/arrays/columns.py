@@ -9,9 +9,9 @@ import numpy as np
 
 from mpfc import _checks
 from mpfc._checks import Field
-from mpfc._files import table
 from mpfc._files.arrays.stored import Request, Stored, role
-from mpfc._files.table import Table, is_even
+from mpfc._text import table
+from mpfc._text.table import Table, is_even
 
 _WIDEST_LIST = 12
 

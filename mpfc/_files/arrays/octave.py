@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mpfc._files import table
 from mpfc._files.arrays.stored import Request, Shape, Stored, pick
+from mpfc._text import table
 
 _VARIABLE = re.compile(r"^[#%] name: *(.*?) *\n[#%] type: *(?:global )?(.*?) *$", re.MULTILINE)
 _SIZES = re.compile(r"\s*[#%] rows: *(\d+)\s*[#%] columns: *(\d+)|\s*[#%] ndims: *\d+\s*([\d ]+)")

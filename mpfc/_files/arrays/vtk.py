@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mpfc._files import text
+from mpfc import _text
 from mpfc._files.arrays.stored import Request, Stored, pick
 
 _LEGACY = re.compile(r"(?i)#\s*vtk\s+DataFile")
@@ -17,13 +17,13 @@ _DIMENSIONS = re.compile(r"(?i)DIMENSIONS\s+(\d+)\s+(\d+)\s+(\d+)")
 
 
 def is_vtk(start: bytes) -> bool:
-    return bool(_LEGACY.search(heading := text.decode(start))) or "<VTKFile" in heading
+    return bool(_LEGACY.search(heading := _text.decode(start))) or "<VTKFile" in heading
 
 
 def read(request: Request) -> Stored:
     path = request.path
     with path.open("rb") as file:
-        heading = text.decode(file.read(1 << 16))
+        heading = _text.decode(file.read(1 << 16))
     legacy = _LEGACY.search(heading)
     if not re.search(r"(?i)STRUCTURED_POINTS|RECTILINEAR_GRID|type\s*=\s*.ImageData", heading):
         raise ValueError(f"{path} is a VTK file, but not an image; resample it, and save as .vti")
@@ -39,7 +39,7 @@ def read(request: Request) -> Stored:
     if legacy and re.search(r"(?im)^\s*ASCII\s", heading):
         # VTK pads a file that is cut short with zeros, unless its last line has an end.
         reader.ReadFromInputStringOn()
-        source = text.read(path, request.limit(series=True))[legacy.start() :]
+        source = _text.read(path, request.limit(series=True))[legacy.start() :]
         reader.SetInputString(source.replace("\xa0", " ") + "\n")
     else:
         reader.SetFileName(str(path))

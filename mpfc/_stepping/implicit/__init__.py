@@ -29,7 +29,8 @@ class Method:
         """Improve `v` in place until its error is below `tol`, overwriting `work`."""
         if problem.mobility is not None:
             return StepRecord(dt, "transform", tuple(flux.solve(self._space, problem, v, tol)))
-        low, high = _NEVER if problem.backward else self._multigrid_range
+        can_cycle = problem.energy.has_stencil and not problem.backward
+        low, high = self._multigrid_range if can_cycle else _NEVER
         if not low <= problem.diffusion <= high:
             return StepRecord(dt, "transform", tuple(self._transforms.solve(problem, v, work, tol)))
         residuals, converged = self._hierarchy.solve(problem, v, work, tol)

@@ -16,6 +16,7 @@ class Preconditioner:
         self.shift = self._best_shift()
         self.flow = problem.diffusion * LAMBDA
         self._denominator = 1 + self.flow * (problem.stiffness + self.shift)
+        self._bend = 10 * math.sqrt(max(problem.energy.quartic, 1))  # bounds d²G/dv²
         self._in_range = 1e-25 < problem.diffusion < 1e12
 
     def spectrum(self, array: Array, numerator: Symbol) -> Array:
@@ -37,7 +38,7 @@ class Preconditioner:
 
     def leftover(self, size: float) -> float:
         """The error after a jump of this size, over the size. The jump moves the slopes too."""
-        return (self._spread + 10 * size) / self.curvature
+        return (self._spread + self._bend * size) / self.curvature
 
     def allows(self, round_off: float, size: float, budget: float) -> bool:
         """Whether round-off relative to `size` would cost φ no more than `budget`."""
@@ -60,7 +61,7 @@ class Preconditioner:
 
 def _least_stiffness(space: Space, problem: Problem) -> float:
     """A lower bound on 1 / (diffusion λ) + stiffness."""
-    c, limits = problem.diffusion, space.eigenvalue_range
-    if c == 0 or limits[1] == 0:
+    c = problem.diffusion
+    if c == 0 or space.eigenvalue_range[1] == 0:
         return math.inf
-    return problem.energy.least_stiffness(c, problem.backward, limits) + problem.stabiliser
+    return problem.energy.least_stiffness(space, c, problem.backward) + problem.stabiliser

@@ -15,7 +15,8 @@ class Problem:
         μ = G(u, secant v) + stabiliser v + L₊ u - L₋ (phi + extrapolation last_change + backward v)
 
     v minimises a functional, and is unique if that is `convex`. G grows with v, so only
-    `backward` can spoil that. `mobility` lies on the faces and is at most 1. None stands for 1.
+    `backward`, 0 or 1, can spoil that. `mobility` lies on the faces and is at most 1.
+    None stands for 1.
     """
 
     energy: Energy
@@ -34,10 +35,7 @@ class Problem:
     @property
     def stiffness(self) -> Symbol:
         """What multiplies v in μ, apart from G."""
-        energy = self.energy
-        implicit = (
-            energy.convex - self.backward * energy.concave if self.backward else energy.convex
-        )
+        implicit = self.energy.operator if self.backward else self.energy.convex
         return implicit + self.stabiliser if self.stabiliser else implicit
 
     @property
@@ -45,7 +43,7 @@ class Problem:
         """Proved if the functional is convex. If not, it holds unless φ grows e-fold in a step."""
         if not self.backward or not self.diffusion:
             return 0.0
-        return (0.05 if self.convex else 0.25) / self.diffusion
+        return self.energy.least_curvature(self.diffusion, self.convex)
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ class Transforms:
         """The first jump: from the stencil's residual if round-off allows, else from spectra."""
         space, problem, budget = self._space, equations.problem, tol * _ROUND_OFF_SHARE
         residual, work, rounded = arrays
-        if space.has_stencil:
+        if space.has_stencil and problem.energy.has_stencil:
             size, slopes = self._kernels.defect.residual(equations, residual, rounded, work)
             inverse = Preconditioner(space, problem, slopes)
             for round_off, array in ((_SINGLE, rounded), (_DOUBLE, residual)):
@@ -92,6 +92,7 @@ class Transforms:
 
         search.write_remainder(inverse.shift)
         size, flow, energy = (1 + inverse.slopes[1]) ** 1.5, inverse.flow, problem.energy
+        size *= max(1, energy.depth) * (max(1, energy.quartic**-0.5) + abs(energy.centre))
         kind = np.float32 if inverse.allows(_SINGLE, size, 2 * budget) else np.float64
         terms = [
             (residual, -1 * flow),
