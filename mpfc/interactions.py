@@ -6,6 +6,7 @@ a frozen value, and calling one on wavenumbers gives K.
 
 import math
 import os
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -125,9 +126,10 @@ class Tabulated:
                 f"values are least, and still falling, at the table's end, k = {k[-1]:g}, so the "
                 "energy has no lower bound as waves get finer; extend the table, or check its sign"
             )
-        if k[0] > 0.5 * k[int(np.argmin(costs))]:
+        if k[0] > (latest := 0.5 * k[int(np.argmin(costs))]):
             raise ValueError(
-                f"wavenumbers must start near 0, since every box holds long waves, got {k[0]:g}"
+                f"wavenumbers must start near 0, since every box holds long waves, got {k[0]:g}; "
+                f"add a row at or below {latest:g}, which is half-way to the least value"
             )
         if beyond is not None:
             _checks.choice("beyond", beyond, ("constant",))
@@ -135,15 +137,23 @@ class Tabulated:
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str], *, beyond: str | None = None) -> Self:
-        """From a text file of up to 10 MB with two columns, k and K, under any heading."""
+        """From a text file of up to 10 MB with two columns, k and K, under any heading.
+
+        If one is headed "k", it may come second.
+        """
         path = _checks.path("path", path)
-        found = table.parse(path, _text.read(path, _MOST_BYTES)).values
+        parsed = table.parse(path, _text.read(path, _MOST_BYTES))
+        found = parsed.values
         if len(found) == 2 < found.shape[1]:
             found = found.T
         if found.shape[1] == 3 and set(np.diff(found[:, 0])) == {1} and found[0, 0] in (0, 1):
             found = found[:, 1:]  # pandas and R number the rows
         if found.shape[1] != 2:
             raise ValueError(f"{path} must have two columns, k and K, but has {found.shape[1]}")
+        if re.fullmatch(r"[^=]*\d[.,]\d+[,;\s]+-?\d[\d.,]*\s*", parsed.title[-200:]):
+            raise ValueError(f"{path}: {parsed.title!r} may be a spoilt row; start a title with #")
+        if parsed.heading[-1:] == ["k"] and not (np.diff(found[:, 0]) > 0).all():
+            found = found[:, ::-1]
         try:
             return cls(*found.T, beyond=beyond)
         except ValueError as error:
@@ -153,7 +163,7 @@ class Tabulated:
         k, last = np.abs(np.asarray(wavenumbers, float)), self.wavenumbers[-1]
         if self.beyond is None and k.max(initial=0) > last * (1 + 1e-12):
             raise ValueError(
-                f"the interaction's table ends at k = {last:g}, but wavenumbers up to "
+                f"interaction has a table that ends at k = {last:g}, but wavenumbers up to "
                 f"{k.max():.4g} are needed; extend it, use wider cells, or set beyond='constant'"
             )
         return np.asarray(self._spline(np.clip(k, self.wavenumbers[0], last)))
@@ -188,6 +198,7 @@ def xpfc(lattice: str, sigma: float, *, widths: ArrayLike = 1, **model: Any) -> 
     """
     from mpfc.model import Model  # which imports this module
 
+    lattice = "triangular" if isinstance(lattice, str) and lattice == "hexagonal" else lattice
     planes = _PLANES[_checks.choice("lattice", lattice, _PLANES)]
     sigma = _checks.number("sigma", sigma, at_least=0)
     wavenumbers = [2 * math.pi * index for index, _, _ in planes]

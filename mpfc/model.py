@@ -12,6 +12,10 @@ from mpfc import _checks
 from mpfc._checks import Field
 from mpfc.interactions import Modes, Peaks, Tabulated
 
+_MISTAKEN = dict.fromkeys(
+    ("stripes", "triangular", "hexagonal", "honeycomb", "bcc"), "'one-mode' grows that lattice"
+) | {"xpfc": "use mpfc.interactions.xpfc(lattice, sigma)"}
+
 
 @dataclass(frozen=True, init=False, eq=False)
 class Pinning:
@@ -94,7 +98,11 @@ class Model:
     quartic: float = 1.0
 
     def __post_init__(self) -> None:
+        if isinstance(self.interaction, Model):
+            raise TypeError("interaction cannot be a Model; xpfc returns the whole model to use")
         if isinstance(self.interaction, str):
+            if hint := _MISTAKEN.get(self.interaction.lower()):
+                raise ValueError(f"interaction cannot be {self.interaction!r}; {hint}")
             _checks.choice("interaction", self.interaction, ("one-mode", "square", "fcc"))
         elif not isinstance(self.interaction, Modes | Peaks | Tabulated):
             raise TypeError(
@@ -106,6 +114,8 @@ class Model:
                 f"quartic must be greater than 0, got {self.quartic}: "
                 "the energy would have no lower bound"
             )
+        if not abs(_checks.number("cubic", self.cubic)) < 1e50 * self.quartic**0.5:
+            raise ValueError(f"cubic is far too large for quartic={self.quartic:g}: {self.cubic:g}")
         for name, limits in (
             ("epsilon", {"at_most": 1} if self.interaction == "one-mode" else {}),
             ("cubic", {}),

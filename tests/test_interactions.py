@@ -61,8 +61,9 @@ FRAME = pd.DataFrame({"k (1/Å)": TABLE.wavenumbers, "K": TABLE.values})
         ).encode(),
         FRAME.to_csv(index=False, float_format="%.8E").replace("E", "D").encode(),
         FRAME.T.to_csv(index=False, header=False).encode(),
+        FRAME.set_axis(["k", "K"], axis=1)[["K", "k"]].to_csv(index=False).encode(),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_table_from_a_file(tmp_path, data):
     (tmp_path / "k.csv").write_bytes(data)
@@ -76,8 +77,9 @@ def test_a_table_from_a_file(tmp_path, data):
         ("0,1,1\n0.5,0,0\n2,9,9\n", "two columns, k and K, but has 3"),
         ("0,1\n2,9\n1,0\n3,64\n", r"k\.csv: wavenumbers must be sorted"),
         ("0 " * 10**7, "larger than the limit"),
+        ("k,K\nabout 0.0,1\n0.5,0.5\n1,0\n2,9\n", "'about 0.0,1' may be a spoilt row"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_bad_file_names_the_cause(tmp_path, text, message):
     (tmp_path / "k.csv").write_text(text)
@@ -98,6 +100,10 @@ def solver(interaction, cells=8, **options):
         (lambda: mpfc.Model(0.2, quartic=0), "quartic must be greater than 0.*no lower bound"),
         (lambda: mpfc.Model(0.2, interaction="sqare"), "did you mean 'square'"),
         (lambda: mpfc.Model(0.2, interaction=np.cos), "interaction must be a name, or a Modes"),
+        (lambda: mpfc.Model(0.2, interaction="bcc"), "'one-mode' grows that lattice"),
+        (lambda: mpfc.Model(0.2, interaction="XPFC"), "use mpfc.interactions.xpfc"),
+        (lambda: mpfc.Model(0.2, interaction=xpfc("fcc", 0)), "returns the whole model"),
+        (lambda: mpfc.Model(0.2, cubic=1e200), "cubic is far too large"),
         (lambda: Modes((1, 2), (0,)), "offsets must have the same length as wavenumbers, 2"),
         (lambda: Modes(()), "wavenumbers must have 1 to"),
         (lambda: Peaks((1, 2), (1, 1, 1), 1), "heights must have the same length"),
@@ -118,6 +124,6 @@ def test_bad_input_names_the_cause(build, message):
 
 def test_a_model_that_is_refused_leaves_the_solver_as_it_was():
     fine = solver("one-mode", cells=32)
-    with pytest.raises(ValueError, match="table ends"):
+    with pytest.raises(ValueError, match="table that ends"):
         fine.model = mpfc.Model(0.2, interaction=TABLE)
     assert (fine.model, fine.step().dt) == (mpfc.Model(0.2), 1)

@@ -16,6 +16,8 @@ _ENERGY = ("epsilon", "interaction", "cubic", "quartic")
 def resolved(table: Any) -> Tables:
     """Every key with its value or its default. XPFC has defaults of its own."""
     given = stored.described(table.get("interaction")) if isinstance(table, dict) else None
+    if isinstance(given, str) and given.lower() == "xpfc":
+        given = {"kind": "xpfc"}
     if not isinstance(given, dict):
         return schema.checked("model", table, schema.SECTIONS["model"])
     kind, keys = schema.interaction_table(given)
@@ -45,8 +47,14 @@ def is_default(table: Tables) -> bool:
 def for_state(model: Model, table: Tables, start: Tables) -> Tables:
     """What to pass to the initial state besides its own keys."""
     takes = inspect.signature(schema.KINDS[start["kind"]]).parameters
-    wanted = "model" in takes and start.get("epsilon") is None and not is_default(table)
-    return {"model": model} if wanted else {}
+    if "model" not in takes or is_default(table):
+        return {}
+    if start.get("epsilon") is not None:
+        raise ValueError(
+            "epsilon would start from a crystal of the default energy, not of this model; "
+            "leave it out"
+        )
+    return {"model": model}
 
 
 def fitted(model: Model, case: Tables, comm: Any) -> Any:

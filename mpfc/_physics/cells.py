@@ -140,16 +140,17 @@ class _Symmetry:
         self.kept = usable.copy()
         for centring in lattice.centrings * (not any(count % 2 for count in waves.points)):
             self.kept &= np.tensordot(centring, waves.numbers, 1) % 1 == 0
-        if lattice.motif:  # no mirrors: each wave is a star of its own, with any phase
-            self._stars = np.arange(np.count_nonzero(self.kept))
-            self._phases = np.outer([1, 1j], waves.phases[self.kept])
-        else:
-            self.kept &= (2 * np.abs(waves.numbers) < waves.counts).all(axis=0)
-            numbers = np.abs(waves.numbers[:, self.kept])
-            keys = np.concatenate([np.sort(numbers[alike], axis=0) for alike in self.ties.T])
-            codes = np.ravel_multi_index(keys.astype(int), [max(waves.points)] * len(keys))
-            self._stars = np.unique(codes, return_inverse=True)[1]
-            self._phases = waves.phases[self.kept][None]
+        # The shortest wave along an axis is odd on the cells' centres, so a mirror rules it out.
+        even = 2 * np.abs(waves.numbers) < waves.counts
+        self.kept &= (even[::2] if lattice.motif else even).all(axis=0)
+        numbers = np.abs(waves.numbers[:, self.kept])
+        keys = np.concatenate([np.sort(numbers[alike], axis=0) for alike in self.ties.T])
+        codes = np.ravel_multi_index(keys.astype(int), [max(waves.points)] * len(keys))
+        self._stars = np.unique(codes, return_inverse=True)[1]
+        self._phases = waves.phases[self.kept][None]
+        if lattice.motif:  # hcp has no mirror across y, so a star has an odd part too
+            odd = 1j * np.sign(waves.numbers[1, self.kept]) * self._phases
+            self._phases = np.concatenate([even[1, self.kept] * self._phases, odd])
 
     def spread(self, strengths: Field) -> Any:
         """From the stars' strengths to the kept waves' amplitudes."""
@@ -157,7 +158,7 @@ class _Symmetry:
 
     def collect(self, amplitudes: Any) -> Field:
         """The transpose of `spread`."""
-        parts = (amplitudes / self._phases).real
+        parts = (amplitudes * self._phases.conj()).real
         return np.concatenate([np.bincount(self._stars, part) for part in parts])
 
     def totals(self, weights: Field) -> Field:

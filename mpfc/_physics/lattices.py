@@ -37,6 +37,12 @@ class Lattice:
         return len(self.cell)
 
     @property
+    def crystal(self) -> str:
+        """For a message."""
+        article = "an" if self.name in ("fcc", "hcp") else "a"
+        return f"{article} {self.name.replace('stripes', 'striped')} crystal"
+
+    @property
     def wavevectors(self) -> Field:
         """One of each pair ±q, with three components."""
         return np.pad(2 * np.pi * np.divide(self.indices, self.cell), ((0, 0), (0, 3 - self.axes)))
@@ -56,7 +62,7 @@ class Lattice:
         size, limit = energy.amplitude(self.pairs, self.triples, abs(mean))
         if abs(mean) >= limit:
             raise ValueError(
-                f"{name} must be within ±{limit:.4f} for a {self.name} crystal to exist at "
+                f"{name} must be within ±{limit:.4f} for {self.crystal} to exist at "
                 f"epsilon={epsilon:g}, got {mean:g}"
             )
         return -size if mean > 0 else size
@@ -150,12 +156,18 @@ def canonical(name: str) -> str:
 
 
 def favoured(energy: Energy | None) -> Lattice | None:
-    """The lattice that an interaction's first two wells are made for, if any."""
+    """The lattice that an interaction's first two wells are made for, if any.
+
+    Those of bcc are as far apart as a square's, and a triangular lattice has only one. These two
+    are told by XPFC's lattice constant of 1.
+    """
     first, second = (*(energy.spectrum.wells if energy else [1]), math.inf)[:2]
-    for name, ratio in (("fcc", math.sqrt(4 / 3)), ("square", math.sqrt(2))):
-        if math.isclose(second / first, ratio, rel_tol=0.03):
-            return LATTICES[name]
-    return None
+    ratios = {"fcc": math.sqrt(4 / 3), "square": math.sqrt(2)}
+    name = next((n for n, r in ratios.items() if math.isclose(second / first, r, rel_tol=0.03)), "")
+    other = LATTICES["bcc" if name == "square" else "triangular"]
+    if name != "fcc" and math.isclose(other.cell[0], first, rel_tol=1e-3):
+        return other
+    return LATTICES.get(name)
 
 
 def named(name: str | None, axes: int, energy: Energy | None = None) -> Lattice:

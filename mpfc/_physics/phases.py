@@ -60,7 +60,7 @@ def phase_diagram(
     temperatures: ArrayLike,
     lattices: Sequence[str] | None = None,
     *,
-    axes: int = 2,
+    axes: int | None = None,
     label: str | None = None,
 ) -> PhaseDiagram:
     """The stable phases and their coexistence, over the mean density and a temperature.
@@ -79,7 +79,7 @@ def phase_diagram(
         Those to compare with each other and the liquid. By default stripes, triangular and
         square in 2D; in 3D stripes, triangular rods, bcc and fcc.
     axes
-        2 or 3, for that default.
+        2 or 3, for that default. If not given, 3 for a model that is made for fcc or bcc.
     label
         The temperature's name: by default ε for a model, and σ for a function.
     """
@@ -92,7 +92,8 @@ def phase_diagram(
         Energy.of(bulk(model(t) if callable(model) else replace(bulk(model), epsilon=t)))
         for t in values.tolist()
     ]
-    kinds, reach = _contenders(lattices, axes), max(energy.density_scale for energy in energies)
+    kinds = _contenders(lattices, axes, energies[0])
+    reach = max(energy.density_scale for energy in energies)
     branches = [[_branch(energy, kind) for kind in kinds] for energy in energies]
     ends = (abs(c.mean - c.energy.centre) for row in branches for found in row for c in found)
     reach = 1.25 * max(ends, default=reach or 1.0)
@@ -104,7 +105,9 @@ def phase_diagram(
     )
 
 
-def _contenders(names: Sequence[str] | None, axes: int) -> list[Lattice]:
+def _contenders(names: Sequence[str] | None, axes: int | None, energy: Energy) -> list[Lattice]:
+    if axes is None:
+        axes = (lattices.favoured(energy) or LATTICES["triangular"]).axes
     if _checks.integer("axes", axes, at_least=2) > 3:
         raise ValueError(f"axes must be 2 or 3, got {axes}")
     if names is None:

@@ -112,6 +112,11 @@ def is_stable(elastic: Field) -> bool:
     return bool(moduli[0] > 1e-5 * abs(moduli[-1]))
 
 
+def finer(laplacian: str) -> str:
+    """The advice when a grid is to blame."""
+    return "use more points" + ", or laplacian='spectral'" * (laplacian != "spectral")
+
+
 def bulk(given: object) -> Model:
     """Without all that does not bear on a perfect crystal at rest."""
     model = _checks.instance("model", given, Model)
@@ -133,7 +138,7 @@ def checked(
     laplacian = _checks.choice("laplacian", laplacian, LAPLACIANS)
     found = _relaxed(bulk(model), lattice, mean, laplacian, points)
     if isinstance(found, str):
-        raise ValueError(f"{name} cannot be {mean:g} for a {lattice.name} crystal: it {found}")
+        raise ValueError(f"{name} cannot be {mean:g} for {lattice.crystal}: it {found}")
     return found
 
 
@@ -147,14 +152,17 @@ def _relaxed(
         return f"melts at every density, as this model is too hot for any crystal{hint}"
     if lattice.name == "honeycomb" and mean <= energy.centre:
         return f"turns into a triangular one, as it does at any mean below {energy.centre + 0:.4g}"
-    cell, grid = coarse(energy, lattice, mean), ""
+    cell, grid, advice = coarse(energy, lattice, mean), "", ""
     if cell.exists and points is not None:
         cell, grid = cell.moved(mean, Waves(points, laplacian)), f" on a grid of {points} points"
+        advice = finer(laplacian)
     cell = cell if points or not cell.exists else refined(cell)
     if cell.has_melted:
-        return f"melts{grid}; try a mean nearer to {energy.centre + 0:.4g}, or a colder model"
+        advice = advice or f"try a mean nearer to {energy.centre + 0:.4g}, or a colder model"
+        return f"melts{grid}; {advice}"
     if cell.has_changed or not (response := Response(cell)).is_a_minimum():
-        return f"turns into another lattice{grid}; phase_diagram shows which are stable"
+        advice = advice or "phase_diagram shows which are stable"
+        return f"turns into another lattice{grid}; {advice}"
     return cell, _checks.frozen(response.elastic())
 
 

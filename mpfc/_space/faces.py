@@ -9,7 +9,6 @@ import numpy as np
 from mpfc._checks import Field
 from mpfc._space import fourier
 from mpfc._space.space import Space
-from mpfc._space.symbol import LAMBDA
 
 
 def mean(space: Space, cells: Field) -> Field:
@@ -40,8 +39,7 @@ def inverse_norm_squared(space: Space, weights: Field, cells: Field) -> float:
     residual, direction = cells - space.mean(cells), np.zeros_like(cells)
     energy, last_product = 0.0, np.inf
     while True:
-        # The tiny constant keeps the mean, which is round-off, from being divided by zero.
-        correction = space.filtered(residual, LAMBDA, 1e-100 + LAMBDA * LAMBDA)
+        correction = space.inverse_laplacian(residual)
         product = total(residual * correction)
         if not product / least > 1e-14 * energy:  # what the energy can still gain
             return energy * space.cell_volume

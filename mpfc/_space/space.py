@@ -75,6 +75,10 @@ class Space:
     def laplacian(self, array: Field) -> Field:
         return self.apply(-1 * LAMBDA, array)
 
+    def inverse_laplacian(self, array: Field) -> Field:
+        """(-Δ)⁻¹ of all but the mean, which the tiny constant keeps from being divided by zero."""
+        return self.filtered(array, LAMBDA, 1e-100 + LAMBDA * LAMBDA)
+
     def filtered(self, array: Array, numerator: Symbol, denominator: Symbol = ONE) -> Array:
         """The array with each mode multiplied by numerator(λ) / denominator(λ)."""
         return self.inverse(self.multiplied(self.forward(array), numerator, denominator))

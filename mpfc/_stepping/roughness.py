@@ -1,4 +1,4 @@
-"""Tells whether a field has fine structure that `midpoint` would leave ringing for ever.
+"""Tells whether a field has fine structure that a step would leave ringing for ever.
 
 A mode of eigenvalue λ is too fine for a step if c λ³ > 1, where c is the step's `diffusion`.
 That is in the one-mode energy's units, to which any other is scaled.

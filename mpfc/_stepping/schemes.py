@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from mpfc._checks import Field
-from mpfc._physics import System
+from mpfc._physics import Energy, System
 from mpfc._space import LAMBDA, ONE
 from mpfc._stepping.implicit import Problem
 from mpfc._stepping.state import State
@@ -32,6 +32,10 @@ class Scheme:
     @property
     def one_step(self) -> bool:
         return self.order == 1 or not self.split
+
+    def damps(self, energy: Energy) -> bool:
+        """Whether waves too fine for the step die away. The one-mode energy's L₋ reaches them."""
+        return self.order == 1 or (self.split and energy.is_one_mode)
 
     def problem(self, system: System, state: State, dt: float, on_trial: bool = False) -> Problem:
         """A step `on_trial` goes without S. It is judged by its error, and may be rejected."""

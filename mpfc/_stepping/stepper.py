@@ -42,11 +42,11 @@ class Stepper:
             return self.damped(system, state, dt) if rough else self.step(system, state, dt)
 
     def inspected(self, system: System, state: State, dt: float) -> tuple[State, bool]:
-        """Whether φ is so rough that a `midpoint` step of this size would leave it ringing.
+        """Whether φ is so rough that a step of this size would leave it ringing.
 
         Until φ has once been found smooth, each step much longer than all before is inspected.
         """
-        if self.scheme.split or dt <= 1.5 * state.inspected_dt:
+        if self.scheme.damps(system.energy) or dt <= 1.5 * state.inspected_dt:
             return state, False
         is_rough = partial(roughness.is_rough, system, state)
         if not is_rough(roughness.FINE):
@@ -61,7 +61,9 @@ class Stepper:
             state, record = self.step(
                 system, state, dt, SCHEMES["first-order"], parts=_DAMPING_STEPS
             )
-        state = replace(state, changes=(state.phi - start.phi,), sizes=(dt,), forecast=())
+        # A scheme that extrapolates begins afresh, or its modified energy could rise.
+        change, size = (0 * state.phi, 0.0) if self.scheme.split else (state.phi - start.phi, dt)
+        state = replace(state, changes=(change,), sizes=(size,), forecast=())
         return replace(state, steps=start.steps + 1), replace(record, dt=dt, damped=True)
 
     def step(

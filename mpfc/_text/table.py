@@ -20,7 +20,7 @@ _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
 _FORTRAN = re.compile(r"^([-+]?\d*\.\d*)(?=[-+]\d{3}$)|(?<=[\d.])[dDqQ](?=[-+]?\d+$)")
 _RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d*\.\d)")  # fixed columns, with no room for a space
 _NO_CORNER = None, np.zeros(0)
-_LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " "})
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\uff0e": ".", "\uff0d": "-"})
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,8 @@ def find_atoms(
     threshold = _checks.number("threshold", threshold, at_least=0, at_most=1)
     peaks = _checks.choice("peaks", peaks, ("auto", "minima", "maxima"))
     wavenumber = _scale.wavenumber(grid, values, model)
+    if model is not None and model.quartic > 1:  # the floors are for amplitudes near 1
+        values = values * model.quartic**0.5
     positions = _positions(_scale.scaled(grid, wavenumber), values, peaks, threshold, model)
     return Atoms(grid, positions / wavenumber)
 

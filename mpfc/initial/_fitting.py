@@ -69,8 +69,15 @@ def fitted_grid(
     fits = {name: kind.unstrained(each, name) for name in LAPLACIANS}
     sides, width = fits[_checks.choice("laplacian", laplacian, LAPLACIANS)], kind.cell[0]
     if model is not None and mean is not None:
-        sides = unit_cell.checked(model, kind, mean, laplacian, each[: kind.axes])[0].sides
-        width = sides[0]
+        cell, elastic = unit_cell.checked(model, kind, mean, laplacian, each[: kind.axes])
+        sides, width = cell.sides, cell.sides[0]
+        if not unit_cell.is_stable(elastic) and unit_cell.is_stable(
+            unit_cell.checked(model, kind, mean)[1]
+        ):
+            _checks.warn(
+                f"{kind.crystal} is elastically unstable on a grid of {each} points, though not "
+                f"in the model; {unit_cell.finer(laplacian)}"
+            )
     shape, size = np.multiply(counts, each), np.multiply(counts, [*sides, *[width] * spare])
     grid = Grid(shape.tolist(), size.tolist(), boundary, comm=comm)
     grid._note_fit(laplacian, float(np.abs(np.log(np.divide(*fits.values()))).max()))  # noqa: SLF001

@@ -75,7 +75,7 @@ class _Relaxed(Pattern):
         cell, elastic = unit_cell.checked(model, lattice, mean, name=name)
         if not unit_cell.is_stable(elastic):
             _checks.warn(
-                f"a {lattice.name} crystal is elastically unstable at {name}={mean:g} in this "
+                f"{lattice.crystal} is elastically unstable at {name}={mean:g} in this "
                 "model, so it will not last; unit_cell tells where it is stable"
             )
         self.wavenumber, self._sides = cell.wavenumber, cell.sides

@@ -31,6 +31,8 @@ def phase_diagram(
     diagram
         From `mpfc.phase_diagram`, for any other.
     """
+    if isinstance(ax, Model | PhaseDiagram):
+        raise TypeError("ax is where to draw; pass diagram=mpfc.phase_diagram(model, temperatures)")
     if diagram is None:
         names = ["stripes", "triangular", *["bcc"] * (axes == 3)]
         epsilons = np.linspace(0, np.sqrt(0.6 if axes == 2 else 0.35), 14) ** 2

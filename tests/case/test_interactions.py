@@ -95,3 +95,20 @@ def test_a_run_gives_back_its_arrays_and_knows_when_it_cannot(tmp_path, no_summa
         ValueError, match="mobility and pinning can be read only from its checkpoint"
     ):
         _ = mpfc.Run(tmp_path).model
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"initial.epsilon": 0.25}, "initial.epsilon would start from a crystal of the default"),
+        ({"model.interaction": "xpfc"}, "model.interaction.lattice is missing"),
+        (
+            {"model.interaction": {"kind": "tabulated", "wavenumbers": [0, 1, 3],
+                                   "values": [1, 0, 9]}, "initial.mean": -0.2},
+            "interaction has a table that ends at k = 3",
+        ),
+    ],
+)  # fmt: skip
+def test_a_mistake_is_laid_at_its_key(overrides, message):
+    with pytest.raises(ValueError, match=message):
+        mpfc.load_case("square", overrides=overrides)

@@ -140,3 +140,33 @@ def test_a_relaxed_xpfc_crystal_is_not_taken_for_noise():
 def test_bad_arguments_name_the_cause(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call(mpfc.Grid((40, 40), 30))
+
+
+@pytest.mark.parametrize(
+    ("lattice", "axes"), [("triangular", 2), ("square", 2), ("bcc", 3), ("fcc", 3)]
+)
+def test_xpfc_gives_its_own_lattice_by_default(lattice, axes):
+    model = xpfc(lattice, 0.05)
+    grid = initial.fitted_grid(1, 12, model=model, mean=0.02, laplacian="spectral")
+    assert (len(grid.shape), grid.size[0]) == (axes, pytest.approx(1, abs=0.01))
+    assert initial.coexistence(model=model).spacing == pytest.approx(1, abs=0.01)
+
+
+def test_hcp_rests_between_walls_on_its_mirror_planes():
+    options = {"model": xpfc("fcc", 0), "mean": 0, "lattice": "hcp", "laplacian": "spectral"}
+    grid = initial.fitted_grid(1, 10, boundary=("neumann", "periodic", "neumann"), **options)
+    phi = initial.crystal(grid, **options)
+    assert np.ptp(mpfc.Solver(grid, options["model"], phi, 1, laplacian="spectral").mu) < 1e-5
+
+
+def test_a_grid_that_spoils_a_stable_crystal_is_blamed():
+    with pytest.raises(ValueError, match=r"an fcc crystal.*more points, or laplacian='spectral'"):
+        initial.fitted_grid(1, model=CRYSTALS["fcc"][0], mean=-0.27)
+    with pytest.warns(mpfc.AccuracyWarning, match="unstable on a grid of .* not in the model"):
+        fitted("fcc", 1)
+
+
+def test_atoms_are_found_however_small_quartic_makes_them():
+    grid, model = initial.fitted_grid((3, 2)), Model(0.25, quartic=1e4)
+    phi = initial.crystal(grid, 0.0027, model=model)
+    assert len(mpfc.analysis.find_atoms(grid, phi, model=model)) == 12

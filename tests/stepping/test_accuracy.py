@@ -93,6 +93,17 @@ def test_no_noise_is_left_ringing_however_faint_or_short_the_first_step(epsilon,
     assert energies[1] == pytest.approx(energies[0], rel=0.01)
 
 
+@pytest.mark.parametrize("scheme", ["second-order", "midpoint"])
+def test_no_scheme_leaves_two_modes_ringing(scheme):
+    grid, model = mpfc.Grid((48, 48), 25), mpfc.Model(0.3, interaction="square")
+    phi, energies = mpfc.initial.voronoi(grid, -0.3, model=model, centres=2), []
+    for name in ("first-order", scheme):
+        solver = mpfc.Solver(grid, model, phi, 1, scheme=name, laplacian="spectral")
+        solver.step(100)
+        energies.append(solver.energies().free)
+    assert energies[1] == pytest.approx(energies[0], rel=0.01)
+
+
 def test_a_rough_start_is_damped():
     grid, model = mpfc.Grid((48, 48), 48), mpfc.Model(0.025, 0.9)
     phi = mpfc.initial.noise(grid, 0.07, 0.07)

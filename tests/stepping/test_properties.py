@@ -37,19 +37,19 @@ def test_the_error_of_each_step_is_below_tol(run, tol):
             new = reference.step(run.grid, run.model, scheme, dt, exact, psi, change, run.laplacian)
             exact, psi = new, (new - exact) / dt
         assert np.abs(solver.phi - exact).max() <= tol
-        change = solver.phi - phi
+        change = (solver.phi - phi) * (parts == 1)
 
 
 @given(runs())
 def test_energies_match_their_definitions(run):
     solver = run.solver()
-    solver.step()
+    afresh = solver.step().damped and run.scheme == "second-order"
     grid, model, kind = run.grid, run.model, run.laplacian
     free = reference.free_energy(grid, model, solver.phi, kind)
     kinetic = (
         model.inertia * reference.inverse_norm_squared(grid, solver.psi, kind, model.mobility) / 2
     )
-    lag = reference.lag(grid, model, solver.phi - run.phi, kind)
+    lag = reference.lag(grid, model, solver.phi - run.phi, kind) * (not afresh)
     expected = (free, free + kinetic, free + kinetic + lag)
     assert solver.energies() == pytest.approx(expected, rel=1e-10, abs=1e-11)
 
@@ -80,6 +80,7 @@ def test_the_energy_laws_hold_as_equalities(run, factors):
             solver.dt = min(run.dt * factor, 1e6 if model.beta else 10)
         phi, psi, before = solver.phi, solver.psi, solver.energies()
         if solver.step().damped:
+            last_change = np.zeros(grid.shape)
             continue
         change = solver.phi - phi
         # Through ψ, because a tiny step's change is lost in the round-off of φ.

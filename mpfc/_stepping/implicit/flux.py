@@ -22,6 +22,8 @@ from mpfc._stepping.implicit import descent
 from mpfc._stepping.implicit.preconditioner import Preconditioner
 from mpfc._stepping.implicit.problem import Problem
 
+_ROUND_OFF = 2.0**-48
+
 
 def solve(space: Space, problem: Problem, v: Field, tol: float) -> list[float]:
     """Overwrite `v` with a solution whose error is below `tol`. Returns the residuals."""
@@ -36,9 +38,10 @@ def _iterate(space: Space, problem: Problem, v: Field, tol: float) -> Iterator[t
     search = space.kernels.conjugate.Search(
         Equations(space.mesh, problem, v), np.empty_like(v), np.empty_like(v, np.float32)
     )
-    v[...] = problem.momentum * problem.psi
-    residual = faces.gradient(space, _chemical_potential(space, problem, v))
-    inverse, goal = None, None
+    coasting = problem.momentum * problem.psi
+    v -= space.mean(v - coasting)
+    residual, inverse, first = _start(space, problem, v), None, 0.0
+    noise = _ROUND_OFF * space.largest(np.abs(residual))
     while True:
         slopes = search.slopes()
         if inverse is not None:
@@ -51,6 +54,7 @@ def _iterate(space: Space, problem: Problem, v: Field, tol: float) -> Iterator[t
         # The correction to j, and its divergence.
         spectrum = inverse.spectrum(faces.divergence(space, residual), c * ONE)
         spread = space.inverse(spectrum.copy())
+        spread -= space.mean(spread)  # round-off, but times c
         potential = space.inverse(space.multiplied(spectrum, problem.stiffness + inverse.shift))
         correction = c * (residual + faces.gradient(space, potential))
 
@@ -58,10 +62,16 @@ def _iterate(space: Space, problem: Problem, v: Field, tol: float) -> Iterator[t
         product = total((residual * correction).sum(axis=0))
         error = math.sqrt(abs(product) * (1 + inverse.leftover(0)) / inverse.curvature)
         yield error, error
-        # ψ is v over the step, so even a tiny step's first guess has to be improved.
-        goal = min(tol, 1e-4 * error) if goal is None else goal
-        if error <= goal:
-            return
+        first = first or error
+        # ψ is v over the step, so even a tiny step has to get what the flux adds to v right.
+        if error <= tol and error <= 1e-12 * first + 1e-4 * space.largest(np.abs(v - coasting)):
+            if noise * math.sqrt(c / inverse.curvature) <= tol:
+                return
+            # A rough start's residual was so large that its round-off matters.
+            residual, inverse, before = _start(space, problem, v), None, noise
+            noise = _ROUND_OFF * space.largest(np.abs(residual))
+            noise *= noise < before / 10
+            continue
 
         overlap = total((residual * last_correction).sum(axis=0))
         memory = max(0.0, (product - overlap) / last_product)
@@ -82,6 +92,26 @@ def _iterate(space: Space, problem: Problem, v: Field, tol: float) -> Iterator[t
         pushed = faces.gradient(space, rise[0] + t * (rise[1] + t * rise[2]))
         residual = residual + t * (pushed - resistance)
         last_correction, last_product = correction, product
+
+
+def _start(space: Space, problem: Problem, v: Field) -> Field:
+    """The residual of a flux that gives `v`: a gradient, and the best share of a swirl.
+
+    The swirl is what has no divergence in the flux that this v's μ would drive.
+    """
+
+    def gradient_part(divergence: Field) -> Field:
+        return -faces.gradient(space, space.inverse_laplacian(divergence))
+
+    assert problem.mobility is not None
+    force = faces.gradient(space, _chemical_potential(space, problem, v))
+    flux, swirl = gradient_part(v - problem.momentum * problem.psi), problem.mobility * force
+    swirl -= gradient_part(faces.divergence(space, swirl))
+    resisted = swirl / problem.mobility
+    overlap, size = (space.total((resisted * each).sum(axis=0)) for each in (flux, swirl))
+    if size > 1e-12 * space.total((problem.mobility * force * force).sum(axis=0)):
+        flux -= overlap / size * swirl
+    return np.asarray(force - flux / (problem.diffusion * problem.mobility))
 
 
 def _chemical_potential(space: Space, problem: Problem, v: Field) -> Field:

@@ -64,8 +64,8 @@ class StepRecord:
         True if V-cycles stalled and transforms took over. Their residuals then
         follow those of the V-cycles.
     damped
-        True for a "midpoint" step that met a rough start, which is taken as eight
-        "first-order" steps. The residuals are those of the last.
+        True for a step that met a rough start, and was taken as eight "first-order"
+        steps. The residuals are those of the last.
     error, rejected
         For an adaptive step, the estimate of its error in time, and how many longer
         ones were tried first. The residuals are those of its second half.
