@@ -7,16 +7,10 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-_BY_PATH = (
-    "coarsest",
-    "conjugate",
-    "defect",
-    "fields",
-    "history",
-    "smoother",
-    "spectrum",
-    "transfers",
-)
+import numpy as np
+from numpy.typing import DTypeLike
+
+_BY_PATH = ("coarsest", "defect", "fields", "history", "smoother", "spectrum", "transfers")
 
 
 def _affinity() -> set[int]:
@@ -63,25 +57,36 @@ def cores() -> set[int]:
     return _schedule.bound_cores() or _affinity()
 
 
-class Kernels:
-    """The modules that are built for each vector path: that build, or the next narrower one."""
+def _build(name: str, path: str) -> ModuleType:
+    """For that vector path, or the next narrower one."""
+    builds = (f"mpfc._core.{name}_{p}" for p in VECTOR_PATHS[VECTOR_PATHS.index(path) :])
+    return import_module(next(filter(find_spec, builds)))
+
+
+class InPrecision:
+    """The modules that are built for each precision as well."""
 
     if TYPE_CHECKING:
-        from mpfc._core import (
-            coarsest,
-            conjugate,
-            defect,
-            fields,
-            history,
-            smoother,
-            spectrum,
-            transfers,
-        )  # fmt: skip
+        from mpfc._core import filter, search
+
+    def __init__(self, precision: str, path: str) -> None:
+        for name in ("filter", "search"):
+            setattr(self, name, _build(f"{name}_{precision}", path))
+
+
+class Kernels:
+    """The modules that are built for each vector path."""
+
+    if TYPE_CHECKING:
+        from mpfc._core import coarsest, defect, fields, history, smoother, spectrum, transfers
 
     def __init__(self, path: str) -> None:
         for name in _BY_PATH:
-            builds = (f"mpfc._core.{name}_{p}" for p in VECTOR_PATHS[VECTOR_PATHS.index(path) :])
-            setattr(self, name, import_module(next(filter(find_spec, builds))))
+            setattr(self, name, _build(name, path))
+        self._single, self._double = InPrecision("single", path), InPrecision("double", path)
+
+    def in_precision(self, dtype: DTypeLike) -> InPrecision:
+        return self._single if dtype == np.float32 else self._double
 
 
 _kernels = cache(Kernels)

@@ -1,5 +1,4 @@
 """The residuals of the double-precision solution (v, mu, kappa), and its corrections."""
-from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
 from mpfc._core.energy cimport concave, linear_of
@@ -9,7 +8,7 @@ from mpfc._core.level cimport (
     half_row, join_row, split_row,
 )
 from mpfc._core.mesh cimport add_laplacian, add_to_peak, add_to_sum, row_start, scratch_row
-from mpfc._core.platform cimport DoubleOut, FloatOut, bits_of
+from mpfc._core.platform cimport DoubleOut, FloatOut, size_bits
 from mpfc._core.rows cimport row_sum, size_from
 from mpfc._core.schedule cimport Operation
 
@@ -126,7 +125,7 @@ cdef inline double subtract(
     for k in range(width):
         row[k] -= v[k]
         rounded[k] = <float>row[k]
-        peak = max(peak, bits_of(fabs(row[k])))
+        peak = max(peak, size_bits(row[k]))
     return size_from(peak)
 
 
@@ -199,3 +198,17 @@ def correct(Equations equations not None, mu, kappa, Level level not None, bint 
     cdef Defect defect = gather(equations, mu, kappa, level, 1 if only_v else 3)
     cdef Operation stage = add_corrections
     level.mesh.run(&stage, 1, &defect)
+
+
+def slopes(Equations equations not None):
+    """The least and the greatest dG/dv."""
+    cdef Operation stage = slopes_plane
+    equations.mesh.run(&stage, 1, &equations.terms)
+    return equations.slopes()
+
+
+cdef void slopes_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    cdef const Terms* terms = <Terms*>context
+    cdef Py_ssize_t j
+    for j in range(terms.axes.rows):
+        note_slopes(terms[0], i, row_start(terms.axes, i, j))

@@ -34,14 +34,14 @@ cdef inline floating rise(
     )
 
 
-cdef inline double bend(double u, double v, double secant, double quartic) noexcept nogil:
+cdef inline floating bend(floating u, floating v, floating secant, floating quartic) noexcept nogil:
     """Half of G's second derivative."""
-    return quartic * (3 * u + secant * (u + 2 * v))
+    return quartic * ((u + u + u) + secant * (u + v + v))
 
 
-cdef inline double twist(double secant, double quartic) noexcept nogil:
+cdef inline floating twist(floating secant, floating quartic) noexcept nogil:
     """A sixth of its third."""
-    return quartic * (1 + secant)
+    return quartic + quartic * secant
 
 
 cdef inline double linear_of(double alpha, double weight) noexcept nogil:

@@ -1,9 +1,8 @@
-from libc.math cimport fabs
 from libc.stdint cimport INT64_MAX, int64_t
 
 from mpfc._core.energy cimport linear_of, newton_excess, picard_slope, pinning_force
 from mpfc._core.mesh cimport Axes, Mesh, add_to_peak
-from mpfc._core.platform cimport DoubleOut, bits_of
+from mpfc._core.platform cimport DoubleOut, size_bits
 from mpfc._core.rows cimport size_from
 
 # The slots in which `note_slopes` leaves its peaks.
@@ -62,10 +61,10 @@ cdef inline void note_slopes(Terms terms, Py_ssize_t i, Py_ssize_t start) noexce
     for k in range(start, start + terms.axes.width):
         u, v = terms.phi[k] + terms.v[k] - terms.centre, terms.v[k]
         linear = linear_of(terms.alpha, weights[k - start])
-        slope = bits_of(fabs(
+        slope = size_bits(
             picard_slope(u, v, terms.secant, terms.quartic, linear)
             + newton_excess(u, v, terms.secant, terms.quartic)
-        ))
+        )
         steepest, flattest = max(steepest, slope), min(flattest, slope)
     add_to_peak(terms.axes, i, STEEPEST, size_from(steepest))
     add_to_peak(terms.axes, i, FLATTEST, -size_from(flattest))

@@ -1,5 +1,4 @@
 """Whole-array operations on the state, threaded and free of temporaries."""
-from libc.math cimport fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
@@ -7,7 +6,7 @@ from mpfc._core.energy cimport concave, pinning_density, potential, stencil_dens
 from mpfc._core.mesh cimport (
     Axes, Mesh, add_laplacian, add_to_peak, add_to_sum, row_start, scratch_row,
 )
-from mpfc._core.platform cimport DoubleOut, bits_of
+from mpfc._core.platform cimport DoubleOut, size_bits
 from mpfc._core.rows cimport row_sum, size_from
 from mpfc._core.schedule cimport Operation
 
@@ -96,7 +95,7 @@ cdef inline double advance_cells(
         change[k] = stretch * (change[k] - v_mean)
         new_phi[k] = phi[k] + (change[k] - phi_excess)
         new_psi[k] = rate * change[k] - recoil * (psi[k] - psi_mean)
-        peak = max(peak, bits_of(fabs(new_phi[k])))
+        peak = max(peak, size_bits(new_phi[k]))
     return size_from(peak)
 
 

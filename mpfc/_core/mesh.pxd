@@ -32,6 +32,8 @@ cdef class Mesh:
 
     cdef double* data(self, object array) except NULL
     cdef float* single_data(self, object array) except NULL
+    cdef void* address(self, object array, int itemsize) except NULL
+    cdef void clear(self) noexcept
     cdef run(self, const Operation* stages, int count, void* context, halos=*)
     cdef double total(self, int slot) except? -1
     cdef double largest(self, int slot) except? -1

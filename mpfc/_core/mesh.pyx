@@ -68,6 +68,16 @@ cdef class Mesh:
         cdef const float[::1] flat = flattened(array, self.cells)
         return <float*>&flat[0]
 
+    cdef void* address(self, object array, int itemsize) except NULL:
+        return <void*>self.data(array) if itemsize == sizeof(double) else self.single_data(array)
+
+    cdef void clear(self) noexcept:
+        """Forget the partial results."""
+        cdef Py_ssize_t entry
+        self.results = None
+        for entry in range(self.axes.planes * SLOTS):
+            self.axes.sums[entry], self.axes.peaks[entry] = 0, -INFINITY
+
     def halo(self, *arrays):
         """What to call before a stage that takes the Laplacian of these arrays."""
         return self.slabs and partial(self._exchange, arrays)
@@ -83,13 +93,10 @@ cdef class Mesh:
 
         `halos` has for each stage None, or a function that fetches what it reads beyond a cut.
         """
-        cdef Py_ssize_t entry
         cdef bint whole = self.slabs is None or halos is None
         cdef int stage, threads = self.axes.threads
-        self.results = None
+        self.clear()
         with nogil:
-            for entry in range(self.axes.planes * SLOTS):
-                self.axes.sums[entry], self.axes.peaks[entry] = 0, -INFINITY
             sweep(stages, count, context, self.axes.planes, threads, whole)
         for stage in range(0 if whole else count):
             if halos[stage] is not None:

@@ -1,31 +1,30 @@
 # Modules without arithmetic worth vectorising are built once.
-foreach name : ['schedule', 'mesh', 'equations', 'level', 'vcycle']
-  py.install_sources(name + '.pyi', subdir: 'mpfc/_core')
-  py.extension_module(
-    name, name + '.pyx',
-    cython_args: cython_args,
-    c_args: c_args,
-    dependencies: openmp,
-    install: true,
-    subdir: 'mpfc/_core',
-  )
-endforeach
+once = ['schedule', 'mesh', 'equations', 'level', 'vcycle', 'rider', 'bounds', 'descent']
+# The kernels are built for each vector path, and some for each precision; __init__.py picks.
+by_path = ['smoother', 'transfers', 'coarsest', 'defect', 'spectrum', 'fields', 'history']
+by_precision = ['filter', 'search']
+# The others wait on memory, and gain nothing from wider vectors.
+widest = ['smoother', 'transfers', 'filter']
 
-# The kernels are built for each vector path; __init__.py picks one at import.
-foreach name : ['smoother', 'transfers', 'coarsest', 'defect', 'conjugate', 'spectrum', 'fields', 'history']
+foreach name : once + by_path + by_precision
   py.install_sources(name + '.pyi', subdir: 'mpfc/_core')
-  foreach path, flags : vector_paths
-    # The others wait on memory, and gain nothing from wider vectors.
-    if path == 'avx512' and name not in ['smoother', 'transfers']
+  foreach path, flags : (name in once ? {'': []} : vector_paths)
+    if path == 'avx512' and name not in widest
       continue
     endif
-    module = name + '_' + path
-    py.extension_module(
-      module, name + '.pyx',
-      cython_args: cython_args + ['--module-name', 'mpfc._core.' + module],
-      c_args: c_args + flags,
-      install: true,
-      subdir: 'mpfc/_core',
-    )
+    foreach precision : (name in by_precision ? ['single', 'double'] : [''])
+      module = '_'.join(' '.join([name, precision, path]).split())
+      py.extension_module(
+        module, name + '.pyx',
+        cython_args: cython_args + [
+          '--module-name', 'mpfc._core.' + module,
+          '-I', meson.current_source_dir() / precision,
+        ],
+        c_args: c_args + flags,
+        dependencies: name == 'schedule' ? openmp : [],
+        install: true,
+        subdir: 'mpfc/_core',
+      )
+    endforeach
   endforeach
 endforeach

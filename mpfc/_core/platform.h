@@ -8,17 +8,19 @@
 typedef float *__restrict mpfc_float_out;
 typedef double *__restrict mpfc_double_out;
 
-static inline int64_t mpfc_bits_of(double number) {
-    int64_t bits;
-    memcpy(&bits, &number, sizeof bits);
-    return bits;
-}
-
-static inline double mpfc_number_of(int64_t bits) {
-    double number;
-    memcpy(&number, &bits, sizeof number);
-    return number;
-}
+#define MPFC_BITS(type, Bits, all_but_sign) \
+    static inline Bits mpfc_##type##_size_bits(type number) { \
+        Bits bits; \
+        memcpy(&bits, &number, sizeof bits); \
+        return bits & all_but_sign; \
+    } \
+    static inline type mpfc_##type##_of(Bits bits) { \
+        type number; \
+        memcpy(&number, &bits, sizeof number); \
+        return number; \
+    }
+MPFC_BITS(float, int32_t, INT32_MAX)
+MPFC_BITS(double, int64_t, INT64_MAX)
 
 #ifdef _OPENMP
 #define MPFC_OPENMP 1

@@ -7,10 +7,10 @@ cdef extern from "platform.h" nogil:
     ctypedef float* FloatOut "mpfc_float_out"
     ctypedef double* DoubleOut "mpfc_double_out"
 
-    # Numbers that are not negative sort as their bits do, and the C compiler will
-    # vectorise a search for the largest integer, but not for the largest number.
-    int64_t bits_of "mpfc_bits_of"(double number)
-    double number_of "mpfc_number_of"(int64_t bits)
+    # Absolute values sort as their bits do, and the C compiler will vectorise
+    # a search for the largest integer, but not for the largest number.
+    int64_t size_bits "mpfc_double_size_bits"(double number)
+    double number_of "mpfc_double_of"(int64_t bits)
 
     const bint OPENMP "MPFC_OPENMP"
     bint has_avx2 "mpfc_has_avx2"()

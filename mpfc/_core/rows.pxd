@@ -4,7 +4,7 @@ from cython cimport floating
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
-from mpfc._core.platform cimport bits_of, number_of
+from mpfc._core.platform cimport number_of, size_bits
 
 cdef enum:
     LANES = 16
@@ -40,7 +40,7 @@ cdef inline double short_sum(floating* row, Py_ssize_t count) noexcept nogil:
 
 cdef inline double size_from(int64_t bits) noexcept nogil:
     """The absolute value with these bits, and infinity for NaN."""
-    return number_of(min(bits, bits_of(INFINITY)))
+    return number_of(min(bits, size_bits(INFINITY)))
 
 
 cdef inline floating row_peak(floating* row, Py_ssize_t count) noexcept nogil:

@@ -24,3 +24,6 @@ cdef void sweep(
 cdef void sweep_ends(
     const Operation* stages, int count, void* context, Py_ssize_t planes, int threads, int stage
 ) noexcept nogil
+
+
+cdef void share(Operation task, void* context, Py_ssize_t count, int threads) noexcept nogil

@@ -107,6 +107,23 @@ cdef void sweep_ends(
         run_seam(&work, 0, stage)
 
 
+cdef void share(Operation task, void* context, Py_ssize_t count, int threads) noexcept nogil:
+    """Run tasks that need nothing of each other."""
+    cdef Work work = Work(&task, 1, context, count, min(1 if forked else threads, count))
+    cdef int slab
+    if work.slabs == 1:
+        run_all(&work, 0)
+    elif work.slabs:
+        for slab in prange(work.slabs, num_threads=work.slabs, schedule="static"):
+            run_all(&work, slab)
+
+
+cdef void run_all(const Work* work, int slab) noexcept nogil:
+    cdef Py_ssize_t task
+    for task in range(cut(work, slab), cut(work, slab + 1)):
+        run(work, 0, task, slab)
+
+
 cdef inline int slab_count(int count, Py_ssize_t planes, int threads) noexcept nogil:
     return min(1 if forked else threads, planes // (2 * count))
 

@@ -1,4 +1,4 @@
-"""Work on transformed arrays, with functions of the eigenvalue computed on the fly or tabulated.
+"""Work on SciPy's spectra, with functions of the eigenvalue computed on the fly or tabulated.
 
 A complex spectrum is passed as real numbers, each eigenvalue of its last axis twice.
 """
@@ -7,13 +7,7 @@ from cython cimport floating
 from mpfc._core.mesh cimport Axes, Mesh, add_to_sum, row_start, scratch_row
 from mpfc._core.rows cimport row_sum
 from mpfc._core.schedule cimport Operation
-
-
-cdef struct Symbol:
-    # polynomial + factor * (table - offset, kept between low and high); see mpfc._space.symbol
-    double polynomial[4]
-    double factor[4]
-    double offset, low, high
+from mpfc._core.symbol cimport Symbol, cubic, unpacked, value_of
 
 
 cdef struct Modes:
@@ -23,16 +17,6 @@ cdef struct Modes:
     void* values
     const double* table  # NULL if neither symbol has a term
     Symbol numerator, denominator
-
-
-cdef Symbol unpacked(symbol) except *:
-    cdef Symbol result
-    if max(len(symbol.coefficients), len(symbol.factor)) > 4:
-        raise ValueError("a symbol's polynomials must be at most cubic")
-    result.polynomial = (*symbol.coefficients, 0, 0, 0)[:4]
-    result.factor = (*symbol.factor, 0, 0, 0, 0)[:4]
-    result.offset, result.low, result.high = symbol.term[1:] if symbol.term else (0, 0, 0)
-    return result
 
 
 cdef class Spectrum:
@@ -73,16 +57,6 @@ cdef class Spectrum:
         return self.mesh.total(0)
 
 
-cdef inline floating cubic(const double* coefficients, floating x) noexcept nogil:
-    cdef floating a = coefficients[0], b = coefficients[1], c = coefficients[2], d = coefficients[3]
-    return a + x * (b + x * (c + x * d))
-
-
-cdef inline double value_of(Symbol symbol, double x, double tabulated) noexcept nogil:
-    cdef double term = min(max(tabulated - symbol.offset, symbol.low), symbol.high)
-    return cubic(symbol.polynomial, x) + cubic(symbol.factor, x) * term
-
-
 cdef inline void scale_row(Modes modes, floating* row, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
     """A table's values can span more than single precision holds, so they stay in double."""
     cdef double wide, leading = modes.eigenvalues[0][i] + modes.eigenvalues[1][j]
@@ -98,8 +72,8 @@ cdef inline void scale_row(Modes modes, floating* row, Py_ssize_t i, Py_ssize_t 
         for k in range(modes.axes.width):
             wide = leading + modes.eigenvalues[2][k]
             row[k] *= <floating>(
-                value_of(modes.numerator, wide, table[k])
-                / value_of(modes.denominator, wide, table[k])
+                value_of(&modes.numerator, wide, <double>table[k])
+                / value_of(&modes.denominator, wide, <double>table[k])
             )
 
 

@@ -111,7 +111,7 @@ class Slabs:
         shares = self.columns(array.shape[1])
         mine = shares[self.rank]
         result = np.empty((self.cuts[-1], mine.stop - mine.start, *array.shape[2:]), array.dtype)
-        self._swap([array[:, s] for s in shares], [result[a:b] for a, b in pairwise(self.cuts)])
+        self.swap([array[:, s] for s in shares], [result[a:b] for a, b in pairwise(self.cuts)])
         return result
 
     def untransposed(self, array: Array, length: int) -> Array:
@@ -119,13 +119,13 @@ class Slabs:
         if self.comm is None:
             return array
         result = np.empty((self.planes, length, *array.shape[2:]), array.dtype)
-        self._swap(
+        self.swap(
             [array[a:b] for a, b in pairwise(self.cuts)],
             [result[:, s] for s in self.columns(length)],
         )
         return result
 
-    def _swap(self, blocks: list[Array], places: list[Array]) -> None:
+    def swap(self, blocks: list[Array], places: list[Array]) -> None:
         """Send a block to each rank, and put the one from it in its place."""
         places[self.rank][...] = blocks[self.rank]
         for distance in range(1, self.count):

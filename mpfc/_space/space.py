@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from mpfc import _core
 from mpfc._checks import Field
 from mpfc._core.mesh import Mesh
-from mpfc._space import fourier, geometry, machine
+from mpfc._space import fourier, fused, general, geometry, machine
+from mpfc._space.fourier import Filter
 from mpfc._space.pool import Pool
 from mpfc._space.slabs import Array, Slabs
 from mpfc._space.symbol import LAMBDA, ONE, Symbol
@@ -40,9 +42,19 @@ class Space:
         threads = threads or machine.default_threads(self.slabs.team)
         self.mesh = Mesh(grid.shape, spacing, self.periodic, threads, self.slabs)
 
-        modes = self._modes = fourier.Modes(grid, kind, self.slabs, self.mesh.threads)
-        self.forward, self.inverse = modes.forward, modes.inverse
-        self.eigenvalue_range = modes.eigenvalue_range
+        along = fourier.by_axis(grid, kind)
+        self.eigenvalue_range = (  # of those above zero
+            min((float(e[1]) for e in along if e.size > 1), default=math.inf),
+            sum(float(e.max()) for e in along),
+        )
+        self.is_fused = fused.suits(grid.shape)
+        self._double: fused.Modes | general.Modes
+        self._single: fused.Modes | general.Modes
+        given = grid, kind, self.slabs, self.mesh
+        if self.is_fused:
+            self._double, self._single = (fused.Modes(*given, t) for t in (np.float64, np.float32))
+        else:
+            self._double = self._single = general.Modes(*given)
         self.doubles, self.singles = Pool(self.shape), Pool(self.shape, np.float32)
 
     def coarsened(self, shape: Sequence[int]) -> "Space":
@@ -81,20 +93,35 @@ class Space:
 
     def filtered(self, array: Array, numerator: Symbol, denominator: Symbol = ONE) -> Array:
         """The array with each mode multiplied by numerator(λ) / denominator(λ)."""
-        return self.inverse(self.multiplied(self.forward(array), numerator, denominator))
+        return np.asarray(self.filter([numerator], denominator, array.dtype)([array]))
+
+    def filter(self, numerators: Sequence[Symbol], denominator: Symbol, dtype: DTypeLike) -> Filter:
+        """The same for a sum of several sources, in that precision, to be applied many times."""
+        return self._modes(dtype).filter(numerators, denominator, dtype)
+
+    def forward(self, array: Field) -> Array:
+        """The spectrum, in a layout that only this space knows."""
+        return self._double.forward(array)
+
+    def inverse(self, spectrum: Array) -> Field:
+        """Undo `forward`, destroying the spectrum."""
+        return self._double.inverse(spectrum)
 
     def multiplied(self, spectrum: Array, numerator: Symbol, denominator: Symbol = ONE) -> Array:
-        """The same for a spectrum, in place."""
-        self._modes.multiply(spectrum, numerator, denominator)
+        """A filter's work on a spectrum, in place."""
+        self._double.multiply(spectrum, numerator, denominator)
         return spectrum
 
     def power(self, spectrum: Array, numerator: Symbol, denominator: Symbol = ONE) -> float:
         """The integral of f numerator(-Δ) / denominator(-Δ) f, with f's mean left out."""
-        power = self._modes.power(spectrum, numerator, denominator)
+        power = self._double.power(spectrum, numerator, denominator)
         if self.slabs.count > 1:
             power = float(self.slabs.stacked(np.array([power])).sum())
         return power * self.cell_volume
 
     def least(self, symbol: Symbol, measure: Callable[[Field, Field], Field]) -> float:
         """The least measure(λ, symbol(λ)) over the modes with λ > 0, for a multiple of a term."""
-        return -self.slabs.largest(-self._modes.least(symbol, measure))
+        return -self.slabs.largest(-self._double.tables.least(symbol, measure))
+
+    def _modes(self, dtype: DTypeLike) -> fused.Modes | general.Modes:
+        return self._single if dtype == np.float32 else self._double

@@ -81,38 +81,40 @@ def test_the_stencil_residual(space):
     assert size == np.abs(out).max()
 
 
-@pytest.mark.parametrize("precision", ["f4", "f8"])
-def test_conjugate_gradient_kernels(space, precision):
-    phi, v, goal, correction, weight, residual, direction, image = random_fields(space, 8)
+@pytest.mark.parametrize(("precision", "round_off"), [("f4", 4e-6), ("f8", 1e-14)])
+def test_conjugate_gradient_kernels(space, precision, round_off):
+    phi, v, goal, weight, *others = random_fields(space, 9)
+    correction, residual, kept, direction, image = np.array(others, precision)
     energy = Energy.of(mpfc.Model(0.25, pinning=mpfc.Pinning(weight**2, 0 * phi)))
-    problem = Problem(energy, phi, phi, phi, 1, 1, 1, 1)
-    equations = Equations(space.mesh, problem, v)
-    rounded = v.astype("f4")
-    search = space.kernels.conjugate.Search(equations, residual, rounded)
-    search.lend(direction, image)
-    correction = correction.astype(precision)
+    equations = Equations(space.mesh, Problem(energy, phi, phi, phi, 1, 1, 1, 1), v)
+    search = space.kernels.in_precision(residual.dtype).search.Search(equations, residual, 1.3)
+    search.lend(kept, direction, image)
 
     def remainder(v):
         return (phi + v) * ((phi + v) ** 2 + v * v + 0.75 + 2 * weight**2) - 1.3 * v
 
-    start = remainder(v)
-    search.write_remainder(1.3)
-    np.testing.assert_allclose(residual, start, atol=1e-14)
+    def check(actual, expected, margin=1):
+        np.testing.assert_allclose(actual, expected, atol=margin * round_off)
 
-    slopes = search.jump(goal - v, 1.3)
+    start, jump = remainder(v), np.abs(goal - v).max()
+    check(search.remainder().over(space.mesh, residual), start)
+
+    search.jump(whole=True).over(space.mesh, goal.astype(precision))
     slope = remainder(goal + 1e-20j).imag / 1e-20 + 1.3
-    assert slopes == pytest.approx((slope.min(), slope.max()))
-    assert np.array_equal(rounded, residual.astype("f4"))
-    assert search.size(correction) == np.abs(correction).max()
-    np.testing.assert_allclose([v, residual], [goal, start - remainder(goal)], atol=1e-14)
+    check(search.slopes, (slope.min(), slope.max()))
+    check([v, residual], [goal, start - remainder(goal)])
+    check((search.size, search.unmet), (jump, np.abs(residual).max()))
+    check(space.kernels.defect.slopes(equations), (slope.min(), slope.max()))
 
-    centred = residual - residual.mean()
-    expected = np.vdot(centred, correction), np.vdot(centred, phi)
-    assert search.compare(correction, phi) == pytest.approx(expected)
+    search.keep(2).over(space.mesh, correction)
+    assert search.size == np.abs(correction).max()
+    check(search.product, 2 * np.vdot(residual, correction.astype(float)), v.size**0.5)
 
+    centred = residual - residual.mean(dtype=float)
     heading, pushed = correction + 0.4 * direction, centred + 0.4 * image
-    cubic = search.turn(correction, 0.4)
+    cubic = search.turn(0.4)
     growth = 0.7 * pushed + remainder(goal + 0.7 * heading) - remainder(goal)
-    assert np.polyval([*cubic[::-1], 0], 0.7) == pytest.approx(np.vdot(heading, growth))
-    search.move(0.7)
-    np.testing.assert_allclose([v, residual], [goal + 0.7 * heading, centred - growth], atol=1e-14)
+    check(np.polyval([*cubic[::-1], 0], 0.7), 2 * np.vdot(heading, growth), v.size)
+    copy = search.move(0.7).over(space.mesh, np.empty_like(residual))
+    check([v, residual, copy], [goal + 0.7 * heading, *[centred - growth] * 2])
+    check(search.overlap, 2 * np.vdot(centred - growth, correction), v.size**0.5)

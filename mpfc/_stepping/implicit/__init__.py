@@ -4,11 +4,11 @@ import math
 from functools import cached_property
 
 from mpfc._checks import Field
+from mpfc._core.descent import Unsolved
 from mpfc._space import Space
-from mpfc._stepping.implicit import flux
+from mpfc._stepping.implicit import flux, transform
 from mpfc._stepping.implicit.multigrid import Hierarchy, Multigrid
 from mpfc._stepping.implicit.problem import ConvergenceError, Problem, StepRecord
-from mpfc._stepping.implicit.transform import Transforms
 from mpfc.grid import Grid
 
 __all__ = ["ConvergenceError", "Method", "Multigrid", "Problem", "StepRecord"]
@@ -21,22 +21,30 @@ class Method:
     def __init__(self, space: Space, method: str | Multigrid) -> None:
         self._space, self._method = space, method
         self._settings = method if isinstance(method, Multigrid) else Multigrid()
-        self._transforms = Transforms(space)
 
     def solve(
         self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float, dt: float
     ) -> StepRecord:
         """Improve `v` in place until its error is below `tol`, overwriting `work`."""
+        try:
+            return self._solve(problem, v, work, tol, dt)
+        except Unsolved as error:
+            raise ConvergenceError(str(error)) from None
+
+    def _solve(
+        self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float, dt: float
+    ) -> StepRecord:
+        space = self._space
         if problem.mobility is not None:
-            return StepRecord(dt, "transform", tuple(flux.solve(self._space, problem, v, tol)))
+            return StepRecord(dt, "transform", tuple(flux.solve(space, problem, v, tol)))
         can_cycle = problem.energy.has_stencil and not problem.backward
         low, high = self._multigrid_range if can_cycle else _NEVER
         if not low <= problem.diffusion <= high:
-            return StepRecord(dt, "transform", tuple(self._transforms.solve(problem, v, work, tol)))
+            return StepRecord(dt, "transform", tuple(transform.solve(space, problem, v, work, tol)))
         residuals, converged = self._hierarchy.solve(problem, v, work, tol)
         if converged:
             return StepRecord(dt, "multigrid", tuple(residuals))
-        residuals += self._transforms.solve(problem, v, work, tol)[1:]
+        residuals += transform.solve(space, problem, v, work, tol)[1:]
         return StepRecord(dt, "transform", tuple(residuals), fallback=True)
 
     @cached_property

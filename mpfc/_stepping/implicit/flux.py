@@ -11,14 +11,13 @@ root of the contrast.
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from mpfc._checks import Field
+from mpfc._core.descent import Descent
 from mpfc._core.equations import Equations
 from mpfc._space import ONE, Space, faces
-from mpfc._stepping.implicit import descent
 from mpfc._stepping.implicit.preconditioner import Preconditioner
 from mpfc._stepping.implicit.problem import Problem
 
@@ -28,22 +27,21 @@ _ROUND_OFF = 2.0**-48
 def solve(space: Space, problem: Problem, v: Field, tol: float) -> list[float]:
     """Overwrite `v` with a solution whose error is below `tol`. Returns the residuals."""
     with np.errstate(all="ignore"):  # an overflow is reported as a failed step
-        return descent.residuals(_iterate(space, problem, v, tol), problem)
+        _iterate(space, problem, v, tol, descent := Descent(tol, problem.convex))
+    return descent.residuals
 
 
-def _iterate(space: Space, problem: Problem, v: Field, tol: float) -> Iterator[tuple[float, float]]:
+def _iterate(space: Space, problem: Problem, v: Field, tol: float, descent: Descent) -> None:
     assert problem.mobility is not None
     c, total = problem.diffusion, space.total
     drag = (1 / problem.mobility - 1) / c  # beyond the preconditioner's
-    search = space.kernels.conjugate.Search(
-        Equations(space.mesh, problem, v), np.empty_like(v), np.empty_like(v, np.float32)
-    )
+    equations = Equations(space.mesh, problem, v)
     coasting = problem.momentum * problem.psi
     v -= space.mean(v - coasting)
     residual, inverse, first = _start(space, problem, v), None, 0.0
     noise = _ROUND_OFF * space.largest(np.abs(residual))
     while True:
-        slopes = search.slopes()
+        slopes = space.kernels.defect.slopes(equations)
         if inverse is not None:
             inverse.slopes = slopes
         if inverse is None or not inverse.still_fits():
@@ -52,20 +50,20 @@ def _iterate(space: Space, problem: Problem, v: Field, tol: float) -> Iterator[t
             change = np.zeros_like(v)
 
         # The correction to j, and its divergence.
-        spectrum = inverse.spectrum(faces.divergence(space, residual), c * ONE)
-        spread = space.inverse(spectrum.copy())
+        divergence = faces.divergence(space, residual)
+        spread = inverse.filter([c * ONE], float)([divergence])
         spread -= space.mean(spread)  # round-off, but times c
-        potential = space.inverse(space.multiplied(spectrum, problem.stiffness + inverse.shift))
+        potential = inverse.filter([c * (problem.stiffness + inverse.shift)], float)([divergence])
         correction = c * (residual + faces.gradient(space, potential))
 
         # This bounds the error's Euclidean norm, and so its largest entry.
         product = total((residual * correction).sum(axis=0))
-        error = math.sqrt(abs(product) * (1 + inverse.leftover(0)) / inverse.curvature)
-        yield error, error
+        error = math.sqrt(abs(product) * (1 + inverse.leftover(0)) / inverse.curvature())
+        descent.note(error, error)
         first = first or error
         # ψ is v over the step, so even a tiny step has to get what the flux adds to v right.
         if error <= tol and error <= 1e-12 * first + 1e-4 * space.largest(np.abs(v - coasting)):
-            if noise * math.sqrt(c / inverse.curvature) <= tol:
+            if noise * math.sqrt(c / inverse.curvature()) <= tol:
                 return
             # A rough start's residual was so large that its round-off matters.
             residual, inverse, before = _start(space, problem, v), None, noise
@@ -87,7 +85,7 @@ def _iterate(space: Space, problem: Problem, v: Field, tol: float) -> Iterator[t
         ]
         cubic = [total(change * term) for term in rise]
         cubic[0] += total((direction * resistance).sum(axis=0))
-        t = descent.distance(problem, product, *cubic)
+        t = descent.distance(product, *cubic)
         v += t * change
         pushed = faces.gradient(space, rise[0] + t * (rise[1] + t * rise[2]))
         residual = residual + t * (pushed - resistance)

@@ -7,14 +7,18 @@ next round starts from a fresh double-precision residual.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
+
+import numpy as np
 
 from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._core.equations import Equations
 from mpfc._core.level import Level
 from mpfc._core.vcycle import VCycle
-from mpfc._space import Space
+from mpfc._space import ONE, Space
+from mpfc._space.fourier import Filter
 from mpfc._stepping.implicit.preconditioner import Preconditioner
 from mpfc._stepping.implicit.problem import Problem
 from mpfc._stepping.implicit.progress import Progress
@@ -113,30 +117,31 @@ class Hierarchy:
         self, problem: Problem, slopes: tuple[float, float], progress: Progress, tol: float
     ) -> None:
         constant = Preconditioner(self._coarse_space, problem, slopes)
+        self._coarsest.set_shift(constant.shift)
+        solve_coarsest = partial(self._solve_coarsest, constant.filter([ONE], np.float32))
         low, high = _RESONANCE
         resonant = any(low < problem.diffusion * size**3 < high for size in self._smoothed)
         progress.start_round(
             max(
                 self._least_rate,
                 0.3 * resonant,
-                Preconditioner(self._space, problem, slopes).rate,
+                Preconditioner(self._space, problem, slopes).rate(),
             )
         )
         unit = progress.residuals[-1] or 1.0
         self._finest.set_unit(unit)
         self._cycle.start()
         while True:
-            squares, move = self._cycle(lambda: self._solve_coarsest(constant))
+            squares, move = self._cycle(solve_coarsest)
             progress.add(unit * self._norm(squares), move)
             if not progress.round_goes_on(tol):
                 break
 
-    def _solve_coarsest(self, inverse: Preconditioner) -> None:
+    def _solve_coarsest(self, inverse: Filter) -> None:
         level = self._coarsest
         dense = level.dense.reshape(self._coarse_space.shape)
         level.run(self._kernels.coarsest.eliminate)
-        dense[...] = inverse(dense)
-        level.set_shift(inverse.shift)
+        inverse([dense], dense)
         level.run(self._kernels.coarsest.substitute)
 
     def _norm(self, squares: float) -> float:

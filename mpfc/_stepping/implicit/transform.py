@@ -6,106 +6,110 @@ The bracket is the remainder, which a shift in the middle of the range of dG/dv 
 sensitive to v.
 
 A jump solves with the remainder held fixed. After one, the residual is known cell by cell,
-free of the round-off of high derivatives, and each iteration takes one transform pair.
+free of the round-off of high derivatives, and each iteration takes one filter.
 At small steps further jumps converge fast. Otherwise conjugate gradients (Polak-Ribière)
 take over. Along a line the functional is a quartic, so their line search is exact.
 
-A transform is in single precision whenever its round-off is far below the tolerance.
+The work is in single precision whenever its round-off is far below the tolerance. This module
+makes the first jump, and `_core/descent.pyx` does the rest.
 """
 
-import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from mpfc._checks import Field
+from mpfc._core.descent import DOUBLE, ROUND_OFF_SHARE, SINGLE, Descent
 from mpfc._core.equations import Equations
 from mpfc._space import ONE, Space
 from mpfc._space.slabs import Array
-from mpfc._stepping.implicit import descent
 from mpfc._stepping.implicit.preconditioner import Preconditioner
 from mpfc._stepping.implicit.problem import Problem
 
-# The error bound is proved in the mean square; this carries it over to the maximum norm.
-_SAFETY = 3.0
-_SINGLE, _DOUBLE = 2.0**-22, 2.0**-51  # the relative round-off of a transform pair
-_ROUND_OFF_SHARE = 1 / 16  # of the tolerance, for one transform; later ones add far less
-_JUMPS_PAY = 0.2  # while their rate is below this
+
+def solve(
+    space: Space, problem: Problem, v: Field, work: tuple[Field, Field], tol: float
+) -> list[float]:
+    """Improve `v` in place until its error is below `tol`. Returns the residuals."""
+    equations, descent = Equations(space.mesh, problem, v), Descent(tol, problem.convex)
+    while True:
+        tools = _first_jump(space, equations, work, tol * ROUND_OFF_SHARE)
+        if descent.run(tools, tools.inverse):
+            return descent.residuals
 
 
-class Transforms:
-    def __init__(self, space: Space) -> None:
-        self._space, self._kernels = space, space.kernels
+class Tools:
+    """A search and its filter, in the precision of the `residual`."""
 
-    def solve(
-        self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float
-    ) -> list[float]:
-        """Improve `v` in place until its error is below `tol`. Returns the residuals."""
-        return descent.residuals(self._iterate(problem, v, work, tol), problem)
+    def __init__(
+        self,
+        space: Space,
+        equations: Equations,
+        inverse: Preconditioner,
+        residual: Array,
+        spare: Field,
+    ) -> None:
+        self._space, self._equations, self.inverse, self._spare = space, equations, inverse, spare
+        self._use(residual)
 
-    def _iterate(
-        self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float
-    ) -> Iterator[tuple[float, float]]:
-        """Yield the size of each preconditioned residual, and the error that it implies."""
-        equations = Equations(self._space.mesh, problem, v)
-        residual, rounded = work[0], self._space.singles.take()
-        search = self._kernels.conjugate.Search(equations, residual, rounded)
-        while True:
-            correction, inverse = self._start(equations, search, (*work, rounded), tol)
-            last_correction, last_product, first = None, math.inf, True
-            while first or inverse.still_fits():
-                size = search.size(correction)
-                error = _SAFETY * size * inverse.leftover(size)
-                yield size, error
-                if error <= tol * (1 - 4 * _ROUND_OFF_SHARE):
-                    search.finish(correction)
-                    yield size * inverse.rate, error
-                    return
-                if first or (last_correction is None and inverse.rate < _JUMPS_PAY):
-                    inverse.slopes, first = search.jump(correction, inverse.shift), False
-                else:
-                    if last_correction is None:
-                        search.lend(work[1], self._space.doubles.take())
-                        last_correction = correction
-                    product, overlap = search.compare(correction, last_correction)
-                    cubic = search.turn(correction, max(0.0, (product - overlap) / last_product))
-                    inverse.slopes = search.move(descent.distance(problem, product, *cubic))
-                    last_correction, last_product = correction, product
-                single = inverse.allows(_SINGLE, size, tol * _ROUND_OFF_SHARE / 4)
-                correction = inverse(rounded if single else residual, inverse.flow)
+    def _use(self, residual: Array) -> None:
+        self.is_double, self._filter = residual.itemsize == 8, None
+        kernels = self._space.kernels.in_precision(residual.dtype)
+        self.search = kernels.search.Search(self._equations, residual, self.inverse.shift)
 
-    def _start(
-        self, equations: Equations, search: Any, arrays: tuple[Field, Field, Array], tol: float
-    ) -> tuple[Array, Preconditioner]:
-        """The first jump: from the stencil's residual if round-off allows, else from spectra."""
-        space, problem, budget = self._space, equations.problem, tol * _ROUND_OFF_SHARE
-        residual, work, rounded = arrays
-        if space.has_stencil and problem.energy.has_stencil:
-            size, slopes = self._kernels.defect.residual(equations, residual, rounded, work)
-            inverse = Preconditioner(space, problem, slopes)
-            for round_off, array in ((_SINGLE, rounded), (_DOUBLE, residual)):
-                if inverse.allows(round_off, size, budget):
-                    return inverse(array), inverse
-        else:
-            inverse = Preconditioner(space, problem, search.slopes())
+    def filter(self, source: Any, sink: Any) -> None:
+        """From a residual to its correction."""
+        if self._filter is None:
+            self._filter = self.inverse.filter([self.inverse.flow], self.search.arrays[0].dtype)
+        self._filter([source], sink)
 
-        search.write_remainder(inverse.shift)
-        size, flow, energy = (1 + inverse.slopes[1]) ** 1.5, inverse.flow, problem.energy
-        size *= max(1, energy.depth) * (max(1, energy.quartic**-0.5) + abs(energy.centre))
-        kind = np.float32 if inverse.allows(_SINGLE, size, 2 * budget) else np.float64
-        terms = [
-            (residual, -1 * flow),
-            (problem.phi, -1 * flow * energy.operator),
-            (problem.psi, problem.momentum * ONE),
-            (problem.last_change, problem.extrapolation * flow * energy.concave),
-        ]
-        spectra = (inverse.spectrum(a.astype(kind, copy=False), n) for a, n in terms if n)
-        total = next(spectra, None)
-        if total is None:
-            return -equations.v, inverse
-        for spectrum in spectra:
-            total += spectrum
-        solution = space.inverse(total)
-        solution -= equations.v
-        return solution, inverse
+    def ride(self, source: Any) -> None:
+        """Do a source's work without a filter."""
+        source.over(self._space.mesh, self.search.arrays[0])
+
+    def lend(self) -> None:
+        """Give the search the arrays for conjugate gradients."""
+        pool = self._space.doubles if self.is_double else self._space.singles
+        self.search.lend(self._spare if self.is_double else pool.take(), pool.take(), pool.take())
+
+    def narrow(self) -> None:
+        """Carry on in single precision."""
+        wide = self.search.arrays
+        self._use(self._space.singles.take())
+        if len(wide) > 1:
+            self.search.lend(
+                *self._spare.view(np.float32).reshape(2, -1), self._space.singles.take()
+            )
+        for index in {0, 2, 3} & set(range(len(wide))):  # the correction is spent
+            self.search.arrays[index].ravel()[:] = wide[index].ravel()
+
+
+def _first_jump(
+    space: Space, equations: Equations, work: tuple[Field, Field], budget: float
+) -> Tools:
+    """From the stencil's residual if round-off allows, else from each of its terms."""
+    problem, energy, (residual, spare) = equations.problem, equations.problem.energy, work
+    if space.has_stencil and energy.has_stencil:
+        rounded = space.singles.take()
+        size, slopes = space.kernels.defect.residual(equations, residual, rounded, spare)
+        inverse = Preconditioner(space, problem, slopes)
+        for round_off, array in ((SINGLE, rounded), (DOUBLE, residual)):
+            if inverse.allows(round_off, size, budget):
+                tools = Tools(space, equations, inverse, array, spare)
+                inverse.filter([ONE], array.dtype)([array], tools.search.jump())
+                return tools
+    else:
+        inverse = Preconditioner(space, problem, space.kernels.defect.slopes(equations))
+
+    size, flow = (1 + inverse.slopes[1]) ** 1.5, inverse.flow
+    size *= max(1, energy.depth) * (max(1, energy.quartic**-0.5) + abs(energy.centre))
+    array = space.singles.take() if inverse.allows(SINGLE, size, 2 * budget) else residual
+    tools = Tools(space, equations, inverse, array, spare)
+    terms = [(tools.search.remainder(), -1 * flow), (problem.phi, -1 * flow * energy.operator)]
+    if problem.momentum:
+        terms.append((problem.psi, problem.momentum * ONE))
+    if problem.extrapolation:
+        terms.append((problem.last_change, problem.extrapolation * flow * energy.concave))
+    sources, numerators = zip(*terms, strict=True)
+    inverse.filter(numerators, array.dtype)(sources, tools.search.jump(whole=True))
+    return tools

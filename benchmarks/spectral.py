@@ -1,0 +1,183 @@
+"""Classical PFC against Exponax, the fastest peer: growth in 2D and 3D, and long coarsening.
+
+Each contender's settings are tuned on one tile, and the fastest few are timed on the whole grid.
+JAX takes every core that it may use, so each race is in a process that is tied to one or two.
+"""
+
+import functools
+import itertools
+import os
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import NamedTuple
+
+import numpy as np
+from common import duration, race, relative_error, table, three_grains
+
+import mpfc
+
+MODEL, WIDTH = mpfc.Model(0.25, inertia=0), 0.785
+
+
+class Work(NamedTuple):
+    title: str
+    tile: np.ndarray
+    copies: int
+    end: float
+    goal: float
+
+    def start(self, whole):
+        return np.tile(self.tile, [self.copies if whole else 1] * self.tile.ndim)
+
+
+def works():
+    flat, solid = mpfc.Grid((128, 128), 128 * WIDTH), mpfc.Grid([64] * 3, 64 * WIDTH)
+    growth = -three_grains(flat)
+    centres = np.multiply([(0.3, 0.3, 0.3), (0.75, 0.7, 0.8)], solid.size)
+    bcc = mpfc.initial.seeds(solid, -0.285, MODEL.epsilon, centres=centres, radius=10)
+    liquid = mpfc.Solver(flat, MODEL, mpfc.initial.noise(flat, -0.25, 0.1), 1, scheme="first-order")
+    liquid.step(10)
+    return [
+        Work("Growth, 512², to 1e-3", growth, 4, 100, 1e-3),
+        Work("Growth, 512², to 1e-2", growth, 4, 100, 1e-2),
+        Work("Growth, 128³, to 1e-3", bcc, 2, 100, 1e-3),
+        Work("Coarsening, 128², to 1e-2", liquid.phi, 1, 4000, 1e-2),
+    ]
+
+
+def ours(phi, end, steps, tol, adaptive=None):
+    grid = mpfc.Grid(phi.shape, len(phi) * WIDTH)
+    dt = adaptive or end / steps
+
+    def run():
+        solver = mpfc.Solver(grid, MODEL, phi, dt, scheme="midpoint", laplacian="spectral", tol=tol)
+        solver.advance(end)
+        return solver.phi
+
+    return run
+
+
+@functools.cache
+def stepper_class():
+    import exponax
+
+    class Cubic(exponax.nonlin_fun.BaseNonlinearFun):
+        laplacian: object
+        shift: float
+
+        def __init__(self, axes, points, laplacian, shift):
+            super().__init__(axes, points)  # without dealiasing
+            self.laplacian, self.shift = laplacian, shift
+
+        def __call__(self, spectrum):
+            phi = self.ifft(spectrum)
+            return self.laplacian * self.fft(phi * (phi * phi - self.shift))
+
+    class PFC(exponax.BaseStepper):
+        """`shift` φ is moved from the cubic into the linear part, which allows longer steps."""
+
+        shift: float
+
+        def __init__(self, shape, dt, order, shift):
+            self.shift = shift
+            super().__init__(
+                len(shape), shape[0] * WIDTH, shape[0], dt, num_channels=1, order=order
+            )
+
+        def _build_linear_operator(self, derivative):
+            laplacian = exponax.spectral.build_laplace_operator(derivative).real
+            return laplacian * ((1 + laplacian) ** 2 - MODEL.epsilon + self.shift)
+
+        def _build_nonlinear_fun(self, derivative):
+            laplacian = exponax.spectral.build_laplace_operator(derivative).real
+            return Cubic(self.num_spatial_dims, self.num_points, laplacian, self.shift)
+
+    return PFC
+
+
+def theirs(phi, end, steps, order, shift):
+    """In single precision, and compiled before it is timed."""
+    import equinox
+    import exponax
+    import jax.numpy as jnp
+
+    stepper = stepper_class()(phi.shape, end / steps, order, jnp.float32(shift))
+    run = equinox.filter_jit(exponax.RepeatedStepper(stepper, steps))
+    start = jnp.asarray(phi[None], jnp.float32)
+    return lambda: np.asarray(run(start))[0]
+
+
+def fewest(error_of, goal, steps, most):
+    """To within 3%, or None if `most` will not do. Errors are not always monotonic."""
+    low = 0
+    while not error_of(steps) <= goal:
+        if steps >= most:
+            return None
+        low, steps = steps, min(2 * steps, most)
+    while steps - low > max(1, steps // 33):
+        middle = (low + steps) // 2
+        low, steps = (low, middle) if error_of(middle) <= goal else (middle, steps)
+    return steps
+
+
+def tuned(work):
+    """The truth, and for each contender its candidates as (steps, *settings)."""
+    warnings.simplefilter("ignore", mpfc.AccuracyWarning)
+    tile, end, goal = work.tile, work.end, work.goal
+    truth = ours(tile, end, max(500, 2 * round(end)), 1e-8)()
+
+    def search(make, settings, steps, most):
+        def error(steps):
+            return relative_error(make(tile, end, steps, *settings)(), truth)
+
+        return (found := fewest(error, goal, steps, most)) and (found, *settings)
+
+    guess = round(end / 3)
+    mine = [search(ours, [share * goal], guess, 4 * guess) for share in (0.03, 0.1, 0.3, 1, 3)]
+    best = {}  # by order; more steps than the best so far are not worth trying
+    for order, shift in itertools.product((2, 4), (0.35, 0.25, 0.45)):
+        most = best[order][0] if order in best else 64 * guess
+        best[order] = search(theirs, (order, shift), min(4 * guess, most), most) or best[order]
+    return truth, list(filter(None, mine)), list(best.values())
+
+
+def timed(work, truth, mine, others, cores):
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+    warnings.simplefilter("ignore", mpfc.AccuracyWarning)
+    phi, truth = work.start(whole=True), np.tile(truth, [work.copies] * truth.ndim)
+    runs = {(ours, each): ours(phi, work.end, *each) for each in mine}
+    runs |= {(theirs, each): theirs(phi, work.end, *each) for each in others}
+    runs = {
+        key: run for key, run in runs.items() if relative_error(run(), truth) < 1.02 * work.goal
+    }
+    times = race(runs, 3 if phi.ndim == 3 else 7)
+    return [
+        min((time, each) for (make, each), time in times.items() if make is contender)
+        for contender in (ours, theirs)
+    ]
+
+
+def in_a_new_process(function, *arguments):
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+        return fresh.submit(function, *arguments).result()
+
+
+def rows():
+    for work in works():
+        settings = in_a_new_process(tuned, work)
+        for cores in (1, 2):
+            (own, (steps, tol)), (other, (count, order, _)) = in_a_new_process(
+                timed, work, *settings, cores
+            )
+            yield (
+                work.title,
+                cores,
+                f"{steps:,} steps, `tol={tol:.0e}`, {duration(own)}".replace("e-0", "e-"),
+                f"{count:,} of order {order}, {duration(other)}",
+                f"**{other / own:.1f}×**",
+            )
+
+
+def report():
+    return table(["PFC", "Cores", "mpfc `midpoint`", "Exponax", "Over ours"], rows())

@@ -1,0 +1,16 @@
+from typing import Any
+
+from mpfc._core.bounds import Bounds
+
+SINGLE: float
+DOUBLE: float
+ROUND_OFF_SHARE: float
+
+class Unsolved(ArithmeticError): ...
+
+class Descent:
+    residuals: list[float]
+    def __init__(self, tol: float, convex: bool) -> None: ...
+    def note(self, size: float, error: float) -> None: ...
+    def distance(self, descent: float, linear: float, square: float, cube: float) -> float: ...
+    def run(self, tools: Any, bounds: Bounds) -> bool: ...

@@ -1,0 +1,20 @@
+# Modules that cimport this are built twice, once with each folder on the include path.
+from libc.stdint cimport int64_t
+
+ctypedef double real
+ctypedef int64_t Bits
+
+cdef extern from "platform.h" nogil:
+    ctypedef double* RealOut "mpfc_double_out"
+    Bits size_bits "mpfc_double_size_bits"(real number)
+    real real_of "mpfc_double_of"(Bits bits)
+
+cdef extern from "lanes.h" nogil:
+    ctypedef double Vector "mpfc_doubles"
+    enum:
+        LANES "MPFC_DOUBLE_LANES"
+        TILE_ROWS "MPFC_DOUBLE_ROWS"
+        TILE_COLUMNS "MPFC_DOUBLE_COLUMNS"
+    void transpose_tile "mpfc_double_tile"(
+        const real* source, Py_ssize_t source_pitch, real* out, Py_ssize_t pitch
+    )

@@ -1,0 +1,35 @@
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import NDArray
+
+from mpfc._core.mesh import Mesh
+from mpfc._core.rider import Rider
+
+BUNDLE: int
+
+class Gain:
+    def __init__(
+        self,
+        numerator: Any,
+        denominator: Any,
+        across: NDArray[Any],
+        along: NDArray[Any],
+        table: NDArray[Any] | None,
+    ) -> None: ...
+
+class Filter:
+    shape: tuple[int, int, int]
+    def __init__(self, mesh: Mesh, lines: Sequence[Any]) -> None: ...
+    def rows_in(self, source: NDArray[Any] | Rider, spectrum: NDArray[Any]) -> None: ...
+    def rows_out(self, spectrum: NDArray[Any], sink: NDArray[Any] | Rider) -> None: ...
+    def columns(
+        self,
+        spectrum: NDArray[Any],
+        gain: Gain | None,
+        addend: NDArray[Any] | None = None,
+        *,
+        forward: bool,
+        inverse: bool,
+    ) -> None: ...
+    def power(self, spectrum: NDArray[Any], gain: Gain) -> float: ...

@@ -1,0 +1,20 @@
+# Modules that cimport this are built twice, once with each folder on the include path.
+from libc.stdint cimport int32_t
+
+ctypedef float real
+ctypedef int32_t Bits
+
+cdef extern from "platform.h" nogil:
+    ctypedef float* RealOut "mpfc_float_out"
+    Bits size_bits "mpfc_float_size_bits"(real number)
+    real real_of "mpfc_float_of"(Bits bits)
+
+cdef extern from "lanes.h" nogil:
+    ctypedef float Vector "mpfc_floats"
+    enum:
+        LANES "MPFC_FLOAT_LANES"
+        TILE_ROWS "MPFC_FLOAT_ROWS"
+        TILE_COLUMNS "MPFC_FLOAT_COLUMNS"
+    void transpose_tile "mpfc_float_tile"(
+        const real* source, Py_ssize_t source_pitch, real* out, Py_ssize_t pitch
+    )

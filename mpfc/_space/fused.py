@@ -1,0 +1,155 @@
+"""A grid's modes by the compiled filter, for two or three sides made of small primes.
+
+Spectra are real, and laid out as `_core/filter.pyx` says. Under MPI each rank transforms its own
+planes, and then takes a share of the columns.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from mpfc import _core
+from mpfc._core.mesh import Mesh, three_axes
+from mpfc._space import fourier, geometry
+from mpfc._space.fourier import Filter, Source
+from mpfc._space.pool import Pool
+from mpfc._space.slabs import Array, Slabs
+from mpfc._space.symbol import Symbol
+from mpfc._space.tables import Tables
+from mpfc.grid import Grid
+
+_FEWEST_LINES = 8  # with fewer, most of a bundle's lanes would be idle
+
+
+def suits(shape: Sequence[int]) -> bool:
+    wide = min(shape[-1], math.prod(shape[:-1])) >= _FEWEST_LINES
+    return wide and all(math.prod(_radices(count)) == count for count in shape)
+
+
+class Modes:
+    """In one precision. The methods are those of `general.Modes`."""
+
+    def __init__(self, grid: Grid, kind: str, slabs: Slabs, mesh: Mesh, dtype: DTypeLike) -> None:
+        self._kernels = kernels = _core.kernels().in_precision(dtype).filter
+        self._slabs, lanes = slabs, kernels.BUNDLE
+        self._fields = Pool((slabs.planes, *grid.shape[1:]), dtype)
+        axes = zip(
+            three_axes(grid.shape, 1), three_axes(geometry.periodic(grid), True), strict=True
+        )
+        self._filter = kernels.Filter(mesh, [_line(*axis, np.dtype(dtype)) for axis in axes])
+        self._shares = slabs.columns(self._filter.shape[0])
+        own = self._shares[slabs.rank]
+        self._local = self._whole = Pool(self._filter.shape, dtype)
+        if slabs.count > 1:
+            self._whole = Pool((own.stop - own.start, grid.shape[0], lanes), dtype)
+
+        first, middle, last = three_axes(fourier.by_axis(grid, kind), np.zeros(1))
+        blocks = np.pad(last, (0, -len(last) % lanes), "edge").reshape(-1, 1, lanes)
+        across = (blocks + middle[:, None]).reshape(-1, lanes)[own]
+        self.tables = Tables(first[:, None], across[:, None], dtype)
+        self._eigenvalues = across.astype(dtype), first.astype(dtype)
+
+    def forward(self, array: Array) -> Array:
+        spectrum = self._from_rows(array)
+        self._filter.columns(spectrum, None, forward=True, inverse=False)
+        return spectrum
+
+    def inverse(self, spectrum: Array) -> Array:
+        self._filter.columns(spectrum, None, forward=False, inverse=True)
+        return self._to_rows(spectrum, None)
+
+    def multiply(self, spectrum: Array, numerator: Symbol, denominator: Symbol) -> None:
+        gain = self._gain(numerator, denominator)
+        self._filter.columns(spectrum, gain, forward=False, inverse=False)
+
+    def power(self, spectrum: Array, numerator: Symbol, denominator: Symbol) -> float:
+        return self._filter.power(spectrum, self._gain(numerator, denominator))
+
+    def filter(self, numerators: Sequence[Symbol], denominator: Symbol, dtype: DTypeLike) -> Filter:
+        gains, columns = (
+            [self._gain(each, denominator) for each in numerators],
+            self._filter.columns,
+        )
+
+        def apply(sources: Sequence[Source], sink: Source | None = None) -> Any:
+            total = None
+            for source, gain in zip(sources, gains, strict=True):
+                spectrum = self._from_rows(source)
+                columns(spectrum, gain, total, forward=True, inverse=gain is gains[-1])
+                total = spectrum
+            return self._to_rows(spectrum, sink)
+
+        return apply
+
+    def _gain(self, numerator: Symbol, denominator: Symbol) -> Any:
+        table = self.tables.of(numerator, denominator)
+        return self._kernels.Gain(numerator, denominator, *self._eigenvalues, table)
+
+    def _from_rows(self, source: Source) -> Array:
+        local = self._local.take()
+        self._filter.rows_in(source, local)
+        if self._slabs.count == 1:
+            return local
+        whole = self._whole.take()
+        self._slabs.swap(*self._pieces(local, whole))
+        return whole
+
+    def _to_rows(self, whole: Array, sink: Any) -> Any:
+        local = whole
+        if self._slabs.count > 1:
+            local = self._local.take()
+            self._slabs.swap(*reversed(self._pieces(local, whole)))
+        sink = self._fields.take() if sink is None else sink
+        self._filter.rows_out(local, sink)
+        return sink
+
+    def _pieces(self, local: Array, whole: Array) -> tuple[list[Array], list[Array]]:
+        """Each rank's columns of our planes, and our columns of each rank's planes."""
+        return (
+            [local[share, : self._slabs.planes] for share in self._shares],
+            [whole[:, start:stop] for start, stop in pairwise(self._slabs.cuts)],
+        )
+
+
+class _Line(NamedTuple):
+    """The tables of `_core/line.pxd`."""
+
+    radices: Array
+    twiddles: Array
+    weights: Array
+    place: Array
+    periodic: bool
+
+
+@lru_cache(64)
+def _line(count: int, periodic: bool, dtype: np.dtype[Any]) -> _Line:
+    radices, modes = _radices(count), np.arange(count)
+    place, span, rest = np.zeros(count, np.intc), count, modes
+    for radix in radices:  # each pass sorts the modes by one more digit
+        span //= radix
+        rest, digit = np.divmod(rest, radix)
+        place += span * digit
+    # A cosine series is a Fourier series shifted by half a cell.
+    weights = np.exp(-0.5j * np.pi * modes / count * (not periodic)) / math.sqrt(2 * count)
+    weights[0] *= math.sqrt(2)
+    # Whole quarter turns are exact, and the small angle that is left has little round-off.
+    quarters = (8 * modes + count) // (2 * count)
+    twiddles = np.exp(-0.5j * np.pi * (4 * modes - quarters * count) / count)
+    twiddles *= np.array([1, -1j, -1, 1j])[quarters % 4]
+    tables = (each.view(float).astype(dtype) for each in (twiddles, weights))
+    return _Line(np.array([*radices, 1], np.intc), *tables, place, periodic)
+
+
+def _radices(count: int) -> list[int]:
+    """The last pass needs no twiddles, so the largest radix goes there."""
+    found = []
+    for radix in (7, 5, 4, 3, 2):
+        while count % radix == 0:
+            found.append(radix)
+            count //= radix
+    return found[::-1]
