@@ -26,6 +26,8 @@ c_args = cc.get_supported_arguments(
   '--param=early-inlining-insns=200',
   # Cython drops `const` from its temporaries.
   '-Wno-discarded-qualifiers',
+  # One specialisation of a fused function may not need all that the others do.
+  '-Wno-unused-but-set-variable',
 )
 
 vector_paths = {'baseline': []}

@@ -5,10 +5,11 @@ JAX takes every core that it may use, so each race is in a process that is tied 
 """
 
 import functools
-import itertools
+import math
 import os
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from itertools import islice, product
 from multiprocessing import get_context
 from typing import NamedTuple
 
@@ -127,19 +128,21 @@ def tuned(work):
     tile, end, goal = work.tile, work.end, work.goal
     truth = ours(tile, end, max(500, 2 * round(end)), 1e-8)()
 
-    def search(make, settings, steps, most):
-        def error(steps):
-            return relative_error(make(tile, end, steps, *settings)(), truth)
-
-        return (found := fewest(error, goal, steps, most)) and (found, *settings)
+    def error(make, settings, steps):
+        return relative_error(make(tile, end, steps, *settings)(), truth)
 
     guess = round(end / 3)
-    mine = [search(ours, [share * goal], guess, 4 * guess) for share in (0.03, 0.1, 0.3, 1, 3)]
+    least = fewest(functools.partial(error, ours, [goal / 100]), goal, guess, 8 * guess)
+    mine = []
+    for tol in goal * np.array([0.1, 0.3, 1, 3, 5]):  # with a loose one, more steps may not help
+        ladder = (math.ceil(least * factor) for factor in (0.9, 0.95, 1, 1.05, 1.1))
+        mine += islice(((n, tol) for n in ladder if error(ours, [tol], n) <= goal), 1)
     best = {}  # by order; more steps than the best so far are not worth trying
-    for order, shift in itertools.product((2, 4), (0.35, 0.25, 0.45)):
-        most = best[order][0] if order in best else 64 * guess
-        best[order] = search(theirs, (order, shift), min(4 * guess, most), most) or best[order]
-    return truth, list(filter(None, mine)), list(best.values())
+    for order, shift in product((2, 4), (0.25, 0.35, 0.45)):
+        most, settings = best.get(order, [64 * guess])[0], (order, shift)
+        if n := fewest(functools.partial(error, theirs, settings), goal, min(guess, most), most):
+            best[order] = n, *settings
+    return truth, mine, list(best.values())
 
 
 def timed(work, truth, mine, others, cores):

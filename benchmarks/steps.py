@@ -9,13 +9,14 @@ from baseline import Baseline
 from common import MODEL, duration, full_of_grains, label, race, table, tile_for
 
 import mpfc
+from mpfc._space import ONE
 from mpfc._space.machine import default_threads
 from mpfc._stepping.implicit.preconditioner import Preconditioner
 
 TOL, THREADS, LARGE = 1e-8, default_threads(), (2048, 2048)
 
 
-def against_baseline(title, solvers, rounds, target):
+def against_baseline(title, solvers, rounds):
     first = solvers["auto"]
     arrays = first.phi, first.psi, first._state.changes[0]
     baseline = Baseline(first.grid.spacing[0], MODEL.epsilon, MODEL.beta, *arrays, 1, TOL, THREADS)
@@ -28,25 +29,20 @@ def against_baseline(title, solvers, rounds, target):
         assert np.abs(solver.phi - baseline.phi).max() < 30 * TOL * rounds * batch
     base = times.pop("baseline")
     cells = (f"{duration(time / batch)}, **{base / time:.1f}×**" for time in times.values())
-    return title, duration(base / batch), *cells, target
+    return title, duration(base / batch), *cells
 
 
 def step_rows():
     methods = ("auto", "multigrid")
-    for shape, target in (
-        (LARGE, "5×, 10×"),
-        ((1000, 1000), "3×, 10×"),
-        ((256, 256), "2×, 5×"),
-        ((128,) * 3, "3×, 8×"),
-    ):
+    for shape in (LARGE, (1000, 1000), (256, 256), (128,) * 3):
         solvers = {method: full_of_grains(shape, method=method, tol=TOL) for method in methods}
-        yield against_baseline(label(shape), solvers, 10, target)
+        yield against_baseline(label(shape), solvers, 10)
     old = full_of_grains(LARGE)
     fresh = {m: mpfc.Solver(old.grid, MODEL, old.phi, 1, psi=old.psi, method=m) for m in methods}
     del old
     for solver in fresh.values():
         solver.step()
-    yield against_baseline("2048², just after a start", fresh, 5, "none")
+    yield against_baseline("2048², just after a start", fresh, 5)
 
 
 def cycle_against_streaming():
@@ -56,7 +52,7 @@ def cycle_against_streaming():
     stepper = solver._integrator.stepper
     hierarchy = stepper._method._hierarchy
     problem = stepper.scheme.problem(solver._integrator.system, solver._state, 1)
-    inverse = Preconditioner(hierarchy._coarse_space, problem, (0.75, 2))
+    inverse = Preconditioner(hierarchy._coarse_space, problem, (0.75, 2)).filter([ONE], np.float32)
     shares = np.ones((THREADS, 7, solver.phi.size // THREADS), np.float32)
 
     def stream(arrays):
@@ -86,25 +82,21 @@ def scaling_rows():
     yield (
         "One V-cycle over one streaming pass, 2048²",
         f"{duration(cycle)} / {duration(stream)} = **{cycle / stream:.1f}×**",
-        "within 4×, 2×",
     )
     one, two = pair(*(full_of_grains(LARGE, threads=threads) for threads in (1, 2)), 25)
     yield (
         "One thread over two, 2048²",
         f"{duration(one)} / {duration(two)} = **{one / two:.2f}×**",
-        "1.7×, 1.9×",
     )
     yield (
         "The same for the streaming pass",
         f"{duration(alone)} / {duration(stream)} = {alone / stream:.2f}×",
-        "",
     )
     large, small = pair(full_of_grains((4096, 4096)), full_of_grains((1024, 1024)), 8)
     large, small = 1e9 * large / 4096**2, 1e9 * small / 1024**2
     yield (
         "Time a cell, 4096² over 1024²",
         f"{large:.1f} ns / {small:.1f} ns = **{large / small:.2f}×**",
-        "within 1.3×, 1×",
     )
 
 
@@ -130,8 +122,8 @@ def memory_rows():
 def report():
     return "\n\n".join(
         [
-            table(["Grid", "NumPy baseline", "`auto`", "`multigrid`", "Least, aim"], step_rows()),
-            table(["Scaling", "Measured", "Least, aim"], scaling_rows()),
+            table(["Grid", "NumPy baseline", "`auto`", "`multigrid`"], step_rows()),
+            table(["Scaling", "Measured"], scaling_rows()),
             table(
                 ["Peak bytes a cell, Python included", "`multigrid`", "`transform`"], memory_rows()
             ),

@@ -34,7 +34,9 @@ cdef void write_row(
     cdef int parity
     cdef Flat flat
     cdef Solid solid
-    cdef float *out, *source, *values
+    cdef float* out
+    cdef float* source
+    cdef float* values
     for parity in range(2):
         out = half_row(level, field, i, j, parity)
         source = half_row(level, SOURCE + field, i, j, parity)

@@ -10,7 +10,8 @@ cdef class Equations:
         self.terms.axes = &mesh.axes
         self.terms.v = mesh.data(v)
         self.terms.phi = mesh.data(problem.phi)
-        self.terms.psi = mesh.data(problem.psi)
+        # What is multiplied by 0 may as well be an array that is in the cache.
+        self.terms.psi = mesh.data(problem.psi if problem.momentum else problem.phi)
         self.terms.last_change = mesh.data(problem.last_change)
         if problem.energy.pinning is not None:
             self.terms.weight = mesh.data(problem.energy.pinning.weight)

@@ -68,7 +68,7 @@ def advance(
     Returns the largest |new_phi|, and the means of new_phi and new_psi.
     """
     numbers = (total(mesh, v) / mesh.all_cells, *drift, stretch, rate, recoil)
-    run(mesh, advance_plane, (v, new_phi, new_psi, phi, psi), numbers)
+    run(mesh, advance_plane, (v, new_phi, new_psi, phi, psi if recoil else phi), numbers)
     return mesh.largest(0), mesh.total(0) / mesh.all_cells, mesh.total(1) / mesh.all_cells
 
 

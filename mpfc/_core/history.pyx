@@ -1,16 +1,14 @@
 """The predictor's work on earlier changes: the newest in double precision, the rest in single."""
 import numpy as np
 
-from libc.string cimport memset
-
 from mpfc._core.mesh cimport Axes, Mesh, row_start
 from mpfc._core.platform cimport DoubleOut, FloatOut
-from mpfc._core.rows cimport short_sum
+from mpfc._core.rows cimport dot
 from mpfc._core.schedule cimport Operation
 
 cdef enum:
-    MOST = 12
-    BLOCK = 16
+    MOST = 9  # changes; a guess is made of one fewer
+    PIECE = 256  # cells of the sample that are in the first-level cache at once
     STRIDE = 7  # one plane in so many is sampled, which still meets every atom
 
 
@@ -41,35 +39,39 @@ def predict(Mesh mesh not None, guess, aged, weights, changes):
     """Write the weighted sum of the changes to `guess`, and the newest change to `aged`."""
     cdef History history = gather(mesh, changes[:len(weights)])
     cdef Operation stage = predict_plane
+    if len(weights) >= MOST:
+        raise ValueError(f"expected fewer than {MOST} weights")
     history.guess, history.aged = mesh.data(guess), mesh.single_data(aged)
     history.newest_weight = weights[0]
-    for age in range(history.count):
-        history.weights[age] = weights[age + 1]
+    for age in range(MOST - 1):
+        history.weights[age] = weights[age + 1] if age < history.count else 0
+        history.older[age] = history.older[min(age, history.count - 1)] if history.count else NULL
     mesh.run(&stage, 1, &history)
 
 
 cdef void predict_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
-    cdef const History* history = <History*>context
-    cdef Py_ssize_t start = row_start(history.axes, i, 0)
-    cdef Py_ssize_t stop = start + history.axes.rows * history.axes.width
-    # In short pieces, so that all the arrays stream from memory at once.
-    while start + 4 * BLOCK <= stop:
-        predict_piece(history, history.guess + start, history.aged + start, start, 4 * BLOCK)
-        start += 4 * BLOCK
-    predict_piece(history, history.guess + start, history.aged + start, start, stop - start)
+    cdef History x = (<History*>context)[0]
+    cdef Py_ssize_t start = row_start(x.axes, i, 0)
+    # With a constant count the sum stays in a register. Spare terms have the weight 0.
+    if x.count == 0:
+        predict_cells(x, 0, start, x.guess + start, x.aged + start)
+    elif x.count <= 3:
+        predict_cells(x, 3, start, x.guess + start, x.aged + start)
+    else:
+        predict_cells(x, MOST - 2, start, x.guess + start, x.aged + start)
 
 
-cdef inline void predict_piece(
-    const History* history, DoubleOut guess, FloatOut aged, Py_ssize_t start, Py_ssize_t count
+cdef inline void predict_cells(
+    History x, int count, Py_ssize_t start, DoubleOut guess, FloatOut aged
 ) noexcept nogil:
     cdef Py_ssize_t k
+    cdef double total
     cdef int age
-    for k in range(count):
-        guess[k] = history.newest_weight * history.newest[start + k]
-        aged[k] = <float>history.newest[start + k]
-    for age in range(history.count):
-        for k in range(count):
-            guess[k] += history.weights[age] * history.older[age][start + k]
+    for k in range(x.axes.rows * x.axes.width):
+        total, aged[k] = x.newest_weight * x.newest[start + k], <float>x.newest[start + k]
+        for age in range(count):
+            total += x.weights[age] * x.older[age][start + k]
+        guess[k] = total
 
 
 def sampled_products(Mesh mesh not None, changes):
@@ -88,29 +90,20 @@ cdef void products_plane(void* context, Py_ssize_t i, int worker) noexcept nogil
         return
     cdef const History* history = <History*>context
     cdef double* products = history.products + i // STRIDE * MOST * MOST
-    cdef Py_ssize_t a, b, k, start = row_start(history.axes, i, 0)
-    cdef Py_ssize_t stop = start + history.axes.rows * history.axes.width
-    cdef double sample[MOST][BLOCK]
-    cdef double lanes[MOST][MOST][BLOCK]
-    for a in range(history.count + 1):
-        memset(lanes[a], 0, (a + 1) * BLOCK * sizeof(double))
+    cdef Py_ssize_t a, b, start = row_start(history.axes, i, 0)
+    cdef Py_ssize_t count, stop = start + history.axes.rows * history.axes.width
+    cdef double sample[MOST][PIECE]
     while start < stop:
-        if start + BLOCK <= stop:
-            copy_block(history, &sample[0][0], start, BLOCK)
-        else:
-            memset(sample, 0, sizeof(sample))
-            copy_block(history, &sample[0][0], start, stop - start)
+        count = min(<Py_ssize_t>PIECE, stop - start)
+        copy_piece(history, &sample[0][0], start, count)
         for a in range(history.count + 1):
             for b in range(a + 1):
-                for k in range(BLOCK):
-                    lanes[a][b][k] += sample[a][k] * sample[b][k]
-        start += BLOCK
-    for a in range(history.count + 1):
-        for b in range(a + 1):
-            products[a * MOST + b] = products[b * MOST + a] = short_sum(&lanes[a][b][0], BLOCK)
+                products[a * MOST + b] += dot(sample[a], sample[b], count)
+                products[b * MOST + a] = products[a * MOST + b]
+        start += PIECE
 
 
-cdef inline void copy_block(
+cdef inline void copy_piece(
     const History* history, DoubleOut sample, Py_ssize_t start, Py_ssize_t count
 ) noexcept nogil:
     cdef Py_ssize_t age, k
@@ -118,4 +111,4 @@ cdef inline void copy_block(
         sample[k] = history.newest[start + k]
     for age in range(history.count):
         for k in range(count):
-            sample[(age + 1) * BLOCK + k] = history.older[age][start + k]
+            sample[(age + 1) * PIECE + k] = history.older[age][start + k]

@@ -132,11 +132,13 @@ cdef inline void run_groups(
     cdef Turn roots[7]
     for k in range(radix):
         roots[k] = twiddles[k * gap * step]
-    while z < end:
-        load(&group, z, gap)
+    while gap == 1 and z < end:  # the last pass, whose twiddles are all 1
+        load(&group, z, 1)
         butterfly(&group, roots)
-        store(&group, z, gap)
-        for j in range(1, gap):
+        store(&group, z, 1)
+        z += radix
+    while z < end:
+        for j in range(gap):
             load(&group, z + j, gap)
             if back:
                 twiddle(&group, twiddles, j * step)

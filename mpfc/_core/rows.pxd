@@ -33,6 +33,25 @@ cdef inline double short_sum(floating* row, Py_ssize_t count) noexcept nogil:
             lanes[k] += row[block * LANES + k]
     for k in range(count - count % LANES, count):
         lanes[0] += row[k]
+    return lanes_sum(lanes)
+
+
+cdef inline double dot(const double* first, const double* second, Py_ssize_t count) noexcept nogil:
+    """Of short rows."""
+    cdef double lanes[LANES]
+    cdef Py_ssize_t block, k
+    for k in range(LANES):
+        lanes[k] = 0
+    for block in range(count // LANES):
+        for k in range(LANES):
+            lanes[k] += first[block * LANES + k] * second[block * LANES + k]
+    for k in range(count - count % LANES, count):
+        lanes[0] += first[k] * second[k]
+    return lanes_sum(lanes)
+
+
+cdef inline double lanes_sum(double* lanes) noexcept nogil:
+    cdef int k
     for k in range(4):
         lanes[k] = (lanes[k] + lanes[k + 4]) + (lanes[k + 8] + lanes[k + 12])
     return (lanes[0] + lanes[1]) + (lanes[2] + lanes[3])

@@ -65,7 +65,9 @@ cdef void relax(const Storage* level, Py_ssize_t i, int colour) noexcept nogil:
     cdef Inputs row
     cdef Flat flat
     cdef Solid solid
-    cdef float *phi, *mu, *kappa
+    cdef float* phi
+    cdef float* mu
+    cdef float* kappa
     for j in range(level.axes.rows):
         parity = (i + j + colour) & 1
         row = inputs_at(level, i, j, parity)
