@@ -14,7 +14,11 @@ def load(
     derived: bool,
 ) -> tuple[float, tuple[float, float]]: ...
 def residual(
-    equations: Equations, out: NDArray[np.float64], rounded: NDArray[Any], work: NDArray[np.float64]
+    equations: Equations,
+    rounded: NDArray[Any],
+    out: NDArray[np.float64],
+    work: NDArray[np.float64],
+    double_too: bool,
 ) -> tuple[float, tuple[float, float]]: ...
 def correct(
     equations: Equations,

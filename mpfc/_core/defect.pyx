@@ -1,16 +1,20 @@
 """The residuals of the double-precision solution (v, mu, kappa), and its corrections."""
 from libc.stdint cimport int64_t
 
-from mpfc._core.energy cimport concave, linear_of
-from mpfc._core.equations cimport Equations, Terms, note_slopes, write_potential
+from mpfc._core.energy cimport linear_of
+from mpfc._core.equations cimport Equations, Terms, note_slopes, write_guess
 from mpfc._core.level cimport (
     BASE_U, BASE_V, KAPPA, LINEAR, MU, PHI, PREVIOUS_PHI, SOURCE, Level, Storage, clear_row,
     half_row, join_row, split_row,
 )
-from mpfc._core.mesh cimport add_laplacian, add_to_peak, add_to_sum, row_start, scratch_row
+from mpfc._core.mesh cimport add_to_peak, add_to_sum, row_start, scratch_row
 from mpfc._core.platform cimport DoubleOut, FloatOut, size_bits
-from mpfc._core.rows cimport row_sum, size_from
-from mpfc._core.schedule cimport Operation
+from mpfc._core.rows cimport dot, row_sum, size_from
+from mpfc._core.schedule cimport Operation, passing_plane
+from mpfc._core.sides cimport write_kappa, write_mu, write_v
+
+cdef enum:
+    STAGES = 4  # the guess, kappa, mu and a residual
 
 
 cdef struct Defect:
@@ -19,42 +23,41 @@ cdef struct Defect:
     double* unknown[3]  # v, mu, kappa
     float* rounded
     int count  # how many of these a pass works on
+    bint passing  # whether mu and kappa are needed only within the pass
+
+
+cdef inline void find_planes(const Defect* x, Py_ssize_t i, Py_ssize_t* planes) noexcept nogil:
+    """Those of mu and kappa that stand for i - 1, i and i + 1."""
+    cdef int n
+    for n in range(3):
+        planes[n] = i + n - 1
+        if x.passing:
+            planes[n] = passing_plane(planes[n], STAGES, x.terms.axes.planes, x.terms.axes.threads)
 
 
 cdef void write_right_side(
-    const Defect* defect, int unknown, DoubleOut out, Py_ssize_t i, Py_ssize_t j
+    const Defect* x, int unknown, double* out, const Py_ssize_t* planes, Py_ssize_t i, Py_ssize_t j
 ) noexcept nogil:
-    """What its equation says that an unknown should be, given the others."""
-    cdef Terms terms = defect.terms
-    cdef Py_ssize_t k, start = row_start(terms.axes, i, j)
-    cdef const double* lag = terms.last_change if terms.extrapolation else terms.v  # never both
-    cdef double weight = terms.extrapolation + terms.backward
     if unknown == PHI:
-        for k in range(terms.axes.width):
-            out[k] = terms.momentum * terms.psi[start + k]
-        add_laplacian(terms.axes, out, terms.diffusion, defect.unknown[<int>MU], i, j)
+        write_v(&x.terms, out, x.unknown[<int>MU], planes, i, j)
     elif unknown == MU:
-        write_potential(terms, out, start)
-        if terms.stabiliser:
-            for k in range(terms.axes.width):
-                out[k] += terms.stabiliser * terms.v[start + k]
-        if terms.deficit:
-            for k in range(terms.axes.width):
-                out[k] -= terms.deficit * (terms.phi[start + k] + weight * lag[start + k])
-        add_laplacian(terms.axes, out, 1, defect.unknown[<int>KAPPA], i, j)
+        write_mu(&x.terms, out, x.unknown[<int>KAPPA], planes, i, j)
     else:
-        for k in range(terms.axes.width):
-            out[k] = concave(terms.phi[start + k] + weight * lag[start + k])
-        add_laplacian(terms.axes, out, 1, terms.phi, i, j)
-        add_laplacian(terms.axes, out, 1, terms.v, i, j)
+        write_kappa(&x.terms, out, i, j)
 
 
-cdef void derive(const Defect* defect, int unknown, Py_ssize_t i) noexcept nogil:
+cdef void derive(const Defect* x, int unknown, Py_ssize_t i) noexcept nogil:
     cdef Py_ssize_t j
-    for j in range(defect.terms.axes.rows):
+    cdef Py_ssize_t planes[3]
+    find_planes(x, i, planes)
+    for j in range(x.terms.axes.rows):
         write_right_side(
-            defect, unknown, defect.unknown[unknown] + row_start(defect.terms.axes, i, j), i, j
+            x, unknown, x.unknown[unknown] + row_start(x.terms.axes, planes[1], j), planes, i, j
         )
+
+
+cdef void guess_v(void* defect, Py_ssize_t i, int worker) noexcept nogil:
+    write_guess(&(<Defect*>defect).terms, i, worker)
 
 
 cdef void derive_kappa(void* defect, Py_ssize_t i, int worker) noexcept nogil:
@@ -71,17 +74,17 @@ cdef void load_sources(void* context, Py_ssize_t i, int worker) noexcept nogil:
     cdef double* row = scratch_row(level.axes, worker, 0)
     cdef const double* values
     cdef Py_ssize_t j, k, width = level.axes.width
+    cdef Py_ssize_t planes[3]
     cdef int unknown
+    find_planes(defect, i, planes)
     for j in range(level.axes.rows):
         for unknown in range(defect.count):
             values = defect.unknown[unknown] + row_start(level.axes, i, j)
-            write_right_side(defect, unknown, row, i, j)
+            write_right_side(defect, unknown, row, planes, i, j)
             for k in range(width):
                 row[k] -= values[k]
             split_row(level, half_row(level, SOURCE + unknown, i, j, 0), row)
-            for k in range(width):
-                row[k] *= row[k]
-            add_to_sum(level.axes, i, 0, row_sum(row, width))
+            add_to_sum(level.axes, i, 0, dot(row, row, width))
         load_base(defect.terms, level, i, j, row)
         note_slopes(defect.terms, i, row_start(level.axes, i, j))
 
@@ -102,14 +105,18 @@ cdef void load_base(
 
 
 cdef void write_residual(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    """In single precision if mu and kappa are passing, and otherwise over kappa too."""
     cdef const Defect* defect = <Defect*>context
     cdef const Terms* terms = &defect.terms
-    cdef double* row
+    cdef double* row = scratch_row(terms.axes, worker, 0)
     cdef Py_ssize_t j, start
+    cdef Py_ssize_t planes[3]
+    find_planes(defect, i, planes)
     for j in range(terms.axes.rows):
         start = row_start(terms.axes, i, j)
-        row = defect.unknown[<int>KAPPA] + start
-        write_right_side(defect, PHI, row, i, j)
+        if not defect.passing:
+            row = defect.unknown[<int>KAPPA] + start
+        write_right_side(defect, PHI, row, planes, i, j)
         add_to_peak(
             terms.axes, i, 2,
             subtract(row, defect.rounded + start, terms.v + start, terms.axes.width),
@@ -142,6 +149,8 @@ cdef void add_corrections(void* context, Py_ssize_t i, int worker) noexcept nogi
             join_row(level, row, half_row(level, unknown, i, j, 0))
             for k in range(level.axes.width):
                 values[k] += <double>row[k]
+            if unknown == PHI:
+                add_to_sum(level.axes, i, 0, row_sum(values, level.axes.width))
 
 
 cdef Defect gather(Equations equations, mu, kappa, Level level, int count) except *:
@@ -150,7 +159,7 @@ cdef Defect gather(Equations equations, mu, kappa, Level level, int count) excep
         if level.mesh is not equations.mesh:
             raise ValueError("the level and the equations are on different meshes")
         defect.level = &level.storage
-    defect.terms, defect.count = equations.terms, count
+    defect.terms, defect.count, defect.passing = equations.first_terms(), count, False
     defect.unknown[0] = equations.terms.v
     defect.unknown[1], defect.unknown[2] = equations.mesh.data(mu), equations.mesh.data(kappa)
     return defect
@@ -158,7 +167,7 @@ cdef Defect gather(Equations equations, mu, kappa, Level level, int count) excep
 
 cdef deriving_halos(Equations equations, mu, kappa):
     halo = equations.mesh.halo
-    return halo(equations.problem.phi, equations.v), halo(kappa), halo(mu)
+    return None, halo(equations.problem.phi, equations.v), halo(kappa), halo(mu)
 
 
 def load(Equations equations not None, mu, kappa, Level level not None, bint derived):
@@ -168,28 +177,29 @@ def load(Equations equations not None, mu, kappa, Level level not None, bint der
     equation has a residual. Returns the sum of squared residuals and the range of dG/dv.
     """
     cdef Defect defect = gather(equations, mu, kappa, level, 1 if derived else 3)
-    cdef Operation[3] stages = [derive_kappa, derive_mu, load_sources]
+    cdef Operation[STAGES] stages = [guess_v, derive_kappa, derive_mu, load_sources]
     cdef int field
     for field in range(SOURCE + MU, SOURCE + KAPPA + 1):
         level.make_uniform(field, 0)
         level.storage.uniform[field] = derived
     if derived:
-        level.mesh.run(stages, 3, &defect, deriving_halos(equations, mu, kappa))
+        level.mesh.run(stages, STAGES, &defect, deriving_halos(equations, mu, kappa))
     else:
         halo = level.mesh.halo(equations.problem.phi, equations.v, mu, kappa)
-        level.mesh.run(&stages[2], 1, &defect, [halo])
+        level.mesh.run(&stages[STAGES - 1], 1, &defect, [halo])
     return level.mesh.total(0), equations.slopes()
 
 
-def residual(Equations equations not None, out, rounded, work):
-    """Write the first equation's residual in both precisions, with mu and kappa derived from v.
+def residual(Equations equations not None, rounded, out, work, bint double_too):
+    """Write the first equation's residual, with mu and kappa derived from v.
 
-    Returns its largest size, and the range of dG/dv.
+    `out` gets it in double precision if asked, and is otherwise work space. Returns its largest
+    size, and the range of dG/dv.
     """
     cdef Defect defect = gather(equations, work, out, None, 1)
-    cdef Operation[3] stages = [derive_kappa, derive_mu, write_residual]
-    defect.rounded = equations.mesh.single_data(rounded)
-    equations.mesh.run(stages, 3, &defect, deriving_halos(equations, work, out))
+    cdef Operation[STAGES] stages = [guess_v, derive_kappa, derive_mu, write_residual]
+    defect.rounded, defect.passing = equations.mesh.single_data(rounded), not double_too
+    equations.mesh.run(stages, STAGES, &defect, deriving_halos(equations, work, out))
     return equations.mesh.largest(2), equations.slopes()
 
 
@@ -198,17 +208,20 @@ def correct(Equations equations not None, mu, kappa, Level level not None, bint 
     cdef Defect defect = gather(equations, mu, kappa, level, 1 if only_v else 3)
     cdef Operation stage = add_corrections
     level.mesh.run(&stage, 1, &defect)
+    equations.total = level.mesh.total(0)
 
 
 def slopes(Equations equations not None):
     """The least and the greatest dG/dv."""
     cdef Operation stage = slopes_plane
-    equations.mesh.run(&stage, 1, &equations.terms)
+    cdef Terms terms = equations.first_terms()
+    equations.mesh.run(&stage, 1, &terms)
     return equations.slopes()
 
 
 cdef void slopes_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
     cdef const Terms* terms = <Terms*>context
     cdef Py_ssize_t j
+    write_guess(terms, i, worker)
     for j in range(terms.axes.rows):
         note_slopes(terms[0], i, row_start(terms.axes, i, j))

@@ -1,8 +1,9 @@
 from libc.stdint cimport INT64_MAX, int64_t
 
 from mpfc._core.energy cimport linear_of, newton_excess, picard_slope, pinning_force
-from mpfc._core.mesh cimport Axes, Mesh, add_to_peak
+from mpfc._core.mesh cimport Axes, Mesh, add_to_peak, row_start
 from mpfc._core.platform cimport DoubleOut, size_bits
+from mpfc._core.rider cimport Ride, Rider
 from mpfc._core.rows cimport size_from
 
 # The slots in which `note_slopes` leaves its peaks.
@@ -22,13 +23,18 @@ cdef struct Terms:
     double diffusion, momentum, extrapolation, secant, backward, stabiliser
     double alpha, centre, quartic, deficit
     double* v
+    Ride guess  # its work is NULL once v holds it
 
 
 cdef class Equations:
     cdef Terms terms
     cdef readonly Mesh mesh
     cdef readonly object problem, v
+    cdef Rider guess
+    cdef bint has_guessed
+    cdef public object total
 
+    cdef Terms first_terms(self)
     cdef tuple slopes(self)
 
 
@@ -37,19 +43,28 @@ cdef inline const double* weights_at(const Terms* terms, Py_ssize_t start) noexc
     return terms.axes.zeros if terms.weight == NULL else terms.weight + start
 
 
-cdef inline void write_potential(Terms terms, DoubleOut out, Py_ssize_t start) noexcept nogil:
-    """Write G(v) and the pinning force along the row that begins at `start`."""
+cdef inline double force_at(const Terms* terms, Py_ssize_t cell) noexcept nogil:
+    """G(v), without pinning."""
+    cdef double v = terms.v[cell], u = terms.phi[cell] + v - terms.centre
+    return u * picard_slope(u, v, terms.secant, terms.quartic, terms.alpha)
+
+
+cdef inline void add_pinning(Terms terms, DoubleOut out, Py_ssize_t start) noexcept nogil:
+    """Its force, along the row that begins at `start`."""
     cdef Py_ssize_t k, cell
-    cdef double u
-    for k in range(terms.axes.width):
-        u = terms.phi[start + k] + terms.v[start + k] - terms.centre
-        out[k] = u * picard_slope(u, terms.v[start + k], terms.secant, terms.quartic, terms.alpha)
-    if terms.weight != NULL:
-        for k in range(terms.axes.width):
-            cell = start + k
-            out[k] += pinning_force(
-                terms.weight[cell], (terms.phi[cell] - terms.target[cell]) + terms.v[cell]
-            )
+    for k in range(0 if terms.weight == NULL else terms.axes.width):
+        cell = start + k
+        out[k] += pinning_force(
+            terms.weight[cell], (terms.phi[cell] - terms.target[cell]) + terms.v[cell]
+        )
+
+
+cdef inline void write_guess(const Terms* terms, Py_ssize_t i, int worker) noexcept nogil:
+    """The first pass over v begins with this."""
+    cdef Py_ssize_t j, start
+    for j in range(0 if terms.guess.work == NULL else terms.axes.rows):
+        start = row_start(terms.axes, i, j)
+        terms.guess.work(terms.guess.context, i, start, terms.v + start, worker)
 
 
 cdef inline void note_slopes(Terms terms, Py_ssize_t i, Py_ssize_t start) noexcept nogil:

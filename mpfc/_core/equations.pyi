@@ -4,9 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpfc._core.mesh import Mesh
+from mpfc._core.rider import Rider
 
 class Equations:
     mesh: Mesh
     problem: Any
     v: NDArray[np.float64]
-    def __init__(self, mesh: Mesh, problem: Any, v: NDArray[np.float64]) -> None: ...
+    total: float | None
+    def __init__(
+        self, mesh: Mesh, problem: Any, v: NDArray[np.float64], guess: Rider | None = None
+    ) -> None: ...

@@ -1,12 +1,17 @@
 """One step's implicit problem as the kernels see it."""
 from mpfc._core.mesh cimport Mesh
+from mpfc._core.rider cimport Rider
 
 
 cdef class Equations:
-    """A problem and the array `v` in which the kernels improve its solution."""
+    """A problem and the array `v` in which the kernels improve its solution.
 
-    def __init__(self, Mesh mesh not None, problem, v):
-        self.mesh, self.problem, self.v = mesh, problem, v
+    If `guess` is given, v is yet to be filled from it, which any pass of `defect` does on the way.
+    A solver may leave the solution's sum over all cells in `total`.
+    """
+
+    def __init__(self, Mesh mesh not None, problem, v, Rider guess=None):
+        self.mesh, self.problem, self.v, self.guess = mesh, problem, v, guess
         self.terms.axes = &mesh.axes
         self.terms.v = mesh.data(v)
         self.terms.phi = mesh.data(problem.phi)
@@ -24,6 +29,13 @@ cdef class Equations:
         self.terms.stabiliser = problem.stabiliser
         self.terms.alpha, self.terms.centre = problem.energy.alpha, problem.energy.centre
         self.terms.quartic, self.terms.deficit = problem.energy.quartic, problem.energy.deficit
+
+    cdef Terms first_terms(self):
+        """For a pass that begins with `write_guess`. Only one gets the guess."""
+        cdef Terms terms = self.terms
+        if self.guess is not None and not self.has_guessed:
+            terms.guess, self.has_guessed = self.guess.ride, True
+        return terms
 
     cdef tuple slopes(self):
         """The least and greatest dG/dv that the last pass noted."""

@@ -19,6 +19,7 @@ def advance(
     rate: float,
     recoil: float,
     drift: tuple[float, float],
+    v_total: float | None = None,
 ) -> tuple[float, float, float]: ...
 def energy_sums(
     mesh: Mesh, energy: Any, phi: NDArray[np.float64], change: NDArray[np.float64], stencil: bool

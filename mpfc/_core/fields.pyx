@@ -59,7 +59,7 @@ cdef void laplacian_plane(void* context, Py_ssize_t i, int worker) noexcept nogi
 
 def advance(
     Mesh mesh not None, v, phi, psi, new_phi, new_psi, *,
-    double stretch, double rate, double recoil, drift,
+    double stretch, double rate, double recoil, drift, v_total=None,
 ):
     """Finish a step, taking out the mean of v and the `drift` in the means of phi and psi.
 
@@ -67,7 +67,8 @@ def advance(
 
     Returns the largest |new_phi|, and the means of new_phi and new_psi.
     """
-    numbers = (total(mesh, v) / mesh.all_cells, *drift, stretch, rate, recoil)
+    v_total = total(mesh, v) if v_total is None else v_total
+    numbers = (v_total / mesh.all_cells, *drift, stretch, rate, recoil)
     run(mesh, advance_plane, (v, new_phi, new_psi, phi, psi if recoil else phi), numbers)
     return mesh.largest(0), mesh.total(0) / mesh.all_cells, mesh.total(1) / mesh.all_cells
 

@@ -5,12 +5,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpfc._core.mesh import Mesh
+from mpfc._core.rider import Rider
 
-def predict(
-    mesh: Mesh,
-    guess: NDArray[np.float64],
-    aged: NDArray[Any],
-    weights: Sequence[float],
-    changes: Sequence[NDArray[Any]],
-) -> None: ...
+class Prediction:
+    def __init__(
+        self,
+        mesh: Mesh,
+        aged: NDArray[Any],
+        weights: Sequence[float],
+        changes: Sequence[NDArray[Any]],
+    ) -> None: ...
+    def source(self) -> Rider: ...
+
 def sampled_products(mesh: Mesh, changes: Sequence[NDArray[Any]]) -> NDArray[np.float64]: ...

@@ -3,13 +3,13 @@ import numpy as np
 
 from mpfc._core.mesh cimport Axes, Mesh, row_start
 from mpfc._core.platform cimport DoubleOut, FloatOut
+from mpfc._core.rider cimport Rider
 from mpfc._core.rows cimport dot
 from mpfc._core.schedule cimport Operation
 
 cdef enum:
     MOST = 9  # changes; a guess is made of one fewer
     PIECE = 256  # cells of the sample that are in the first-level cache at once
-    STRIDE = 7  # one plane in so many is sampled, which still meets every atom
 
 
 cdef struct History:
@@ -19,9 +19,9 @@ cdef struct History:
     int count
     double newest_weight
     double weights[MOST]
-    double* guess
     float* aged
     double* products  # MOST x MOST for each sampled plane
+    int stride  # one plane in so many is sampled
 
 
 cdef History gather(Mesh mesh, changes) except *:
@@ -35,30 +35,38 @@ cdef History gather(Mesh mesh, changes) except *:
     return history
 
 
-def predict(Mesh mesh not None, guess, aged, weights, changes):
-    """Write the weighted sum of the changes to `guess`, and the newest change to `aged`."""
-    cdef History history = gather(mesh, changes[:len(weights)])
-    cdef Operation stage = predict_plane
-    if len(weights) >= MOST:
-        raise ValueError(f"expected fewer than {MOST} weights")
-    history.guess, history.aged = mesh.data(guess), mesh.single_data(aged)
-    history.newest_weight = weights[0]
-    for age in range(MOST - 1):
-        history.weights[age] = weights[age + 1] if age < history.count else 0
-        history.older[age] = history.older[min(age, history.count - 1)] if history.count else NULL
-    mesh.run(&stage, 1, &history)
+cdef class Prediction:
+    """The weighted sum of the changes. On the way, the newest change is written to `aged`."""
+
+    cdef History history
+    cdef object arrays
+
+    def __init__(self, Mesh mesh not None, aged, weights, changes):
+        cdef History* x = &self.history
+        cdef int age
+        if len(weights) >= MOST:
+            raise ValueError(f"expected fewer than {MOST} weights")
+        x[0], self.arrays = gather(mesh, changes[:len(weights)]), (mesh, aged, changes)
+        x.aged, x.newest_weight = mesh.single_data(aged), weights[0]
+        for age in range(MOST - 1):
+            x.weights[age] = weights[age + 1] if age < x.count else 0
+            x.older[age] = x.older[min(age, x.count - 1)] if x.count else NULL
+
+    def source(self):
+        return Rider.of(predict_row, &self.history, sizeof(double), self)
 
 
-cdef void predict_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
+cdef void predict_row(
+    void* context, Py_ssize_t i, Py_ssize_t start, void* guess, int worker
+) noexcept nogil:
     cdef History x = (<History*>context)[0]
-    cdef Py_ssize_t start = row_start(x.axes, i, 0)
     # With a constant count the sum stays in a register. Spare terms have the weight 0.
     if x.count == 0:
-        predict_cells(x, 0, start, x.guess + start, x.aged + start)
+        predict_cells(x, 0, start, <double*>guess, x.aged + start)
     elif x.count <= 3:
-        predict_cells(x, 3, start, x.guess + start, x.aged + start)
+        predict_cells(x, 3, start, <double*>guess, x.aged + start)
     else:
-        predict_cells(x, MOST - 2, start, x.guess + start, x.aged + start)
+        predict_cells(x, MOST - 2, start, <double*>guess, x.aged + start)
 
 
 cdef inline void predict_cells(
@@ -67,7 +75,7 @@ cdef inline void predict_cells(
     cdef Py_ssize_t k
     cdef double total
     cdef int age
-    for k in range(x.axes.rows * x.axes.width):
+    for k in range(x.axes.width):
         total, aged[k] = x.newest_weight * x.newest[start + k], <float>x.newest[start + k]
         for age in range(count):
             total += x.weights[age] * x.older[age][start + k]
@@ -78,7 +86,9 @@ def sampled_products(Mesh mesh not None, changes):
     """The matrix of inner products of the changes, over a sample of the planes."""
     cdef History history = gather(mesh, changes)
     cdef Operation stage = products_plane
-    cdef double[:, :, ::1] products = np.zeros((mesh.axes.planes // STRIDE + 1, MOST, MOST))
+    # Primes do not keep step with a lattice. On a large grid, a row of atoms may be passed over.
+    history.stride = (7, 11, 17, 29)[sum([mesh.all_cells > 2**n for n in (16, 18, 20)])]
+    cdef double[:, :, ::1] products = np.zeros((mesh.axes.planes // history.stride + 1, MOST, MOST))
     history.products = &products[0, 0, 0]
     mesh.run(&stage, 1, &history)
     own = products.base.sum(axis=0)[:len(changes), :len(changes)]
@@ -86,10 +96,10 @@ def sampled_products(Mesh mesh not None, changes):
 
 
 cdef void products_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
-    if i % STRIDE:
-        return
     cdef const History* history = <History*>context
-    cdef double* products = history.products + i // STRIDE * MOST * MOST
+    if i % history.stride:
+        return
+    cdef double* products = history.products + i // history.stride * MOST * MOST
     cdef Py_ssize_t a, b, start = row_start(history.axes, i, 0)
     cdef Py_ssize_t count, stop = start + history.axes.rows * history.axes.width
     cdef double sample[MOST][PIECE]

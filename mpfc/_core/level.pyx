@@ -94,8 +94,8 @@ cdef class Level:
         self.mesh.run(stages.operations, stages.count, &self.storage, halos)
 
     def _exchange(self):
-        planes = self.unknowns
-        self.mesh.slabs.exchange((planes[1], planes[-2]), (planes[0], planes[-1]))
+        planes, last = self.unknowns, self.storage.axes.planes
+        self.mesh.slabs.exchange((planes[1], planes[last]), (planes[0], planes[last + 1]))
 
     def read(self):
         """All fields as one array (field, plane, row, cell), for inspection and tests."""
@@ -103,6 +103,7 @@ cdef class Level:
         cdef float[:, :, :, ::1] out = np.empty(
             (FIELDS, axes.planes, axes.rows, axes.width), np.float32
         )
+        cdef Py_ssize_t field, i, j, k
         for field, i, j, k in np.ndindex(out.base.shape):
-            out[field, i, j, k] = half_row(&self.storage, field, i, j, k % 2)[<Py_ssize_t>k // 2]
+            out[field, i, j, k] = half_row(&self.storage, field, i, j, k % 2)[k // 2]
         return out.base

@@ -37,7 +37,7 @@ cdef inline double short_sum(floating* row, Py_ssize_t count) noexcept nogil:
 
 
 cdef inline double dot(const double* first, const double* second, Py_ssize_t count) noexcept nogil:
-    """Of short rows."""
+    """Without compensation."""
     cdef double lanes[LANES]
     cdef Py_ssize_t block, k
     for k in range(LANES):

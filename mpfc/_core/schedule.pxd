@@ -27,3 +27,8 @@ cdef void sweep_ends(
 
 
 cdef void share(Operation task, void* context, Py_ssize_t count, int threads) noexcept nogil
+
+
+cdef Py_ssize_t passing_plane(
+    Py_ssize_t plane, int count, Py_ssize_t planes, int threads
+) noexcept nogil

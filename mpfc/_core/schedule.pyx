@@ -124,6 +124,25 @@ cdef void run_all(const Work* work, int slab) noexcept nogil:
         run(work, 0, task, slab)
 
 
+cdef Py_ssize_t passing_plane(
+    Py_ssize_t plane, int count, Py_ssize_t planes, int threads
+) noexcept nogil:
+    """Where a stage of `sweep` may keep a plane that only the next stage reads.
+
+    Away from the seams a few places are used in turn, and so never leave the cache.
+    """
+    cdef Work work = Work(NULL, count, NULL, planes, slab_count(count, planes, threads))
+    cdef Py_ssize_t first
+    cdef int slab
+    if work.slabs == 0 or not 0 <= plane < planes:
+        return plane
+    slab = ((plane + 1) * work.slabs - 1) // planes
+    first = cut(&work, slab) + count + 1
+    if first <= plane < cut(&work, slab + 1) - count - 1:
+        return first + (plane - first) % 3
+    return plane
+
+
 cdef inline int slab_count(int count, Py_ssize_t planes, int threads) noexcept nogil:
     return min(1 if forked else threads, planes // (2 * count))
 

@@ -11,6 +11,7 @@ class Search:
     unmet: float
     product: float
     overlap: float
+    total: float
     slopes: tuple[float, float]
     def __init__(self, equations: Equations, residual: NDArray[Any], shift: float) -> None: ...
     def lend(

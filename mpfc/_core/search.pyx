@@ -8,7 +8,7 @@ from precision cimport Bits, RealOut, real, real_of, size_bits
 
 from mpfc._core.energy cimport bend, linear_of, newton_excess, picard_slope, rise, twist
 from mpfc._core.equations cimport (
-    FLATTEST, STEEPEST, Equations, Terms, weights_at, write_potential,
+    FLATTEST, STEEPEST, Equations, Terms, add_pinning, force_at, weights_at,
 )
 from mpfc._core.mesh cimport Mesh, add_to_peak, add_to_sum, row_start, scratch_row
 from mpfc._core.platform cimport DoubleOut
@@ -123,6 +123,11 @@ cdef class Search:
         return self.mesh.total(OVERLAP)
 
     @property
+    def total(self):
+        """Of v, after `jump` or `finish`."""
+        return self.mesh.total(TOTAL)
+
+    @property
     def slopes(self):
         """The least and the greatest dG/dv."""
         return self.equations.slopes()
@@ -143,9 +148,15 @@ cdef void remainder_row(
     cdef Vectors x = (<Vectors*>context)[0]
     cdef double* force = scratch_row(x.terms.axes, worker, 0)
     cdef Py_ssize_t k
-    write_potential(x.terms, force, start)
+    if x.terms.weight == NULL:
+        force = <double*>x.terms.axes.zeros
+    else:
+        memset(force, 0, x.terms.axes.width * sizeof(double))
+        add_pinning(x.terms, force, start)
     for k in range(x.terms.axes.width):
-        (<real*>row)[k] = <real>(force[k] - x.shift * x.terms.v[start + k])
+        (<real*>row)[k] = <real>(
+            force[k] + force_at(&x.terms, start + k) - x.shift * x.terms.v[start + k]
+        )
 
 
 cdef void jump_row(
@@ -160,6 +171,7 @@ cdef void jump_row(
     shift_cells(x, i, start, 1, change, x.terms.v + start, x.residual + start)
     note_size(&x, i, SIZE, change)
     note_size(&x, i, UNMET, x.residual + start)
+    add_to_sum(x.terms.axes, i, TOTAL, row_sum(x.terms.v + start, width))
 
 
 cdef void move_row(
@@ -234,8 +246,10 @@ cdef void shift_cells(
 cdef void finish_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
     cdef Vectors x = (<Vectors*>context)[0]
     cdef Py_ssize_t k, start = row_start(x.terms.axes, i, 0)
-    for k in range(start, start + x.terms.axes.rows * x.terms.axes.width):
+    cdef Py_ssize_t count = x.terms.axes.rows * x.terms.axes.width
+    for k in range(start, start + count):
         x.terms.v[k] += x.correction[k]
+    add_to_sum(x.terms.axes, i, TOTAL, row_sum(x.terms.v + start, count))
 
 
 cdef void turn_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from mpfc import _checks
+from mpfc._core.equations import Equations
 from mpfc._physics import System
 from mpfc._space import Space
 from mpfc._stepping import predictor, roughness, schemes
@@ -81,20 +82,23 @@ class Stepper:
         order, recoil = scheme.order, scheme.recoil(system.model)
         v, phi, psi = (self._space.doubles.take() for _ in range(3))
         aged, weights = self._space.singles.take(), predictor.weights(state, dt)
-        history.predict(self._mesh, v, aged, [w / order for w in weights], state.changes)
+        guess = history.Prediction(self._mesh, aged, [w / order for w in weights], state.changes)
 
         # The new phi and psi are work space until `advance` fills them, and makes v into δ.
         problem = scheme.problem(system, state, dt, on_trial)
         if problem.stabiliser and not self._cautions.has_given("clock"):
             friction = schemes.added_friction(system, problem, dt)
             self._cautions.check_friction(system.model, dt, *friction)
-        record = self._method.solve(problem, v, (phi, psi), tol / order, dt)
+        equations = Equations(self._mesh, problem, v, guess.source())
+        record = self._method.solve(equations, (phi, psi), tol / order, dt)
         if safer := schemes.safer(system, state, problem, v, dt):
             self._cautions.note_lost_order(system.model, state.steps)
-            record = self._method.solve(safer, v, (phi, psi), tol / order, dt)
+            equations = Equations(self._mesh, safer, v)
+            record = self._method.solve(equations, (phi, psi), tol / order, dt)
         largest, phi_mean, psi_mean = self._kernels.fields.advance(
             self._mesh, v, state.phi, state.psi, phi, psi,
             stretch=order, rate=(1 + recoil) / dt, recoil=recoil, drift=state.drift,
+            v_total=equations.total,
         )  # fmt: skip
         round_off = sys.float_info.epsilon * largest
         if self._tol < round_off:
@@ -125,9 +129,10 @@ class Stepper:
         """How far one step of `dt` ends from `halves`, in the maximum norm and to within `tol`."""
         order, (v, *work) = self.scheme.order, (self._space.doubles.take() for _ in range(3))
         aged = self._space.singles.take()
-        self._kernels.history.predict(self._mesh, v, aged, [1 / order] * 2, halves.changes)
+        both = self._kernels.history.Prediction(self._mesh, aged, [1 / order] * 2, halves.changes)
+        both.source().over(self._mesh, v)
         guess, problem = v.copy(), self.scheme.problem(system, start, dt, True)
-        self._method.solve(problem, v, (work[0], work[1]), tol / order, dt)
+        self._method.solve(Equations(self._mesh, problem, v), (work[0], work[1]), tol / order, dt)
         v -= guess
         return order * self._space.largest(np.abs(v, out=v))
 

@@ -30,7 +30,8 @@ def random_fields(space, count):
 def test_predict(space):
     guess, newest, older, oldest = random_fields(space, 4)
     changes, aged = (newest, older.astype("f4"), oldest.astype("f4")), older.astype("f4")
-    space.kernels.history.predict(space.mesh, guess, aged, [2, -0.3], changes)
+    prediction = space.kernels.history.Prediction(space.mesh, aged, [2, -0.3], changes)
+    prediction.source().over(space.mesh, guess)
     np.testing.assert_allclose(guess, 2 * newest - 0.3 * changes[1].astype(float), atol=1e-15)
     assert np.array_equal(aged, newest.astype("f4"))
 
@@ -73,12 +74,28 @@ def test_the_stencil_residual(space):
         Energy.of(mpfc.Model(0.25)), phi, psi, phi, 0.4, 0.3, 0, 1, backward=1, stabiliser=0.1
     )
     rounded, u = v.astype("f4"), phi + v
-    size, _ = space.kernels.defect.residual(Equations(space.mesh, problem, v), out, rounded, work)
+    equations = Equations(space.mesh, problem, v)
+    size, _ = space.kernels.defect.residual(equations, rounded, out, work, True)
     mu = u * (u * u + v * v + 0.75) + 0.1 * v
     mu += reference.laplacian(grid, reference.laplacian(grid, u) + 2 * u)
     np.testing.assert_allclose(out, 0.4 * reference.laplacian(grid, mu) + 0.3 * psi - v, atol=1e-11)
     assert np.array_equal(rounded, out.astype("f4"))
     assert size == np.abs(out).max()
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("shape", [(7, 12000), (41, 2000), (203, 500), (57, 40, 40)])
+def test_the_residual_is_the_same_from_passing_planes_and_a_pending_guess(shape, threads):
+    space = Space(mpfc.Grid(shape, shape), threads=threads)
+    phi, change, v, out, work = random_fields(space, 5)
+    problem = Problem(Energy.of(mpfc.Model(0.25)), phi, change, change, 0.4, 0.3, 0.5, 1)
+    expected, actual, aged = np.zeros((3, *shape), "f4")
+    space.kernels.defect.residual(Equations(space.mesh, problem, change), expected, out, work, True)
+    guess = space.kernels.history.Prediction(space.mesh, aged, [1], [change]).source()
+    space.kernels.defect.residual(
+        Equations(space.mesh, problem, v, guess), actual, out, work, False
+    )
+    assert np.array_equal(actual, expected)
 
 
 @pytest.mark.parametrize(("precision", "round_off"), [("f4", 4e-6), ("f8", 1e-14)])

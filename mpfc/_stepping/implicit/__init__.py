@@ -5,6 +5,7 @@ from functools import cached_property
 
 from mpfc._checks import Field
 from mpfc._core.descent import Unsolved
+from mpfc._core.equations import Equations
 from mpfc._space import Space
 from mpfc._stepping.implicit import flux, transform
 from mpfc._stepping.implicit.multigrid import Hierarchy, Multigrid
@@ -23,28 +24,28 @@ class Method:
         self._settings = method if isinstance(method, Multigrid) else Multigrid()
 
     def solve(
-        self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float, dt: float
+        self, equations: Equations, work: tuple[Field, Field], tol: float, dt: float
     ) -> StepRecord:
-        """Improve `v` in place until its error is below `tol`, overwriting `work`."""
+        """Improve v in place until its error is below `tol`, overwriting `work`."""
         try:
-            return self._solve(problem, v, work, tol, dt)
+            return self._solve(equations, work, tol, dt)
         except Unsolved as error:
             raise ConvergenceError(str(error)) from None
 
     def _solve(
-        self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float, dt: float
+        self, equations: Equations, work: tuple[Field, Field], tol: float, dt: float
     ) -> StepRecord:
-        space = self._space
+        space, problem = self._space, equations.problem
         if problem.mobility is not None:
-            return StepRecord(dt, "transform", tuple(flux.solve(space, problem, v, tol)))
+            return StepRecord(dt, "transform", tuple(flux.solve(space, equations, tol)))
         can_cycle = problem.energy.has_stencil and not problem.backward
         low, high = self._multigrid_range if can_cycle else _NEVER
         if not low <= problem.diffusion <= high:
-            return StepRecord(dt, "transform", tuple(transform.solve(space, problem, v, work, tol)))
-        residuals, converged = self._hierarchy.solve(problem, v, work, tol)
+            return StepRecord(dt, "transform", tuple(transform.solve(space, equations, work, tol)))
+        residuals, converged = self._hierarchy.solve(equations, work, tol)
         if converged:
             return StepRecord(dt, "multigrid", tuple(residuals))
-        residuals += transform.solve(space, problem, v, work, tol)[1:]
+        residuals += transform.solve(space, equations, work, tol)[1:]
         return StepRecord(dt, "transform", tuple(residuals), fallback=True)
 
     @cached_property

@@ -24,18 +24,18 @@ from mpfc._stepping.implicit.problem import Problem
 _ROUND_OFF = 2.0**-48
 
 
-def solve(space: Space, problem: Problem, v: Field, tol: float) -> list[float]:
-    """Overwrite `v` with a solution whose error is below `tol`. Returns the residuals."""
+def solve(space: Space, equations: Equations, tol: float) -> list[float]:
+    """Improve v in place until its error is below `tol`. Returns the residuals."""
     with np.errstate(all="ignore"):  # an overflow is reported as a failed step
-        _iterate(space, problem, v, tol, descent := Descent(tol, problem.convex))
+        _iterate(space, equations, tol, descent := Descent(tol, equations.problem.convex))
     return descent.residuals
 
 
-def _iterate(space: Space, problem: Problem, v: Field, tol: float, descent: Descent) -> None:
-    assert problem.mobility is not None
+def _iterate(space: Space, equations: Equations, tol: float, descent: Descent) -> None:
+    problem, v = equations.problem, equations.v
+    space.kernels.defect.slopes(equations)
     c, total = problem.diffusion, space.total
     drag = (1 / problem.mobility - 1) / c  # beyond the preconditioner's
-    equations = Equations(space.mesh, problem, v)
     coasting = problem.momentum * problem.psi
     v -= space.mean(v - coasting)
     residual, inverse, first = _start(space, problem, v), None, 0.0

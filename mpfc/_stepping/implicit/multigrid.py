@@ -83,10 +83,10 @@ class Hierarchy:
         self._smoothed = [_diagonal(each.grid) for each in (space, *middle)]
 
     def solve(
-        self, problem: Problem, v: Field, work: tuple[Field, Field], tol: float
+        self, equations: Equations, work: tuple[Field, Field], tol: float
     ) -> tuple[list[float], bool]:
-        """Improve `v` in place. Returns the residuals, and whether its error is below `tol`."""
-        equations = Equations(self._space.mesh, problem, v)
+        """Improve v in place. Returns the residuals, and whether its error is below `tol`."""
+        problem = equations.problem
         self._finest.configure(problem, self._settings.linearization == "newton")
         residual, slopes = self._load(equations, work, derived=True)
         if residual > _ROUGH * (1 + problem.diffusion * self._diagonal):

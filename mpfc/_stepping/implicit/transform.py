@@ -24,17 +24,15 @@ from mpfc._core.equations import Equations
 from mpfc._space import ONE, Space
 from mpfc._space.slabs import Array
 from mpfc._stepping.implicit.preconditioner import Preconditioner
-from mpfc._stepping.implicit.problem import Problem
 
 
-def solve(
-    space: Space, problem: Problem, v: Field, work: tuple[Field, Field], tol: float
-) -> list[float]:
-    """Improve `v` in place until its error is below `tol`. Returns the residuals."""
-    equations, descent = Equations(space.mesh, problem, v), Descent(tol, problem.convex)
+def solve(space: Space, equations: Equations, work: tuple[Field, Field], tol: float) -> list[float]:
+    """Improve v in place until its error is below `tol`. Returns the residuals."""
+    descent = Descent(tol, equations.problem.convex)
     while True:
         tools = _first_jump(space, equations, work, tol * ROUND_OFF_SHARE)
         if descent.run(tools, tools.inverse):
+            equations.total = tools.search.total
             return descent.residuals
 
 
@@ -91,10 +89,12 @@ def _first_jump(
     problem, energy, (residual, spare) = equations.problem, equations.problem.energy, work
     if space.has_stencil and energy.has_stencil:
         rounded = space.singles.take()
-        size, slopes = space.kernels.defect.residual(equations, residual, rounded, spare)
+        size, slopes = space.kernels.defect.residual(equations, rounded, *work, False)
         inverse = Preconditioner(space, problem, slopes)
         for round_off, array in ((SINGLE, rounded), (DOUBLE, residual)):
             if inverse.allows(round_off, size, budget):
+                if array is residual:
+                    space.kernels.defect.residual(equations, rounded, *work, True)
                 tools = Tools(space, equations, inverse, array, spare)
                 inverse.filter([ONE], array.dtype)([array], tools.search.jump())
                 return tools
