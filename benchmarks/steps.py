@@ -50,7 +50,7 @@ def cycle_against_streaming():
     solver = full_of_grains(LARGE, method="multigrid")
     solver.step()
     stepper = solver._integrator.stepper
-    hierarchy = stepper._method._hierarchy
+    hierarchy = stepper._method._cycles._hierarchy
     problem = stepper.scheme.problem(solver._integrator.system, solver._state, 1)
     inverse = Preconditioner(hierarchy._coarse_space, problem, (0.75, 2)).filter([ONE], np.float32)
     shares = np.ones((THREADS, 7, solver.phi.size // THREADS), np.float32)

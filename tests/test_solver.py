@@ -329,3 +329,19 @@ def test_mu_is_the_variation_of_the_free_energy():
 def test_assigning_the_state_says_what_to_do_instead(name):
     with pytest.raises(AttributeError, match=f"solver.{name} cannot be .* make a new solver"):
         setattr(make(), name, PHI)
+
+
+@pytest.mark.parametrize(
+    ("cells", "dt", "method"), [(64, 0.05, "transform"), (256, 0.05, "multigrid")]
+)
+def test_no_cycles_are_wasted_on_a_level_that_cannot_be_smoothed(cells, dt, method):
+    """At this step the smoother fails on cells 0.39 wide: the finest level, or the third."""
+    grid = mpfc.Grid((cells, cells), 25)
+    phi = mpfc.initial.crystal(grid, 0.25, 0.25)
+    cycled, other = (
+        mpfc.Solver(grid, mpfc.Model(0.25), phi, dt, method=m) for m in ("multigrid", "transform")
+    )
+    record, _ = cycled.step(), other.step()
+    assert (record.method, record.fallback) == (method, method == "transform")
+    assert record.iterations <= (2 if record.fallback else 8)
+    assert np.abs(cycled.phi - other.phi).max() < 2e-8

@@ -3,6 +3,7 @@ from functools import partial
 
 import numpy as np
 
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY
 
 from mpfc._core.rows cimport row_sum
@@ -18,10 +19,16 @@ def three_axes(values, filler):
     return (*leading, *[filler] * (2 - len(leading)), last)
 
 
-cdef flattened(array, Py_ssize_t cells):
-    if not array.flags.c_contiguous or array.size != cells:
-        raise ValueError(f"expected a C-ordered array of {cells} cells")
-    return array.ravel()
+cdef void* first_of(array, Py_ssize_t cells, int itemsize) except NULL:
+    """A typed memoryview would take longer to make than a small grid's pass."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
+    cdef void* first = view.buf
+    cdef bint fits = view.len == cells * itemsize and view.format == (b"d" if itemsize == 8 else b"f")
+    PyBuffer_Release(&view)
+    if not fits:
+        raise ValueError(f"expected {cells} floating-point numbers of {itemsize} bytes")
+    return first
 
 
 cdef class Mesh:
@@ -59,17 +66,15 @@ cdef class Mesh:
     def threads(self):
         return self.axes.threads
 
-    cdef double* data(self, object array) except NULL:
+    cdef void* address(self, object array, int itemsize) except NULL:
         """The first cell of an array, once it is known to fit this mesh."""
-        cdef const double[::1] flat = flattened(array, self.cells)
-        return <double*>&flat[0]
+        return first_of(array, self.cells, itemsize)
+
+    cdef double* data(self, object array) except NULL:
+        return <double*>self.address(array, sizeof(double))
 
     cdef float* single_data(self, object array) except NULL:
-        cdef const float[::1] flat = flattened(array, self.cells)
-        return <float*>&flat[0]
-
-    cdef void* address(self, object array, int itemsize) except NULL:
-        return <void*>self.data(array) if itemsize == sizeof(double) else self.single_data(array)
+        return <float*>self.address(array, sizeof(float))
 
     cdef void clear(self) noexcept:
         """Forget the partial results."""

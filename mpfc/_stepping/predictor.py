@@ -5,6 +5,7 @@ Unlike a polynomial's, they learn the fast modes that a large step leaves ringin
 """
 
 import numpy as np
+from scipy.linalg import lapack  # NumPy's wrappers would add a tenth to a small grid's step
 
 from mpfc._checks import Field
 from mpfc._stepping.state import State
@@ -12,6 +13,7 @@ from mpfc._stepping.state import State
 _MOST_CHANGES = 8
 # Larger weights than this have fitted a one-off event, such as a quench.
 _MOST_GAIN = 100
+_UNIT = np.eye(_MOST_CHANGES)
 
 
 def weights(state: State, dt: float) -> tuple[float, ...]:
@@ -36,11 +38,12 @@ def lengths(sizes: tuple[float, ...]) -> tuple[int, int]:
 
 def fitted(products: Field) -> tuple[float, ...]:
     """The weights that give the first change from the others, given all their inner products."""
-    older, size = products[1:, 1:], float(products.trace())
+    size = sum(products.diagonal().tolist())
     if not 1e-280 < size < 1e280:
         return ()
+    older, unit = products[1:, 1:], _UNIT[: len(products) - 1, : len(products) - 1]
     for ridge in (1e-15, 1e-11, 1e-7, 1e-3):
-        fit = np.linalg.solve(older + ridge * size * np.eye(len(older)), products[0, 1:]).tolist()
-        if sum(map(abs, fit)) < _MOST_GAIN:
+        *_, solution, singular = lapack.dgesv(older + ridge * size * unit, products[0, 1:])
+        if not singular and sum(map(abs, fit := solution.tolist())) < _MOST_GAIN:
             return tuple(fit)
     return ()

@@ -8,7 +8,7 @@ from mpfc._core.descent import Unsolved
 from mpfc._core.equations import Equations
 from mpfc._space import Space
 from mpfc._stepping.implicit import flux, transform
-from mpfc._stepping.implicit.multigrid import Hierarchy, Multigrid
+from mpfc._stepping.implicit.multigrid import Cycles, Multigrid
 from mpfc._stepping.implicit.problem import ConvergenceError, Problem, StepRecord
 from mpfc.grid import Grid
 
@@ -42,15 +42,16 @@ class Method:
         low, high = self._multigrid_range if can_cycle else _NEVER
         if not low <= problem.diffusion <= high:
             return StepRecord(dt, "transform", tuple(transform.solve(space, equations, work, tol)))
-        residuals, converged = self._hierarchy.solve(equations, work, tol)
+        hierarchy = self._cycles.hierarchy(problem.diffusion)
+        residuals, converged = hierarchy.solve(equations, work, tol) if hierarchy else ([], False)
         if converged:
             return StepRecord(dt, "multigrid", tuple(residuals))
-        residuals += transform.solve(space, equations, work, tol)[1:]
+        residuals += transform.solve(space, equations, work, tol)[bool(residuals) :]
         return StepRecord(dt, "transform", tuple(residuals), fallback=True)
 
     @cached_property
-    def _hierarchy(self) -> Hierarchy:
-        return Hierarchy(self._space, self._settings)
+    def _cycles(self) -> Cycles:
+        return Cycles(self._space, self._settings)
 
     @cached_property
     def _multigrid_range(self) -> tuple[float, float]:

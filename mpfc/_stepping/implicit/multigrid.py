@@ -26,8 +26,9 @@ from mpfc.grid import Grid
 
 # A first residual beyond this, once scaled to an error in μ, marks a rough guess.
 _ROUGH = 0.03
-# The smoother falters on a level where diffusion * diagonal³ lies between these.
-_RESONANCE = (0.01, 200)
+# The smoother slows on a level where diffusion * diagonal³ lies between these, as each cell's
+# own equations are then near a resonance. In the middle of the band it fails.
+_RESONANCE, _FAILURE = (0.01, 200), (0.5, 100)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,13 +63,32 @@ class Multigrid:
             object.__setattr__(self, "coarsest_spacing", spacing)
 
 
-class Hierarchy:
-    """The levels below a grid of two or three axes. They carry nothing between steps."""
+class Cycles:
+    """Takes V-cycles down to the coarsest level, or to the first whose smoother would fail."""
 
     def __init__(self, space: Space, settings: Multigrid) -> None:
+        self._spaces = [space, *_coarser_spaces(space, settings.coarsest_spacing)]
+        self._settings, self._depth = settings, 0
+        self._diagonals = [_diagonal(each.grid) for each in self._spaces[:-1]]
+
+    def hierarchy(self, diffusion: float) -> "Hierarchy | None":
+        """None if not even the finest level can be smoothed."""
+        low, high = _FAILURE
+        fails = (n for n, size in enumerate(self._diagonals) if low < diffusion * size**3 < high)
+        depth = next(fails, len(self._diagonals))
+        if depth and depth != self._depth:
+            self._hierarchy = Hierarchy(self._spaces[: depth + 1], self._settings)
+            self._depth = depth
+        return self._hierarchy if depth else None
+
+
+class Hierarchy:
+    """The levels on two or more spaces. They carry nothing between steps."""
+
+    def __init__(self, spaces: list[Space], settings: Multigrid) -> None:
+        space, *middle, self._coarse_space = spaces
         self._space, self._settings = space, settings
         self._kernels = kernels = space.kernels
-        *middle, self._coarse_space = _coarser_spaces(space, settings.coarsest_spacing)
         level = self._coarsest = Level(self._coarse_space.mesh)
         for between in reversed(middle):
             level = Level(between.mesh, level)
@@ -77,9 +97,9 @@ class Hierarchy:
         self._cycle = VCycle(self._finest, *sweeps, kernels.smoother, kernels.transfers)
         self._diagonal = _diagonal(space.grid)
         # Halving an odd count leaves a flaw at the end of the axis, where errors linger.
-        halvings = pairwise(each.grid.shape for each in (space, *middle, self._coarse_space))
+        halvings = pairwise(each.grid.shape for each in spaces)
         even = all(n in (m, 2 * m) for pair in halvings for n, m in zip(*pair, strict=True))
-        self._least_rate = 0.1 if even else 0.5
+        self._least_rate = 0.1 if even else 0.35
         self._smoothed = [_diagonal(each.grid) for each in (space, *middle)]
 
     def solve(
@@ -121,13 +141,8 @@ class Hierarchy:
         solve_coarsest = partial(self._solve_coarsest, constant.filter([ONE], np.float32))
         low, high = _RESONANCE
         resonant = any(low < problem.diffusion * size**3 < high for size in self._smoothed)
-        progress.start_round(
-            max(
-                self._least_rate,
-                0.3 * resonant,
-                Preconditioner(self._space, problem, slopes).rate(),
-            )
-        )
+        remainder = Preconditioner(self._space, problem, slopes).rate()
+        progress.start_round(max(self._least_rate, 0.3 * resonant, remainder))
         unit = progress.residuals[-1] or 1.0
         self._finest.set_unit(unit)
         self._cycle.start()
