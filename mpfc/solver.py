@@ -16,7 +16,7 @@ from mpfc._stepping import landing
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid, StepRecord
 from mpfc._stepping.integrator import Integrator
-from mpfc._stepping.settings import Settings
+from mpfc._stepping.settings import USUAL_TOL, Settings
 from mpfc._stepping.state import FIELDS, State
 from mpfc.grid import Grid
 from mpfc.model import Model
@@ -47,7 +47,8 @@ class Solver:
     laplacian
         "finite-difference" or "spectral".
     tol
-        A bound on the algebraic error that one step leaves in φ, in the maximum norm.
+        A bound on the algebraic error that one step leaves in φ, in the maximum norm. By default
+        1e-8 or, for an adaptive step, as much as its error in time warrants.
     threads
         The most threads to use. By default OMP_NUM_THREADS, or all the cores that
         this process may use. Results do not depend on it.
@@ -74,7 +75,7 @@ class Solver:
         scheme: str = "second-order",
         method: str | Multigrid = "auto",
         laplacian: str = "finite-difference",
-        tol: float = 1e-8,
+        tol: float = USUAL_TOL,
         threads: int | None = None,
     ) -> None:
         self._integrator = Integrator(

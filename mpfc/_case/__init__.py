@@ -20,6 +20,7 @@ from mpfc._space import machine
 from mpfc._space.fourier import LAPLACIANS
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
+from mpfc._stepping.settings import Usual
 from mpfc.grid import Grid
 from mpfc.model import Model, Pinning
 from mpfc.simulation import Simulation
@@ -175,6 +176,8 @@ def _text(case: Tables, folder: Path) -> str:
         tables["initial"] = {
             k: v for k, v in tables["initial"].items() if not isinstance(v, _checks.Scaled)
         }
+    if isinstance(case["solver"]["tol"], Usual) and isinstance(case["time"]["dt"], Adaptive):
+        del tables["solver"]["tol"]  # to name it would hold adaptive steps to it
     for table, key in _paths(tables):
         with suppress(ValueError):  # on another drive
             table[key] = os.path.relpath(Path(table[key]).resolve(), folder.resolve())

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import DTypeLike
 
-_BY_PATH = ("coarsest", "defect", "fields", "history", "smoother", "spectrum", "transfers")
+_BY_PATH = ("coarsest", "defect", "fields", "flux", "history", "smoother", "spectrum", "transfers")
 
 
 def _affinity() -> set[int]:
@@ -78,7 +78,16 @@ class Kernels:
     """The modules that are built for each vector path."""
 
     if TYPE_CHECKING:
-        from mpfc._core import coarsest, defect, fields, history, smoother, spectrum, transfers
+        from mpfc._core import (
+            coarsest,
+            defect,
+            fields,
+            flux,
+            history,
+            smoother,
+            spectrum,
+            transfers,
+        )
 
     def __init__(self, path: str) -> None:
         for name in _BY_PATH:

@@ -13,13 +13,13 @@ from mpfc._files import interaction
 from mpfc._space.slabs import Slabs
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
-from mpfc._stepping.settings import Settings
+from mpfc._stepping.settings import USUAL_TOL, Settings, Usual
 from mpfc._stepping.state import State
 from mpfc.grid import Grid
 from mpfc.model import Model, Pinning
 
 _VERSION = 2
-_STATE_NUMBERS = ("inspected_dt", "next_dt", "mean", "time", "time_round_off", "steps")
+_STATE_NUMBERS = ("error", "inspected_dt", "next_dt", "mean", "time", "time_round_off", "steps")
 _STATE_TUPLES = ("sizes", "drift", "forecast")
 
 
@@ -55,7 +55,7 @@ def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
         "model": vars(settings.model)
         | {"mobility": kind, "pinning": None, "interaction": described},
         "dt": settings.dt,
-        "options": settings.options,
+        "options": settings.options | ({"tol": None} if isinstance(settings.tol, Usual) else {}),
         "run": checkpoint.run,
     }
     arrays = {"phi": state.phi, "psi": state.psi}
@@ -114,10 +114,12 @@ def _parsed(file: Any, path: Path, comm: Any) -> Checkpoint:
         physics["mobility"] = array("mobility") if "mobility" in file else unsaved
     older = range(1, len(file["changes"]))
     changes = (array("changes/0"), *(array(f"changes/{age}").astype("f4") for age in older))
-    numbers = {name: file.attrs[name].item() for name in _STATE_NUMBERS}
+    stored = {"error": np.float64(0)} | dict(file.attrs)
+    numbers = {name: stored[name].item() for name in _STATE_NUMBERS}
     numbers |= {n: tuple(file.attrs[n].tolist()) for n in _STATE_TUPLES}
     state = State(array("phi"), array("psi"), changes, **numbers)
     options = description["options"]
+    options["tol"] = options["tol"] or USUAL_TOL
     if isinstance(options["method"], dict):
         options["method"] = Multigrid(**options["method"])
     dt = Adaptive(**dt) if isinstance(dt := description["dt"], dict) else dt

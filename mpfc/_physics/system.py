@@ -59,7 +59,16 @@ class System:
 
     def energies(self, phi: Field, psi: Field, change: Field) -> Energies:
         """`change` is φᵏ - φᵏ⁻¹, whose share of the modified energy is its `lag`."""
-        space, energy, inertia = self.space, self.energy, self.model.inertia
+        free, lag = self._free(phi, change)
+        pseudo = free + self._kinetic(phi, psi)
+        return Energies(free, pseudo, pseudo + (self.lag(change) if lag is None else lag))
+
+    def pseudo(self, phi: Field, psi: Field) -> float:
+        return self._free(phi, phi)[0] + self._kinetic(phi, psi)
+
+    def _free(self, phi: Field, change: Field) -> tuple[float, float | None]:
+        """With the lag, if a stencil gives that on the way."""
+        space, energy = self.space, self.energy
         stencil = space.has_stencil and energy.has_stencil and not energy.deficit
         sums = space.kernels.fields.energy_sums(space.mesh, energy, phi, change, stencil)
         free, lag = (total * space.cell_volume for total in sums)
@@ -67,9 +76,11 @@ class System:
             free += space.power(space.forward(phi), energy.operator) / 2
             if uniform := float(energy.operator(0.0)):
                 free += uniform * space.mean(phi) ** 2 * math.prod(space.grid.size) / 2
-            lag += self.lag(change)
-        pseudo = free + (inertia and inertia * self.mobility.inverse_norm_squared(phi, psi) / 2)
-        return Energies(free, pseudo, pseudo + lag)
+        return free, lag if stencil else None
+
+    def _kinetic(self, phi: Field, psi: Field) -> float:
+        inertia = self.model.inertia
+        return inertia and inertia * self.mobility.inverse_norm_squared(phi, psi) / 2
 
     def lag(self, change: Field) -> float:
         """¼ ∫ δ L₋ δ."""

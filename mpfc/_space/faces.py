@@ -16,21 +16,32 @@ def mean(space: Space, cells: Field) -> Field:
     return np.array([(cells + _next(space, cells, axis)) / 2 for axis in range(cells.ndim)])
 
 
-def gradient(space: Space, cells: Field) -> Field:
+def gradient(space: Space, cells: Field, out: Field | None = None) -> Field:
     """It is zero on a wall."""
-    faces = np.empty((cells.ndim, *cells.shape))
-    for axis, h in enumerate(space.grid.spacing):
-        values = _sharpened(space, cells, axis)
-        faces[axis] = (_next(space, values, axis) - values) / h
+    faces = np.empty((cells.ndim, *cells.shape)) if out is None else out
+    for axis, part in enumerate(faces):
+        _difference(space, part, cells, axis, to_faces=True)
     return faces
 
 
 def divergence(space: Space, faces: Field) -> Field:
     """Of a field that is zero on the walls."""
-    cells = np.zeros(faces.shape[1:])
-    for axis, (values, h) in enumerate(zip(faces, space.grid.spacing, strict=True)):
-        cells += _sharpened(space, values - _previous(space, values, axis), axis) / h
+    cells = space.doubles.take()
+    cells.fill(0)
+    for axis, part in enumerate(faces):
+        if space.has_stencil:
+            _difference(space, cells, part, axis, to_faces=False)
+        else:
+            _difference(space, term := np.zeros_like(cells), part, axis, to_faces=False)
+            cells += _sharpened(space, term, axis)
     return cells
+
+
+def _difference(space: Space, out: Field, values: Field, axis: int, to_faces: bool) -> None:
+    values = np.ascontiguousarray(_sharpened(space, values, axis) if to_faces else values)
+    of_three = 2 if axis == values.ndim - 1 else axis
+    scale = 1 / space.grid.spacing[axis]
+    space.kernels.flux.difference(space.mesh, out, values, of_three, scale, to_faces)
 
 
 def inverse_norm_squared(space: Space, weights: Field, cells: Field) -> float:
@@ -67,13 +78,4 @@ def _next(space: Space, cells: Field, axis: int) -> Field:
         np.moveaxis(rolled, axis, 0)[-1] = np.moveaxis(cells, axis, 0)[-1]
     if axis == 0:
         space.slabs.exchange((cells[:1], cells[-1:]), (np.empty_like(cells[:1]), rolled[-1:]))
-    return rolled
-
-
-def _previous(space: Space, faces: Field, axis: int) -> Field:
-    rolled = np.roll(faces, 1, axis)
-    if not space.periodic[axis]:
-        np.moveaxis(rolled, axis, 0)[0] = 0
-    if axis == 0:
-        space.slabs.exchange((faces[:1], faces[-1:]), (rolled[:1], np.empty_like(faces[:1])))
     return rolled

@@ -1,8 +1,6 @@
 """Steps that choose their own size.
 
-A step is taken as two halves, and checked against the same step taken whole. For a scheme of
-order p the halves' error is the gap between the two over 2ᵖ - 1. The halves are kept as they
-are, without extrapolation, so the energy law holds.
+`trial.py` takes a step and estimates its error. Here it is accepted or not, and the next is sized.
 """
 
 import math
@@ -11,12 +9,15 @@ from dataclasses import dataclass, replace
 from mpfc import _checks
 from mpfc._physics import System
 from mpfc._stepping.implicit import ConvergenceError, StepRecord
+from mpfc._stepping.landing import even_step
 from mpfc._stepping.state import State
 from mpfc._stepping.stepper import Stepper, naming_the_step
+from mpfc._stepping.trial import Trials
 
-_MARGIN, _MOST_GROWTH, _MOST_CUT = 0.85, 2.0, 0.2
+_MARGIN, _MOST_GROWTH, _MOST_CUT = 0.75, 2.0, 0.2
 # A size is kept while the ideal one is within these factors: equal steps are predicted best.
 _HELD = (0.9, 1.25)
+_NEAR = 8  # steps from a landing, from where they are made equal
 _DAMPING_ALLOWANCE = 5  # times `tol`: the ringing that the error check lets pass is a few `tol`
 
 
@@ -52,9 +53,10 @@ class Adaptive:
 
 
 def step(
-    stepper: Stepper, settings: Adaptive, system: System, start: State, remaining: float
+    trials: Trials, settings: Adaptive, system: System, start: State, to: float
 ) -> tuple[State, StepRecord]:
-    """One accepted step, no longer than `remaining`."""
+    """One accepted step, which does not pass `to`."""
+    stepper, remaining = trials.stepper, to - start.time
     usual = 3 * math.sqrt(settings.tol) / system.energy.spectrum.wavenumber**2
     wish = start.next_dt or settings.initial or usual
     wish, rejected = min(max(wish, settings.smallest), settings.largest), 0
@@ -64,18 +66,17 @@ def step(
             if rough:
                 return stepper.damped(system, replace(start, next_dt=wish), dt)
     while True:
-        # Two even steps to a landing are better than a full one and a sliver.
-        dt = remaining if remaining <= wish else min(wish, remaining / 2)
+        dt = wish if remaining > _NEAR * wish else even_step(start.time, to, wish, start.last_dt)
         with naming_the_step(start, dt):
             try:
-                state, record = _attempt(stepper, settings, system, start, dt)
+                state, record = trials.attempt(system, start, dt, settings.tol)
             except ConvergenceError:
                 if dt <= settings.smallest:
                     raise
                 factor = _MOST_CUT
             else:
                 assert record.error is not None
-                share = max(record.error / settings.tol, 1e-9)
+                share = max(trials.whole_error(state, dt) / settings.tol, 1e-9)
                 factor = _MARGIN * share ** (-1 / (stepper.scheme.order + 1))
                 if record.error <= settings.tol:
                     break
@@ -119,14 +120,3 @@ def _rung(size: float) -> float:
     """Round down to one of 16 sizes an octave, so that round-off does not change a run's steps."""
     fraction, exponent = math.frexp(size)
     return math.ldexp(math.floor(32 * fraction) / 32, exponent)
-
-
-def _attempt(
-    stepper: Stepper, settings: Adaptive, system: System, start: State, dt: float
-) -> tuple[State, StepRecord]:
-    state = start
-    for _ in range(2):
-        state, record = stepper.step(system, state, dt, on_trial=True, parts=2)
-    divisor = 2**stepper.scheme.order - 1
-    gap = stepper.gap(system, start, state, dt, tol=divisor * settings.tol / 2)
-    return state, replace(record, dt=dt, error=gap / divisor)

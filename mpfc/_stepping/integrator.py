@@ -12,9 +12,10 @@ from mpfc._stepping.cautions import Cautions
 from mpfc._stepping.implicit import StepRecord
 from mpfc._stepping.landing import even_step, slack
 from mpfc._stepping.schemes import SCHEMES
-from mpfc._stepping.settings import Settings
+from mpfc._stepping.settings import Settings, Usual
 from mpfc._stepping.state import State
 from mpfc._stepping.stepper import Stepper
+from mpfc._stepping.trial import Trials
 from mpfc.model import Model
 
 
@@ -33,6 +34,7 @@ class Integrator:
         self.stepper = Stepper(
             self.space, SCHEMES[settings.scheme], settings.method, settings.tol, self.cautions
         )
+        self._trials = Trials(self.stepper, may_loosen=isinstance(settings.tol, Usual))
 
     def set_model(self, model: Model) -> None:
         settings = replace(self.settings, model=model)
@@ -47,7 +49,7 @@ class Integrator:
         """One step that does not pass `to`."""
         dt = self.settings.dt
         if isinstance(dt, Adaptive):
-            return adaptive.step(self.stepper, dt, self.system, state, to - state.time)
+            return adaptive.step(self._trials, dt, self.system, state, to)
         return self.stepper(self.system, state, even_step(state.time, to, dt, state.last_dt))
 
     def towards(self, state: State, to: float) -> tuple[State, StepRecord | None]:

@@ -24,7 +24,11 @@ def weights(state: State, dt: float) -> tuple[float, ...]:
         return (0.0,)
     if len(state.sizes) == 1 or dt > 3 * min(state.sizes[:2]):
         return (min(dt / state.last_dt, 3.0),)
-    # Unequal steps follow the parabola through the last three states.
+    return parabola(state, dt)
+
+
+def parabola(state: State, dt: float) -> tuple[float, float]:
+    """The weights that follow the parabola through the last three states."""
     last, before = state.sizes[:2]
     bend = (dt + last) / (last + before)
     return dt / last * (1 + bend), -dt / before * bend

@@ -20,13 +20,13 @@ FINE = 1 / 64  # the c that picks the waves beyond a lattice's first harmonics
 _NOISY, _STILL_NOISY = 0.005, 0.0005
 # It is sharp if their μ anywhere is this large, relative to the amplitude of φ. Seeds and
 # slabs stay below; cut edges, dislocation cores and Voronoi boundaries are far above.
-_SHARP, _STILL_SHARP = 0.125, 0.01
+_SHARP, _NOISY_AND_SHARP, _STILL_SHARP = 0.125, 0.01, 0.003
 
 
 def is_rough(system: System, state: State, c: float) -> bool:
     noisy = _is_noisy(system, state, c)
     if noisy and not system.energy.is_one_mode:  # whose relaxed atoms can be as sharp as noise
-        return _is_sharp(system, state, c, _STILL_SHARP)
+        return _is_sharp(system, state, c, _NOISY_AND_SHARP)
     return noisy or _is_sharp(system, state, c, _STILL_SHARP if state.inspected_dt else _SHARP)
 
 

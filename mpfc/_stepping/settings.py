@@ -12,6 +12,13 @@ from mpfc.grid import Grid
 from mpfc.model import Model
 
 
+class Usual(float):
+    """A `tol` that the user has not asked for, and that adaptive steps may loosen."""
+
+
+USUAL_TOL = Usual(1e-8)
+
+
 @dataclass(frozen=True)
 class Settings:
     """A `Solver`'s arguments, checked singly and together."""
@@ -29,7 +36,8 @@ class Settings:
         _checks.instance("model", self.model, Model)
         _checks.choice("scheme", self.scheme, SCHEMES)
         _checks.choice("laplacian", self.laplacian, LAPLACIANS)
-        object.__setattr__(self, "tol", _checks.number("tol", self.tol, above=0))
+        if not isinstance(self.tol, Usual):
+            object.__setattr__(self, "tol", _checks.number("tol", self.tol, above=0))
         if not isinstance(self.dt, Adaptive):
             object.__setattr__(self, "dt", _checks.number("dt", self.dt, above=0))
         elif not SCHEMES[self.scheme].one_step:

@@ -30,6 +30,7 @@ class State:
     drift: tuple[float, float] = (0.0, 0.0)  # of the means of φ and ψ, for the next step to undo
     forecast: tuple[float, ...] = ()  # the weights of `changes` in a guess at the next one
     next_dt: float = 0.0  # what an adaptive step has proposed for the next
+    error: float = 0.0  # in time, of the last change, if an adaptive step made it
     inspected_dt: float = 0.0  # the longest step for which φ has been inspected for noise
 
     @classmethod
@@ -57,6 +58,11 @@ class State:
     @property
     def last_dt(self) -> float:
         return self.sizes[0]
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether an inspection has found that no step can leave φ ringing."""
+        return self.inspected_dt == np.inf
 
     def trend(self, dt: float) -> tuple[Field, float]:
         """A change, and how many of it φ would make in the next `dt` at its recent rate.

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -10,9 +10,11 @@ from functools import partial
 import numpy as np
 
 from mpfc import _checks
+from mpfc._checks import Field
 from mpfc._core.equations import Equations
 from mpfc._physics import System
 from mpfc._space import Space
+from mpfc._space.slabs import Array
 from mpfc._stepping import predictor, roughness, schemes
 from mpfc._stepping.cautions import Cautions
 from mpfc._stepping.implicit import ConvergenceError, Method, Multigrid, StepRecord
@@ -34,7 +36,7 @@ class Stepper:
         cautions: Cautions,
     ) -> None:
         self._space, self._kernels, self._mesh = space, space.kernels, space.mesh
-        self.scheme, self._tol, self._cautions = scheme, tol, cautions
+        self.scheme, self.tol, self._cautions = scheme, tol, cautions
         self._method = Method(space, method)
 
     def __call__(self, system: System, state: State, dt: float) -> tuple[State, StepRecord]:
@@ -75,9 +77,10 @@ class Stepper:
         scheme: Scheme | None = None,
         on_trial: bool = False,
         parts: int = 1,
+        tol: float | None = None,
     ) -> tuple[State, StepRecord]:
         """A step of `dt`, or one of its equal `parts`, which share the tolerance."""
-        dt, tol = dt / parts, max(self._tol / parts, 1e-20)
+        dt, tol = dt / parts, max((tol or self.tol) / parts, 1e-20)
         scheme, history = scheme or self.scheme, self._kernels.history
         order, recoil = scheme.order, scheme.recoil(system.model)
         v, phi, psi = (self._space.doubles.take() for _ in range(3))
@@ -101,9 +104,9 @@ class Stepper:
             v_total=equations.total,
         )  # fmt: skip
         round_off = sys.float_info.epsilon * largest
-        if self._tol < round_off:
+        if self.tol < round_off:
             raise ConvergenceError(
-                f"tol={self._tol:g} is below the round-off of phi, which is {round_off:.1e}"
+                f"tol={self.tol:g} is below the round-off of phi, which is {round_off:.1e}"
             )
 
         sizes = (dt, *state.sizes) if state.last_dt else (dt,)
@@ -119,6 +122,7 @@ class Stepper:
             time=time,
             time_round_off=math.fsum((state.time, state.time_round_off, dt, -time)),
             steps=state.steps + 1,
+            error=0.0,
             drift=(phi_mean - state.mean, psi_mean),
             forecast=predictor.fitted(history.sampled_products(self._mesh, changes[:alike]))
             if alike > 2
@@ -127,14 +131,23 @@ class Stepper:
 
     def gap(self, system: System, start: State, halves: State, dt: float, tol: float) -> float:
         """How far one step of `dt` ends from `halves`, in the maximum norm and to within `tol`."""
-        order, (v, *work) = self.scheme.order, (self._space.doubles.take() for _ in range(3))
-        aged = self._space.singles.take()
-        both = self._kernels.history.Prediction(self._mesh, aged, [1 / order] * 2, halves.changes)
-        both.source().over(self._mesh, v)
+        order, work = self.scheme.order, [self._space.doubles.take() for _ in range(2)]
+        v = self._combined([1 / order] * 2, halves.changes)
         guess, problem = v.copy(), self.scheme.problem(system, start, dt, True)
         self._method.solve(Equations(self._mesh, problem, v), (work[0], work[1]), tol / order, dt)
         v -= guess
         return order * self._space.largest(np.abs(v, out=v))
+
+    def surprise(self, start: State, end: State) -> float:
+        """How far a step ends from the parabola through the three states before."""
+        weights = [-weight for weight in predictor.parabola(start, end.last_dt)]
+        gap = self._combined([1, *weights], (*end.changes[:2], start.changes[1]))
+        return self._space.largest(np.abs(gap, out=gap))
+
+    def _combined(self, weights: Sequence[float], changes: Sequence[Array]) -> Field:
+        space = self._space
+        both = self._kernels.history.Prediction(self._mesh, space.singles.take(), weights, changes)
+        return both.source().over(self._mesh, space.doubles.take())
 
     def distance(self, state: State, other: State) -> float:
         return self._space.largest(np.abs(state.phi - other.phi))

@@ -83,10 +83,12 @@ def test_a_version_1_checkpoint_with_every_option_opens_whole():
     grid, model, phi, psi = solver.grid, solver.model, solver.phi, solver.psi
     assert (solver.dt, solver.time) == (mpfc.Adaptive(1e-2, largest=0.5), 2)
     assert np.array_equal(model.mobility, 1 + np.load(STORED / "weight.npy"))
-    half, exact = solver.step().dt / 2, phi
-    for _ in range(2):
-        change = reference.step(grid, model, "midpoint", half, exact, psi, 0, "spectral") - exact
-        exact, psi = exact + change, 2 * change / half - psi
+    dt, exact = solver.step().dt, phi
+    for _ in range(parts := round(dt / solver._state.last_dt)):
+        change = (
+            reference.step(grid, model, "midpoint", dt / parts, exact, psi, 0, "spectral") - exact
+        )
+        exact, psi = exact + change, 2 * change * parts / dt - psi
     np.testing.assert_allclose(solver.phi, exact, rtol=0, atol=1e-8)
 
 
@@ -111,12 +113,12 @@ def test_a_version_2_run_opens_whole_and_can_be_extended(tmp_path, no_summary):
 
     folder = shutil.copytree(stored, tmp_path / "old")
     assert not invoke("run", folder / "case.toml", "--resume", "--set", "time.end=4").exit_code
-    exact, rate, change = run.field(0), 0, 0
-    for step in range(1, 9):
-        change = (
-            reference.step(run.grid, model, "second-order", 0.5, exact, rate + 0 * exact, change)
-            - exact
-        )
+    exact, rate, change = run.field(0), np.zeros(run.grid.shape), 0
+    for _ in range(8):  # the first step damps the noise
+        new = reference.step(run.grid, model, "first-order", 1 / 16, exact, rate, 0)
+        exact, rate = new, 16 * (new - exact)
+    for step in range(2, 9):
+        change = reference.step(run.grid, model, "second-order", 0.5, exact, rate, change) - exact
         exact, rate = exact + change, 4 * change - rate
         if step % 2 == 0:
             np.testing.assert_allclose(mpfc.Run(folder).field(step // 2), exact, atol=1e-10)

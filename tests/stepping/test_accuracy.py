@@ -18,7 +18,7 @@ MOBILITIES = {
 }
 
 
-def exact(model, end, kind=reference.FD):
+def exact(model, end, kind=reference.FD, start=(SMOOTH, 0 * SMOOTH)):
     matrix = reference.laplacian_matrix(SMALL, kind).toarray()
     linear = matrix @ matrix + 2 * matrix + (1 - model.epsilon) * np.eye(len(matrix))
     slopes = [line.astype(float) for line in reference.derivatives(SMALL, kind)]
@@ -35,7 +35,7 @@ def exact(model, end, kind=reference.FD):
         psi = state[SMOOTH.size :]
         return np.concatenate([psi, (flow - model.beta * psi) / model.inertia])
 
-    start = np.concatenate([SMOOTH.ravel(), np.zeros(SMOOTH.size * bool(model.inertia))])
+    start = np.ravel(start[: 1 + bool(model.inertia)])
     final = solve_ivp(rate, (0, end), start, "DOP853", rtol=1e-9, atol=1e-11).y[:, -1]
     return final[: SMOOTH.size].reshape(SMALL.shape)
 
@@ -177,6 +177,21 @@ def test_the_local_error_estimate_is_true(scheme):
     assert np.abs(solver.phi - exact(model, record.dt)).max() == pytest.approx(
         record.error, rel=0.3
     )
+
+
+@pytest.mark.parametrize("inertia", [0, 1])
+@pytest.mark.parametrize("tol", [1e-3, 1e-5])
+def test_every_adaptive_step_errs_by_about_tol_at_most(inertia, tol):
+    """Against an integrator started from each step's own start, and through a quench."""
+    model = mpfc.Model(0.3, 0.9, inertia=inertia)
+    solver, errors = mpfc.Solver(SMALL, model, SMOOTH, mpfc.Adaptive(tol), scheme="midpoint"), []
+    for index in range(30):
+        if index == 20:
+            solver.model = mpfc.Model(0.5, 0.9, inertia=inertia)
+        start, record = (solver.phi, solver.psi), solver.step()
+        errors.append(np.abs(solver.phi - exact(solver.model, record.dt, start=start)).max())
+    assert max(errors) < 1.5 * tol
+    assert np.median(errors) > 0.05 * tol
 
 
 def with_landings(dt, intervals, end, model=None, scheme="second-order"):

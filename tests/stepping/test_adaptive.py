@@ -113,3 +113,52 @@ def test_a_simulation_resumes_with_its_own_mobility_function(tmp_path, no_summar
 def test_refusals_give_the_reason(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+@pytest.mark.parametrize("inertia", [0, 1])
+@pytest.mark.parametrize("tol", [3e-2, 1e-3])
+def test_loosely_solved_steps_cost_less_and_never_raise_the_energy(inertia, tol):
+    costs = []
+    for options in ({}, {"tol": 1e-8}):
+        solver = make(mpfc.Adaptive(tol), replace(MODEL, inertia=inertia), **options)
+        energies, records = [solver.energies().pseudo], []
+        while solver.time < 30_000:  # long after it has come to rest
+            records.append(solver.step())
+            energies.append(solver.energies().pseudo)
+        assert np.diff(energies).max() < 1e-12
+        costs.append(sum(record.iterations for record in records if record.dt > 1))
+    assert costs[0] < 0.6 * costs[1]
+
+
+def test_a_loose_step_that_raises_the_energy_is_solved_again(monkeypatch):
+    monkeypatch.setattr("mpfc._stepping.trial._SHARE", 1e9)
+    solver = make(mpfc.Adaptive(0.3, largest=1e4), replace(MODEL, inertia=0))
+    energies = []
+    for _ in range(150):
+        solver.step()
+        energies.append(solver.energies().pseudo)
+    assert np.diff(energies).max() < 1e-12
+
+
+def test_steps_that_output_keeps_short_are_solved_as_well_as_they_deserve():
+    start = make(1)
+    start.advance(300)
+    fields = []
+    for options in ({}, {"tol": 1e-11}):
+        solver = mpfc.Solver(
+            GRID, MODEL, start.phi, mpfc.Adaptive(1e-2), psi=start.psi, scheme="midpoint", **options
+        )
+        for time in range(1, 200):
+            solver.advance(time / 2)
+        fields.append(solver.phi)
+    assert np.abs(fields[0] - fields[1]).max() < 1e-4
+
+
+@pytest.mark.parametrize("options", [{}, {"tol": 1e-8}])
+def test_a_checkpoint_knows_whether_tol_was_asked_for(tmp_path, options):
+    solver = make(mpfc.Adaptive(), **options)
+    solver.step(20)
+    solver.save(tmp_path / "state.h5")
+    loaded = mpfc.Solver.load(tmp_path / "state.h5")
+    assert loaded.step(10) == solver.step(10)
+    assert np.array_equal(loaded.phi, solver.phi)

@@ -6,7 +6,7 @@ The unknown is the flux j through the cell faces, with  v = momentum psi + ∇·
 
 so no equation in ∇·(M∇) has to be solved along the way. Conjugate gradients are
 preconditioned by the same problem with the mobility at its largest, which is 1, and a
-constant dG/dv. That takes three transforms, and the iterations grow as the square
+constant dG/dv. That takes two filters, and the iterations grow as the square
 root of the contrast.
 """
 
@@ -26,70 +26,59 @@ _ROUND_OFF = 2.0**-48
 
 def solve(space: Space, equations: Equations, tol: float) -> list[float]:
     """Improve v in place until its error is below `tol`. Returns the residuals."""
-    with np.errstate(all="ignore"):  # an overflow is reported as a failed step
-        _iterate(space, equations, tol, descent := Descent(tol, equations.problem.convex))
-    return descent.residuals
-
-
-def _iterate(space: Space, equations: Equations, tol: float, descent: Descent) -> None:
     problem, v = equations.problem, equations.v
-    space.kernels.defect.slopes(equations)
-    c, total = problem.diffusion, space.total
-    drag = (1 / problem.mobility - 1) / c  # beyond the preconditioner's
-    coasting = problem.momentum * problem.psi
-    v -= space.mean(v - coasting)
-    residual, inverse, first = _start(space, problem, v), None, 0.0
-    noise = _ROUND_OFF * space.largest(np.abs(residual))
-    while True:
-        slopes = space.kernels.defect.slopes(equations)
-        if inverse is not None:
-            inverse.slopes = slopes
-        if inverse is None or not inverse.still_fits():
-            inverse, last_product = Preconditioner(space, problem, slopes), math.inf
-            direction = image = last_correction = np.zeros_like(residual)
-            change = np.zeros_like(v)
+    descent, slopes = Descent(tol, problem.convex), space.kernels.defect.slopes(equations)
+    with np.errstate(all="ignore"):  # an overflow is reported as a failed step
+        v -= space.mean(v) - problem.momentum * space.mean(problem.psi)
+        noise = math.inf
+        while True:
+            residual, before = _start(space, problem, v), noise
+            noise = _ROUND_OFF * space.largest(np.abs(residual))
+            inverse = Preconditioner(space, problem, slopes)
+            while not _descend(space, equations, inverse, residual, descent, tol):
+                inverse = Preconditioner(space, problem, inverse.slopes)
+            # A rough start's residual can be so large that its round-off calls for a fresh one.
+            slopes, gain = inverse.slopes, math.sqrt(problem.diffusion / inverse.curvature())
+            if noise * gain <= tol or noise > before / 10:
+                return descent.residuals
 
-        # The correction to j, and its divergence.
+
+def _descend(
+    space: Space,
+    equations: Equations,
+    inverse: Preconditioner,
+    residual: Field,
+    descent: Descent,
+    tol: float,
+) -> bool:
+    """Whether v is solved. If not, the preconditioner has ceased to fit."""
+    problem, v, c = equations.problem, equations.v, equations.problem.diffusion
+    gradient, last_product = np.empty_like(residual), math.inf
+    arrays = np.zeros((3, *residual.shape)), np.zeros_like(v)
+    search = space.kernels.flux.Search(equations, inverse.shift, residual, *arrays)
+    # From the residual's divergence: the correction's, and the potential whose gradient it holds.
+    spread_of, potential_of = (
+        inverse.filter([c * symbol], float) for symbol in (ONE, problem.stiffness + inverse.shift)
+    )
+    while inverse.still_fits():
         divergence = faces.divergence(space, residual)
-        spread = inverse.filter([c * ONE], float)([divergence])
-        spread -= space.mean(spread)  # round-off, but times c
-        potential = inverse.filter([c * (problem.stiffness + inverse.shift)], float)([divergence])
-        correction = c * (residual + faces.gradient(space, potential))
+        potential = potential_of([divergence])
+        product, overlap = search.correct(faces.gradient(space, potential, gradient))
 
         # This bounds the error's Euclidean norm, and so its largest entry.
-        product = total((residual * correction).sum(axis=0))
         error = math.sqrt(abs(product) * (1 + inverse.leftover(0)) / inverse.curvature())
         descent.note(error, error)
-        first = first or error
-        # ψ is v over the step, so even a tiny step has to get what the flux adds to v right.
-        if error <= tol and error <= 1e-12 * first + 1e-4 * space.largest(np.abs(v - coasting)):
-            if noise * math.sqrt(c / inverse.curvature()) <= tol:
-                return
-            # A rough start's residual was so large that its round-off matters.
-            residual, inverse, before = _start(space, problem, v), None, noise
-            noise = _ROUND_OFF * space.largest(np.abs(residual))
-            noise *= noise < before / 10
-            continue
+        if error <= tol:  # ψ is v over the step, so a tiny one must get the flux's share right too
+            share = space.largest(np.abs(v - problem.momentum * problem.psi))
+            if error <= 1e-4 * share + 1e-12 * descent.residuals[0]:
+                return True
 
-        overlap = total((residual * last_correction).sum(axis=0))
-        memory = max(0.0, (product - overlap) / last_product)
-        direction, image = correction + memory * direction, residual + memory * image
-        change, u = spread + memory * change, problem.phi + v
-        resistance = image + drag * direction
-        # The rise of G(v) - shift v at distance t, by powers of t.
-        slope, bend, twist = problem.energy.rise(u, v, problem.secant)
-        rise = [
-            (slope - inverse.shift) * change,
-            bend * change * change,
-            twist * change * change * change,
-        ]
-        cubic = [total(change * term) for term in rise]
-        cubic[0] += total((direction * resistance).sum(axis=0))
-        t = descent.distance(product, *cubic)
-        v += t * change
-        pushed = faces.gradient(space, rise[0] + t * (rise[1] + t * rise[2]))
-        residual = residual + t * (pushed - resistance)
-        last_correction, last_product = correction, product
+        spread = spread_of([divergence], divergence)  # its mean is round-off, but times c
+        cubic = search.turn(spread, space.mean(spread), max(0, (product - overlap) / last_product))
+        inverse.slopes = search.move(descent.distance(product, *cubic), potential)
+        search.settle(faces.gradient(space, potential, gradient))
+        last_product = product
+    return False
 
 
 def _start(space: Space, problem: Problem, v: Field) -> Field:

@@ -68,7 +68,7 @@ class StepRecord:
         steps. The residuals are those of the last.
     error, rejected
         For an adaptive step, the estimate of its error in time, and how many longer
-        ones were tried first. The residuals are those of its second half.
+        ones were tried first. If it was taken as two halves, the residuals are the second's.
     """
 
     dt: float
