@@ -32,21 +32,19 @@ def suits(shape: Sequence[int]) -> bool:
 
 
 class Modes:
-    """In one precision. The methods are those of `general.Modes`."""
+    """In the precision of `pool`. The methods are those of `general.Modes`."""
 
-    def __init__(self, grid: Grid, kind: str, slabs: Slabs, mesh: Mesh, dtype: DTypeLike) -> None:
+    def __init__(self, grid: Grid, kind: str, slabs: Slabs, mesh: Mesh, pool: Pool) -> None:
+        self._slabs, self._pool, dtype = slabs, pool, pool.dtype
         self._kernels = kernels = _core.kernels().in_precision(dtype).filter
-        self._slabs, lanes = slabs, kernels.BUNDLE
-        self._fields = Pool((slabs.planes, *grid.shape[1:]), dtype)
-        axes = zip(
-            three_axes(grid.shape, 1), three_axes(geometry.periodic(grid), True), strict=True
-        )
-        self._filter = kernels.Filter(mesh, [_line(*axis, np.dtype(dtype)) for axis in axes])
+        counts, periodic = three_axes(grid.shape, 1), three_axes(geometry.periodic(grid), True)
+        lines = [_line(*axis, dtype) for axis in zip(counts, periodic, strict=True)]
+        self._filter, lanes = kernels.Filter(mesh, lines), kernels.BUNDLE
         self._shares = slabs.columns(self._filter.shape[0])
         own = self._shares[slabs.rank]
-        self._local = self._whole = Pool(self._filter.shape, dtype)
-        if slabs.count > 1:
-            self._whole = Pool((own.stop - own.start, grid.shape[0], lanes), dtype)
+        self._whole = (own.stop - own.start, grid.shape[0], lanes)
+        pool.reserve(self._filter.shape)
+        pool.reserve(self._whole)
 
         first, middle, last = three_axes(fourier.by_axis(grid, kind), np.zeros(1))
         blocks = np.pad(last, (0, -len(last) % lanes), "edge").reshape(-1, 1, lanes)
@@ -91,20 +89,20 @@ class Modes:
         return self._kernels.Gain(numerator, denominator, *self._eigenvalues, table)
 
     def _from_rows(self, source: Source) -> Array:
-        local = self._local.take()
+        local = self._pool.take(self._filter.shape)
         self._filter.rows_in(source, local)
         if self._slabs.count == 1:
             return local
-        whole = self._whole.take()
+        whole = self._pool.take(self._whole)
         self._slabs.swap(*self._pieces(local, whole))
         return whole
 
     def _to_rows(self, whole: Array, sink: Any) -> Any:
         local = whole
         if self._slabs.count > 1:
-            local = self._local.take()
+            local = self._pool.take(self._filter.shape)
             self._slabs.swap(*reversed(self._pieces(local, whole)))
-        sink = self._fields.take() if sink is None else sink
+        sink = self._pool.take() if sink is None else sink
         self._filter.rows_out(local, sink)
         return sink
 

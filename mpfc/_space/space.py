@@ -47,15 +47,17 @@ class Space:
             min((float(e[1]) for e in along if e.size > 1), default=math.inf),
             sum(float(e.max()) for e in along),
         )
+        self.doubles, self.singles = Pool(self.shape), Pool(self.shape, np.float32)
         self.is_fused = fused.suits(grid.shape)
         self._double: fused.Modes | general.Modes
         self._single: fused.Modes | general.Modes
         given = grid, kind, self.slabs, self.mesh
         if self.is_fused:
-            self._double, self._single = (fused.Modes(*given, t) for t in (np.float64, np.float32))
+            self._double, self._single = (
+                fused.Modes(*given, p) for p in (self.doubles, self.singles)
+            )
         else:
             self._double = self._single = general.Modes(*given)
-        self.doubles, self.singles = Pool(self.shape), Pool(self.shape, np.float32)
 
     def coarsened(self, shape: Sequence[int]) -> "Space":
         """The same box and cuts, with half as many cells along some axes."""
