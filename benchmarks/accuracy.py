@@ -67,13 +67,13 @@ def race_rows(truth):
     fields = {}
     works = {n: lambda n=n: fields.update({n: runs[n][0](steps[n], 4)}) for n in runs}
     times = race(works, 3)
-    for name, target in zip(runs, ("", "2×, 10×", "3×, 10×"), strict=True):
+    for name in runs:
         error, ratio = (
             relative_error(fields[name], np.tile(truth, (4, 4))),
             times[name] / min(times.values()),
         )
         assert error <= 1.01 * GOAL
-        yield name, steps[name], f"{error:.1e}", duration(times[name]), f"**{ratio:.1f}×**", target
+        yield name, steps[name], f"{error:.1e}", duration(times[name]), f"**{ratio:.1f}×**"
 
 
 def draw(truth):
@@ -83,7 +83,7 @@ def draw(truth):
         ("first-order", fixed("first-order", 1e-6), (25, 100, 400, 1600)),
         ("second-order", fixed("second-order", 1e-6), (25, 100, 400, 1600)),
         ("midpoint", fixed("midpoint", 1e-6), (25, 50, 100, 200, 400)),
-        ("midpoint, adaptive", lambda tol: ours(mpfc.Adaptive(tol), scheme="midpoint", tol=1e-6),
+        ("midpoint, adaptive", lambda tol: ours(mpfc.Adaptive(tol), scheme="midpoint"),
          (1e-2, 1e-3, 1e-4, 1e-5)),
     ):  # fmt: skip
         errors = [relative_error(run(setting), truth) for setting in settings]
@@ -96,5 +96,5 @@ def draw(truth):
 def report():
     truth = (4 * exponential(2000, shift=0.25) - exponential(1000, shift=0.25)) / 3
     draw(truth)
-    heading = ["MPFC, 512²", "Steps", "Error", "Time", "Over ours", "Least, aim"]
+    heading = ["MPFC, 512²", "Steps", "Error", "Time", "Over ours"]
     return table(heading, race_rows(truth))

@@ -1,52 +1,49 @@
-"""From noise to late coarsening: adaptive steps against the best fixed step that is as accurate."""
+"""Long coarsening: the fastest adaptive run against the fastest fixed step, at the same error."""
 
 import functools
 
 import numpy as np
-from common import MODEL, duration, seconds, table
+from common import duration, race, relative_error, table
+from spectral import MODEL, WIDTH, frozen
 
 import mpfc
 
-GRID = mpfc.Grid((128, 128), 128 * 0.785)
-TIMES = np.geomspace(40, 20_000, 30).round()
+END, GOAL = 4000, 5e-3
+GRID = mpfc.Grid((128, 128), 128 * WIDTH)
 
 
-@functools.cache
-def start():
-    """The noise once its ringing has died. Before that, only the first step's size matters."""
-    phi = mpfc.initial.noise(GRID, 0.25, 0.1)
-    solver = mpfc.Solver(GRID, MODEL, phi, mpfc.Adaptive(1e-5), scheme="midpoint")
-    solver.advance(20)
-    return solver.phi, solver.psi
+def run(phi, dt, **options):
+    solver = mpfc.Solver(GRID, MODEL, phi, dt, scheme="midpoint", laplacian="spectral", **options)
+    solver.advance(END)
+    return solver
 
 
-def curve(dt, times=TIMES, tol=1e-5):
-    (phi, psi), energies = start(), []
-    solver = mpfc.Solver(GRID, MODEL, phi, dt, psi=psi, scheme="midpoint", tol=tol)
-    for time in times:
-        solver.advance(time)
-        energies.append(solver.energies().pseudo)
-    return np.array(energies), solver.steps
+def row(seed):
+    start = functools.partial(run, frozen(seed))
+    truth = start(0.25, tol=1e-9).phi
+
+    def first_good(settings):
+        """The first of some ever finer runs that is accurate enough, if any."""
+        for work in settings:
+            if relative_error((solver := work()).phi, truth) <= GOAL:
+                return {(solver.dt, solver.steps, work): work}
+        return {}
+
+    tols = 10 ** np.arange(-1, -5.1, -0.25)
+    runs = first_good(functools.partial(start, mpfc.Adaptive(tol)) for tol in tols)
+    for tol in (3e-3, 1e-3, 1e-4):
+        runs |= first_good(
+            functools.partial(start, dt, tol=tol) for dt in 16 * 0.9 ** np.arange(26)
+        )
+    ((adaptive, steps, _), time), *others = race(runs, 5).items()
+    (dt, count, _), fixed = min(others, key=lambda pair: pair[1])
+    return (
+        seed,
+        f"`tol={adaptive.tol:.1e}`: {steps} steps, {duration(time)}".replace("e-0", "e-"),
+        f"`dt={dt:.2g}`: {count:,} steps, {duration(fixed)}",
+        f"**{fixed / time:.1f}×**",
+    )
 
 
 def report():
-    truth, _ = curve(mpfc.Adaptive(1e-6), tol=1e-8)
-
-    def error(energies):
-        return np.abs(energies - truth[: len(energies)]).max() / np.ptp(truth)
-
-    def row(name, dt):
-        results = []
-        time = seconds(lambda: results.extend(curve(dt)))
-        return name, results[1], error(results[0]), time
-
-    lines, ladder = [], (round(8 * 0.9**rung, 2) for rung in range(45))
-    for tol in ("1e-3", "1e-4"):
-        adaptive = row(f"`Adaptive(tol={tol})`", mpfc.Adaptive(float(tol)))
-        # Only the early errors decide the fixed step, which can but favour it.
-        dt = next(dt for dt in ladder if error(curve(dt, TIMES[:9])[0]) <= adaptive[2])
-        for name, steps, gap, time in (adaptive, row(f"`dt={dt}`", dt)):
-            ratio = f"**{time / adaptive[3]:.1f}×**"
-            lines.append((name, f"{steps:,}", f"{gap:.1e}", duration(time), ratio))
-    heading = ["`midpoint`, `tol=1e-5`", "Steps", "Error of the energy", "Time", "Over adaptive"]
-    return table(heading, lines)
+    return table(["Seed", "`Adaptive`", "The best fixed step", "Over adaptive"], map(row, range(5)))

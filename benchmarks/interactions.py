@@ -1,15 +1,16 @@
 """What an iteration costs with each interaction, and how many an XPFC step takes."""
 
 import time
-from itertools import islice, product
+from itertools import product
 from unittest import mock
 
 import numpy as np
 from common import duration, label, table
 
 import mpfc
+from mpfc._core.equations import Equations
+from mpfc._stepping.implicit import transform
 from mpfc._stepping.implicit.preconditioner import Preconditioner
-from mpfc._stepping.implicit.transform import Transforms
 from mpfc.interactions import Peaks, Tabulated, xpfc
 
 K = np.linspace(0, 8, 400)
@@ -22,15 +23,17 @@ INTERACTIONS = {
 
 
 def one_iteration(solver):
-    """The median time of a conjugate-gradient iteration, at a step so long that all take those."""
-    integrator, marks = solver._integrator, []
-    problem = integrator.stepper.scheme.problem(integrator.system, solver._state, 100)
-    v, *work = (integrator.space.doubles.take() for _ in range(3))
-    v[...] = 0
+    """Of conjugate gradients, from two solves of a step so long that all take those."""
+    integrator, found = solver._integrator, []
+    space = integrator.space
+    problem = integrator.stepper.scheme.problem(integrator.system, solver._state, 20)
+    v, *work = (space.doubles.take() for _ in range(3))
     with mock.patch.object(Preconditioner, "allows", return_value=True):  # single precision
-        for _ in islice(Transforms(integrator.space)._iterate(problem, v, work, 1e-12), 12):
-            marks.append(time.perf_counter())
-    return np.median(np.diff(marks)[2:])
+        for tol in (1, 1e-4):
+            v[...], start = 0, time.perf_counter()
+            count = len(transform.solve(space, Equations(space.mesh, problem, v), work, tol))
+            found.append((time.perf_counter() - start, count))
+    return np.divide(*np.diff(found, axis=0)[0])
 
 
 def share_of_a_step(solver):

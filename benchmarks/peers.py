@@ -84,17 +84,7 @@ def report():
         2,
     )
     assert all(relative_error(phi, np.tile(truth, (4, 4))) < 1.01 * GOAL for phi in fields.values())
-    rows = [
-        (
-            "Spectral",
-            steps,
-            times["ours"],
-            f"ComFiT {best}",
-            theirs[best],
-            times["theirs"],
-            "2×, 10×",
-        )
-    ]
+    rows = [("Spectral", steps, times["ours"], f"ComFiT {best}", theirs[best], times["theirs"])]
 
     truth = ours("finite-difference", 1000, tol=1e-9)
     assert relative_error(by_pypde(1)[0](END), truth) < GOAL
@@ -104,15 +94,7 @@ def report():
     )
     times = race({"ours": lambda: ours("finite-difference", steps, 4), "theirs": lambda: run(1)}, 3)
     rows += [
-        (
-            "Finite differences",
-            steps,
-            times["ours"],
-            "py-pde Euler",
-            count,
-            END * times["theirs"],
-            "30×, 100×",
-        )
+        ("Finite differences", steps, times["ours"], "py-pde Euler", count, END * times["theirs"])
     ]
 
     lines = [
@@ -121,13 +103,12 @@ def report():
             f"{n} steps, {duration(own)}",
             f"{peer}: {m:,} steps, {duration(other)}",
             f"**{other / own:.1f}×**",
-            aim,
         )
-        for kind, n, own, peer, m, other, aim in rows
+        for kind, n, own, peer, m, other in rows
     ]
     return (
         table(
-            ["PFC, 512 × 504", "mpfc `midpoint`, `tol=1e-4`", "Peer", "Over ours", "Least, aim"],
+            ["PFC, 512 × 504", "mpfc `midpoint`, `tol=1e-4`", "Peer", "Over ours"],
             lines,
         )
         + f"\n\nAt small steps, mpfc's spectral field and ComFiT's differ by a relative {gap:.0e}."

@@ -16,8 +16,11 @@ from common import DOCS
 
 PARTS = (
     "steps",
+    "filters",
+    "methods",
     "interactions",
     "accuracy",
+    "spectral",
     "peers",
     "adaptive",
     "resolution",
@@ -30,6 +33,7 @@ PARTS = (
 def report(part):
     # The searches for the longest step that is accurate enough pass through some that are not.
     warnings.filterwarnings("ignore", "with dt=.* the stabiliser")
+    warnings.filterwarnings("ignore", "fitted_grid sized")  # py-pde shares ComFiT's box
     return import_module(part).report()
 
 

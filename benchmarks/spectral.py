@@ -32,27 +32,31 @@ class Work(NamedTuple):
         return np.tile(self.tile, [self.copies if whole else 1] * self.tile.ndim)
 
 
+def frozen(seed):
+    """A polycrystal on 128² cells, just grown from a noisy liquid."""
+    grid = mpfc.Grid((128, 128), 128 * WIDTH)
+    phi = mpfc.initial.noise(grid, -0.25, 0.1, seed=seed)
+    return ours(phi, 200, 200, 1e-8)()
+
+
 def works():
     flat, solid = mpfc.Grid((128, 128), 128 * WIDTH), mpfc.Grid([64] * 3, 64 * WIDTH)
     growth = -three_grains(flat)
     centres = np.multiply([(0.3, 0.3, 0.3), (0.75, 0.7, 0.8)], solid.size)
     bcc = mpfc.initial.seeds(solid, -0.285, MODEL.epsilon, centres=centres, radius=10)
-    liquid = mpfc.Solver(flat, MODEL, mpfc.initial.noise(flat, -0.25, 0.1), 1, scheme="first-order")
-    liquid.step(10)
     return [
         Work("Growth, 512², to 1e-3", growth, 4, 100, 1e-3),
         Work("Growth, 512², to 1e-2", growth, 4, 100, 1e-2),
         Work("Growth, 128³, to 1e-3", bcc, 2, 100, 1e-3),
-        Work("Coarsening, 128², to 1e-2", liquid.phi, 1, 4000, 1e-2),
+        Work("Coarsening, 128², to 1e-2", frozen(seed=0), 1, 4000, 1e-2),
     ]
 
 
-def ours(phi, end, steps, tol, adaptive=None):
-    grid = mpfc.Grid(phi.shape, len(phi) * WIDTH)
-    dt = adaptive or end / steps
+def ours(phi, end, steps, tol):
+    grid, options = mpfc.Grid(phi.shape, len(phi) * WIDTH), {"laplacian": "spectral", "tol": tol}
 
     def run():
-        solver = mpfc.Solver(grid, MODEL, phi, dt, scheme="midpoint", laplacian="spectral", tol=tol)
+        solver = mpfc.Solver(grid, MODEL, phi, end / steps, scheme="midpoint", **options)
         solver.advance(end)
         return solver.phi
 
@@ -131,15 +135,15 @@ def tuned(work):
     def error(make, settings, steps):
         return relative_error(make(tile, end, steps, *settings)(), truth)
 
-    guess = round(end / 3)
-    least = fewest(functools.partial(error, ours, [goal / 100]), goal, guess, 8 * guess)
+    guess = round(end / 6)
+    least = fewest(functools.partial(error, ours, [goal / 100]), goal, guess, 16 * guess)
     mine = []
     for tol in goal * np.array([0.1, 0.3, 1, 3, 5]):  # with a loose one, more steps may not help
         ladder = (math.ceil(least * factor) for factor in (0.9, 0.95, 1, 1.05, 1.1))
         mine += islice(((n, tol) for n in ladder if error(ours, [tol], n) <= goal), 1)
     best = {}  # by order; more steps than the best so far are not worth trying
     for order, shift in product((2, 4), (0.25, 0.35, 0.45)):
-        most, settings = best.get(order, [64 * guess])[0], (order, shift)
+        most, settings = best.get(order, [128 * guess])[0], (order, shift)
         if n := fewest(functools.partial(error, theirs, settings), goal, min(guess, most), most):
             best[order] = n, *settings
     return truth, mine, list(best.values())

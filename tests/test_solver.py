@@ -142,9 +142,11 @@ def test_a_uniform_liquid_stays_as_it_is(method):
 @pytest.mark.parametrize(
     ("shape", "spacing", "dt", "expected"),
     [
-        ((1000, 1000), 0.39, 10, "multigrid"),
-        ((1000, 1000), 0.39, 1, "transform"),
-        ((256, 256), 0.39, 1, "transform"),
+        ((508, 508), 0.39, 10, "multigrid"),
+        ((508, 508), 0.39, 0.3, "transform"),
+        ((506, 506), 0.39, 10, "transform"),
+        ((1000, 1000), 0.39, 10, "transform"),
+        ((254, 254), 0.39, 1, "transform"),
         ((256, 256), 0.39, 0.1, "transform"),
         ((256, 256), 0.1, 1, "transform"),
         ((32, 32), 0.39, 1, "transform"),

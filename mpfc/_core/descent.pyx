@@ -9,7 +9,7 @@ from mpfc._core.bounds cimport Bounds
 
 # The error bound is proved in the mean square; this carries it over to the maximum norm.
 cdef double SAFETY = 3
-cdef double JUMPS_PAY = 0.2  # while their rate is below this
+cdef double JUMPS_PAY = 0.35  # while their rate is below this
 cdef int MOST_ITERATIONS = 20000, MOST_ON_TRIAL = 5000
 SINGLE, DOUBLE = 2.0**-22, 2.0**-51  # the relative round-off of a filter
 ROUND_OFF_SHARE = 1.0 / 16  # of the tolerance, for the first filter; later ones add far less

@@ -5,7 +5,6 @@ Unlike a polynomial's, they learn the fast modes that a large step leaves ringin
 """
 
 import numpy as np
-from scipy.linalg import lapack  # NumPy's wrappers would add a tenth to a small grid's step
 
 from mpfc._checks import Field
 from mpfc._stepping.state import State
@@ -47,7 +46,7 @@ def fitted(products: Field) -> tuple[float, ...]:
         return ()
     older, unit = products[1:, 1:], _UNIT[: len(products) - 1, : len(products) - 1]
     for ridge in (1e-15, 1e-11, 1e-7, 1e-3):
-        *_, solution, singular = lapack.dgesv(older + ridge * size * unit, products[0, 1:])
-        if not singular and sum(map(abs, fit := solution.tolist())) < _MOST_GAIN:
+        fit = np.linalg.solve(older + ridge * size * unit, products[0, 1:]).tolist()
+        if sum(map(abs, fit)) < _MOST_GAIN:
             return tuple(fit)
     return ()
