@@ -65,9 +65,8 @@ def test_the_examples_in_docstrings(name):
 
 @pytest.mark.parametrize("source", sorted(ROOT.glob("mpfc/_core/*.pyx")), ids=lambda p: p.stem)
 def test_each_compiled_module_has_what_its_stub_declares(source):
-    module = getattr(_core.kernels(), source.stem, None) or import_module(
-        f"mpfc._core.{source.stem}"
-    )
+    builds = vars(_core.kernels()) | vars(_core.kernels().in_precision("float32"))
+    module = builds.get(source.stem) or import_module(f"mpfc._core.{source.stem}")
     for node in ast.parse(source.with_suffix(".pyi").read_text(encoding="utf-8")).body:
         if isinstance(node, ast.AnnAssign):
             assert hasattr(module, node.target.id)

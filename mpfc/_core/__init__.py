@@ -22,8 +22,8 @@ def _affinity() -> set[int]:
 def _import_schedule() -> ModuleType:
     """Import the module that starts OpenMP.
 
-    GNU OpenMP's idle threads spin for milliseconds by default, on the cores that
-    SciPy's transforms need next. It reads this setting once, as it is loaded.
+    GNU OpenMP's idle threads spin for milliseconds by default, on cores that
+    SciPy or another run needs next. It reads this setting once, as it is loaded.
 
     Under OMP_PROC_BIND it also ties the caller to one core. That is undone, or SciPy's threads
     and every child process would share that core. OpenMP's own threads stay bound.

@@ -1,12 +1,10 @@
-from typing import TypeAlias
-
 import numpy as np
 from numpy.typing import NDArray
 
 from mpfc._core.equations import Equations
 from mpfc._core.mesh import Mesh
 
-_Field: TypeAlias = NDArray[np.float64]
+_Field = NDArray[np.float64]
 
 def difference(
     mesh: Mesh, out: _Field, values: _Field, axis: int, scale: float, to_faces: bool

@@ -191,7 +191,9 @@ cdef inline void fold(Line line, const Bundle* z, Bundle* modes, Py_ssize_t stri
         modes[k * n // 2 * stride] = scaled(z[line.place[k * n // 2]], line.weights[0].re)
 
 
-cdef inline void unfold(Line line, const Bundle* modes, Py_ssize_t stride, Bundle* z) noexcept nogil:
+cdef inline void unfold(
+    Line line, const Bundle* modes, Py_ssize_t stride, Bundle* z
+) noexcept nogil:
     cdef Py_ssize_t k, n = line.length
     cdef Bundle even, odd
     for k in range(1, (n + 1) // 2):

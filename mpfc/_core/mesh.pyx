@@ -24,7 +24,8 @@ cdef void* first_of(array, Py_ssize_t cells, int itemsize) except NULL:
     cdef Py_buffer view
     PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
     cdef void* first = view.buf
-    cdef bint fits = view.len == cells * itemsize and view.format == (b"d" if itemsize == 8 else b"f")
+    cdef bytes code = b"d" if itemsize == 8 else b"f"
+    cdef bint fits = view.len == cells * itemsize and view.format == code
     PyBuffer_Release(&view)
     if not fits:
         raise ValueError(f"expected {cells} floating-point numbers of {itemsize} bytes")

@@ -114,7 +114,7 @@ def _parsed(file: Any, path: Path, comm: Any) -> Checkpoint:
         physics["mobility"] = array("mobility") if "mobility" in file else unsaved
     older = range(1, len(file["changes"]))
     changes = (array("changes/0"), *(array(f"changes/{age}").astype("f4") for age in older))
-    stored = {"error": np.float64(0)} | dict(file.attrs)
+    stored: dict[str, Any] = {"error": np.float64(0)} | dict(file.attrs)
     numbers = {name: stored[name].item() for name in _STATE_NUMBERS}
     numbers |= {n: tuple(file.attrs[n].tolist()) for n in _STATE_TUPLES}
     state = State(array("phi"), array("psi"), changes, **numbers)

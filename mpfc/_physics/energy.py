@@ -89,12 +89,11 @@ class Energy:
         offset = u - self.centre
         return self.quartic * (offset * (offset * offset + v * v) + self.centre**3)
 
-    def rise(self, u: Any, v: Any = 0.0, secant: float = 0.0) -> tuple[Any, Any, Any]:
-        """The coefficients of t, t² and t³ in G(u + t, secant (v + t)), for a secant of 0 or 1."""
-        u, quartic = u - self.centre, self.quartic
+    def rise(self, phi: Any) -> tuple[Any, Any, Any]:
+        """The coefficients of t, t² and t³ in P'(φ + t)."""
+        offset, quartic = phi - self.centre, self.quartic
         linear = self.alpha + (0 if self.pinning is None else 2 * self.pinning.weight)
-        slope = quartic * (3 * u * u + secant * v * (v + 2 * u)) + linear
-        return slope, quartic * (3 * u + secant * (u + 2 * v)), quartic * (1 + secant)
+        return 3 * quartic * offset * offset + linear, 3 * quartic * offset, quartic
 
     def uniform(self, mean: Any) -> tuple[Any, Any]:
         """A liquid's free energy per volume, and its μ."""

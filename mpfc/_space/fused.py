@@ -59,20 +59,19 @@ class Modes:
 
     def inverse(self, spectrum: Array) -> Array:
         self._filter.columns(spectrum, None, forward=False, inverse=True)
-        return self._to_rows(spectrum, None)
+        field: Array = self._to_rows(spectrum, None)
+        return field
 
     def multiply(self, spectrum: Array, numerator: Symbol, denominator: Symbol) -> None:
         gain = self._gain(numerator, denominator)
         self._filter.columns(spectrum, gain, forward=False, inverse=False)
 
     def power(self, spectrum: Array, numerator: Symbol, denominator: Symbol) -> float:
-        return self._filter.power(spectrum, self._gain(numerator, denominator))
+        return float(self._filter.power(spectrum, self._gain(numerator, denominator)))
 
     def filter(self, numerators: Sequence[Symbol], denominator: Symbol, dtype: DTypeLike) -> Filter:
-        gains, columns = (
-            [self._gain(each, denominator) for each in numerators],
-            self._filter.columns,
-        )
+        gains = [self._gain(each, denominator) for each in numerators]
+        columns = self._filter.columns
 
         def apply(sources: Sequence[Source], sink: Source | None = None) -> Any:
             total = None
@@ -139,8 +138,8 @@ def _line(count: int, periodic: bool, dtype: np.dtype[Any]) -> _Line:
     quarters = (8 * modes + count) // (2 * count)
     twiddles = np.exp(-0.5j * np.pi * (4 * modes - quarters * count) / count)
     twiddles *= np.array([1, -1j, -1, 1j])[quarters % 4]
-    tables = (each.view(float).astype(dtype) for each in (twiddles, weights))
-    return _Line(np.array([*radices, 1], np.intc), *tables, place, periodic)
+    twiddles, weights = (each.view(float).astype(dtype) for each in (twiddles, weights))
+    return _Line(np.array([*radices, 1], np.intc), twiddles, weights, place, periodic)
 
 
 def _radices(count: int) -> list[int]:

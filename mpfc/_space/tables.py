@@ -23,6 +23,7 @@ class Tables:
     def __init__(self, first: Field, others: Field, dtype: DTypeLike = np.float64) -> None:
         self._parts, self._dtype = (first, others), np.dtype(dtype)
         self._function: Any = None
+        self._spread: Any = None
 
     def of(self, *symbols: Symbol) -> Any:
         """The function of the symbols' term at every mode, or None if they have none."""
@@ -52,8 +53,7 @@ class Tables:
             values = np.empty([len(each) for each in self._sets])
             for block, x in self._blocks():
                 values[block] = term.function(np.sqrt(x))
-            self._function, self._distinct = term.function, values
-            self._spread: Any = None
+            self._function, self._distinct, self._spread = term.function, values, None
         return self._distinct
 
     @cached_property

@@ -147,7 +147,8 @@ class Stepper:
     def _combined(self, weights: Sequence[float], changes: Sequence[Array]) -> Field:
         space = self._space
         both = self._kernels.history.Prediction(self._mesh, space.singles.take(), weights, changes)
-        return both.source().over(self._mesh, space.doubles.take())
+        total: Field = both.source().over(self._mesh, space.doubles.take())
+        return total
 
     def distance(self, state: State, other: State) -> float:
         return self._space.largest(np.abs(state.phi - other.phi))

@@ -24,10 +24,9 @@ def test_the_force_is_the_slope_of_the_potentials_chord():
     np.testing.assert_allclose(ENERGY.force(PHI, V), chord, atol=1e-12)
 
 
-@pytest.mark.parametrize("secant", [0, 1])
-def test_the_rise_is_the_forces_taylor_series(secant):
-    slope, bend, twist = ENERGY.rise(PHI, V, secant)
-    expected = ENERGY.force(PHI + 0.7, secant * (V + 0.7)) - ENERGY.force(PHI, secant * V)
+def test_the_rise_is_the_forces_taylor_series():
+    slope, bend, twist = ENERGY.rise(PHI)
+    expected = ENERGY.force(PHI + 0.7) - ENERGY.force(PHI)
     np.testing.assert_allclose(0.7 * (slope + 0.7 * (bend + 0.7 * twist)), expected)
 
 
@@ -61,12 +60,12 @@ def test_the_kernels_have_the_same_energy(kernels, secant, lead, backward):
     problem = Problem(ENERGY, PHI, 0 * PHI, CHANGE, 0.4, 0, lead, secant, backward)
     residual, work = np.empty((2, *GRID.shape))
     _, slopes = kernels.defect.residual(
-        Equations(space.mesh, problem, V.copy()), residual, V.astype("f4"), work
+        Equations(space.mesh, problem, V.copy()), V.astype("f4"), residual, work, True
     )
     mu = ENERGY.force(u, secant * V) + space.apply(ENERGY.convex, u)
     mu -= space.apply(ENERGY.concave, PHI + lead * CHANGE + backward * V)
     np.testing.assert_allclose(residual, 0.4 * space.laplacian(mu) - V, atol=1e-11)
-    slope = ENERGY.rise(u, V, secant)[0]
+    slope = ENERGY.force(u + 1e-20j, secant * (V + 1e-20j)).imag / 1e-20  # by a complex step
     assert slopes == pytest.approx((slope.min(), slope.max()), rel=1e-13)
 
     system = System(space, MODEL)

@@ -18,6 +18,8 @@ GRIDS = [
     ((7, 2), (N, N)),
     ((26, 12, 10), (P, N, P)),
     ((13, 9, 8), (N, P, N)),
+    ((14, 9, 10), (N, P, N)),  # the compiled filter takes this, the first and the next
+    ((30, 8), (P, N)),  # with too few columns for every rank to have one
 ]
 SETTINGS = [
     {"method": "multigrid"},

@@ -22,6 +22,7 @@ from mpfc._checks import Field
 from mpfc._core.descent import DOUBLE, ROUND_OFF_SHARE, SINGLE, Descent
 from mpfc._core.equations import Equations
 from mpfc._space import ONE, Space
+from mpfc._space.fourier import Filter
 from mpfc._space.slabs import Array
 from mpfc._stepping.implicit.preconditioner import Preconditioner
 
@@ -51,7 +52,8 @@ class Tools:
         self._use(residual)
 
     def _use(self, residual: Array) -> None:
-        self.is_double, self._filter = residual.itemsize == 8, None
+        self.is_double = residual.itemsize == 8
+        self._filter: Filter | None = None
         kernels = self._space.kernels.in_precision(residual.dtype)
         self.search = kernels.search.Search(self._equations, residual, self.inverse.shift)
 
