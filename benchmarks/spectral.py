@@ -27,6 +27,8 @@ class Work(NamedTuple):
     copies: int
     end: float
     goal: float
+    # More steps, by these factors, must do too: coarsening can end near the truth by luck.
+    finer: tuple[float, ...] = (1,)
 
     def start(self, whole):
         return np.tile(self.tile, [self.copies if whole else 1] * self.tile.ndim)
@@ -48,7 +50,10 @@ def works():
         Work("Growth, 512², to 1e-3", growth, 4, 100, 1e-3),
         Work("Growth, 512², to 1e-2", growth, 4, 100, 1e-2),
         Work("Growth, 128³, to 1e-3", bcc, 2, 100, 1e-3),
-        Work("Coarsening, 128², to 1e-2", frozen(seed=0), 1, 4000, 1e-2),
+        *(
+            Work(f"Coarsening, 128², to 1e-2, seed {n}", frozen(n), 1, 4000, 1e-2, (1, 1.3, 1.7))
+            for n in range(3)
+        ),
     ]
 
 
@@ -133,7 +138,8 @@ def tuned(work):
     truth = ours(tile, end, max(500, 2 * round(end)), 1e-8)()
 
     def error(make, settings, steps):
-        return relative_error(make(tile, end, steps, *settings)(), truth)
+        runs = (make(tile, end, round(factor * steps), *settings) for factor in work.finer)
+        return np.max([relative_error(run(), truth) for run in runs])
 
     guess = round(end / 6)
     least = fewest(functools.partial(error, ours, [goal / 100]), goal, guess, 16 * guess)
@@ -170,21 +176,19 @@ def in_a_new_process(function, *arguments):
         return fresh.submit(function, *arguments).result()
 
 
-def rows():
-    for work in works():
-        settings = in_a_new_process(tuned, work)
-        for cores in (1, 2):
-            (own, (steps, tol)), (other, (count, order, _)) = in_a_new_process(
-                timed, work, *settings, cores
-            )
-            yield (
-                work.title,
-                cores,
-                f"{steps:,} steps, `tol={tol:.0e}`, {duration(own)}".replace("e-0", "e-"),
-                f"{count:,} of order {order}, {duration(other)}",
-                f"**{other / own:.1f}×**",
-            )
+def row(work):
+    """The settings are those that won on one core."""
+    settings = in_a_new_process(tuned, work)
+    races = [in_a_new_process(timed, work, *settings, cores) for cores in (1, 2)]
+    (_, (steps, tol)), (_, (count, order, _)) = races[0]
+    return (
+        work.title,
+        f"{steps:,}, `tol={tol:.0e}`".replace("e-0", "e-"),
+        f"{count:,}, order {order}",
+        *(f"{duration(own)}, **{other / own:.1f}×**" for (own, _), (other, _) in races),
+    )
 
 
 def report():
-    return table(["PFC", "Cores", "mpfc `midpoint`", "Exponax", "Over ours"], rows())
+    heading = ["PFC, and Exponax's time over ours", "Our steps", "Its steps", "One core", "Two"]
+    return table(heading, map(row, works()))
