@@ -1,17 +1,23 @@
 """Guesses a step's change as a weighted sum of those before it.
 
-The weights are those that would best have predicted the last change, by least squares.
+The weights are those that would best have predicted a recent change, by least squares.
 Unlike a polynomial's, they learn the fast modes that a large step leaves ringing.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from mpfc._checks import Field
+from mpfc._space import Space
+from mpfc._space.slabs import Array
 from mpfc._stepping.state import State
 
 _MOST_CHANGES = 8
 # Larger weights than this have fitted a one-off event, such as a quench.
 _MOST_GAIN = 100
+# The steps for which a full set of weights serves. On a small grid a fit costs a tenth of a step.
+_REFIT = 4
 _UNIT = np.eye(_MOST_CHANGES)
 
 
@@ -37,6 +43,15 @@ def lengths(sizes: tuple[float, ...]) -> tuple[int, int]:
     """How many of the newest steps are of one size, and how many changes are worth keeping."""
     alike = next((age for age, size in enumerate(sizes) if size != sizes[0]), len(sizes))
     return alike, min(max(alike, 2), _MOST_CHANGES)
+
+
+def forecast(space: Space, before: State, changes: Sequence[Array]) -> tuple[float, ...]:
+    """The weights for another step like the one from `before`. The `changes` are of that size."""
+    if len(changes) < 3:
+        return ()
+    if len(before.forecast) == len(changes) - 1 and before.steps % _REFIT:
+        return before.forecast
+    return fitted(space.kernels.history.sampled_products(space.mesh, changes))
 
 
 def fitted(products: Field) -> tuple[float, ...]:

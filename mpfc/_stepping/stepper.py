@@ -124,9 +124,7 @@ class Stepper:
             steps=state.steps + 1,
             error=0.0,
             drift=(phi_mean - state.mean, psi_mean),
-            forecast=predictor.fitted(history.sampled_products(self._mesh, changes[:alike]))
-            if alike > 2
-            else (),
+            forecast=predictor.forecast(self._space, state, changes[:alike]),
         ), record
 
     def gap(self, system: System, start: State, halves: State, dt: float, tol: float) -> float:
