@@ -16,6 +16,7 @@ from common import (
 )  # fmt: skip
 from exponential import Exponential
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 import mpfc
 from mpfc._space.machine import default_threads
@@ -89,6 +90,8 @@ def draw(truth):
         errors = [relative_error(run(setting), truth) for setting in settings]
         ax.loglog([seconds(functools.partial(run, s)) for s in settings], errors, "o-", label=name)
     ax.set(xlabel="seconds", ylabel="relative error at t = 100")
+    ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
+    ax.tick_params("x", which="minor", labelbottom=False)
     ax.legend()
     figure.savefig(DOCS / "images" / "schemes.png", dpi=100)
 

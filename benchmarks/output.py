@@ -35,7 +35,8 @@ def share_of_output(folder, steps):
 
 
 def memory_over_a_long_run(folder):
-    settings = {"grid.shape": [64, 64], "time.end": 10_000, "time.dt": 1, "output.every": 10}
+    settings = {"grid.shape": [64, 64], "grid.size": 50, "time.end": 10_000, "output.every": 10}
+    settings |= {"initial.centres": [[25, 25]], "initial.orientations": [0]}
     simulation = mpfc.load_case("grains", folder, overrides=settings, progress=False)
 
     sizes = []

@@ -58,10 +58,12 @@ def works():
 
 
 def ours(phi, end, steps, tol):
-    grid, options = mpfc.Grid(phi.shape, len(phi) * WIDTH), {"laplacian": "spectral", "tol": tol}
+    """With no `steps` they are adaptive, and `tol` is theirs."""
+    grid = mpfc.Grid(phi.shape, len(phi) * WIDTH)
+    options = {"dt": end / steps, "tol": tol} if steps else {"dt": mpfc.Adaptive(tol)}
 
     def run():
-        solver = mpfc.Solver(grid, MODEL, phi, end / steps, scheme="midpoint", **options)
+        solver = mpfc.Solver(grid, MODEL, phi, scheme="midpoint", laplacian="spectral", **options)
         solver.advance(end)
         return solver.phi
 
@@ -147,6 +149,10 @@ def tuned(work):
     for tol in goal * np.array([0.1, 0.3, 1, 3, 5]):  # with a loose one, more steps may not help
         ladder = (math.ceil(least * factor) for factor in (0.9, 0.95, 1, 1.05, 1.1))
         mine += islice(((n, tol) for n in ladder if error(ours, [tol], n) <= goal), 1)
+    for tol in 10 ** np.arange(-1, -4, -0.5):
+        if all(error(ours, [tol / factor**3], 0) <= goal for factor in work.finer):
+            mine.append((0, tol))
+            break
     best = {}  # by order; more steps than the best so far are not worth trying
     for order, shift in product((2, 4), (0.25, 0.35, 0.45)):
         most, settings = best.get(order, [128 * guess])[0], (order, shift)
@@ -183,7 +189,7 @@ def row(work):
     (_, (steps, tol)), (_, (count, order, _)) = races[0]
     return (
         work.title,
-        f"{steps:,}, `tol={tol:.0e}`".replace("e-0", "e-"),
+        (f"{steps:,}, `tol={tol:.0e}`" if steps else f"`Adaptive({tol:.0e})`").replace("e-0", "e-"),
         f"{count:,}, order {order}",
         *(f"{duration(own)}, **{other / own:.1f}×**" for (own, _), (other, _) in races),
     )
