@@ -29,6 +29,7 @@ nav:
   - parameters.md
   - schemes.md
   - initial.md
+  - mechanics.md
   - cases.md
   - output.md
   - analysis.md

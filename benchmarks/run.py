@@ -23,6 +23,7 @@ PARTS = (
     "spectral",
     "peers",
     "adaptive",
+    "mechanics",
     "resolution",
     "ranks",
     "analysis",

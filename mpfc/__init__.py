@@ -21,9 +21,12 @@ if TYPE_CHECKING:
     from mpfc._run.settings import Output
     from mpfc._stepping.adaptive import Adaptive
     from mpfc._stepping.implicit import ConvergenceError, Multigrid, StepRecord
+    from mpfc._stepping.relaxation import Relaxed, relax
     from mpfc._version import __version__
     from mpfc.grid import Grid
+    from mpfc.loads import Grips, Stretch
     from mpfc.model import Model, Pinning
+    from mpfc.ramp import Ramp
     from mpfc.simulation import Simulation
     from mpfc.solver import Solver
 
@@ -34,19 +37,24 @@ _HOMES = {
     "Energies": "_physics",
     "Every": "_run.schedule",
     "Grid": "grid",
+    "Grips": "loads",
     "Model": "model",
     "Multigrid": "_stepping.implicit",
     "Output": "_run.settings",
     "PhaseDiagram": "_physics.phases",
     "Pinning": "model",
+    "Ramp": "ramp",
+    "Relaxed": "_stepping.relaxation",
     "Run": "_run.run",
     "Simulation": "simulation",
     "Solver": "solver",
     "StepRecord": "_stepping.implicit",
+    "Stretch": "loads",
     "UnitCell": "_physics.unit_cell",
     "__version__": "_version",
     "load_case": "_case",
     "phase_diagram": "_physics.phases",
+    "relax": "_stepping.relaxation",
     "unit_cell": "_physics.unit_cell",
 }
 
@@ -57,15 +65,19 @@ __all__ = [
     "Energies",
     "Every",
     "Grid",
+    "Grips",
     "Model",
     "Multigrid",
     "Output",
     "PhaseDiagram",
     "Pinning",
+    "Ramp",
+    "Relaxed",
     "Run",
     "Simulation",
     "Solver",
     "StepRecord",
+    "Stretch",
     "UnitCell",
     "__version__",
     "analysis",
@@ -74,6 +86,7 @@ __all__ = [
     "load_case",
     "phase_diagram",
     "plot",
+    "relax",
     "unit_cell",
 ]
 

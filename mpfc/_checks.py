@@ -96,6 +96,20 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
     raise error(f"{name} cannot be {reprlib.repr(value)}; {suggest(str(value), choices)}")
 
 
+def axis(value: object) -> str:
+    """The name of an axis, from that in either case or from its number."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and value in (0, 1, 2):
+        return "xyz"[int(value)]
+    return choice("axis", value.strip().lower() if isinstance(value, str) else value, (*"xyz",))
+
+
+def axis_of(name: str, axes: int) -> int:
+    """Its number, on a grid of so many axes."""
+    if name not in (present := "xyz"[:axes]):
+        raise ValueError(f"axis cannot be {name!r}, as the grid has only {' and '.join(present)}")
+    return present.index(name)
+
+
 def suggest(word: str, choices: Collection[str]) -> str:
     """The nearest of the choices, if one is near, and the whole list."""
     listed = ", ".join(repr(choice) for choice in choices)

@@ -1,6 +1,7 @@
 """The run loop."""
 
 import math
+import reprlib
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -13,6 +14,7 @@ from mpfc._run.settings import Origin, Output
 from mpfc._space.slabs import Slabs
 from mpfc._stepping.implicit import ConvergenceError
 from mpfc._stepping.landing import slack
+from mpfc.loads import Grips, Stretch
 from mpfc.solver import Solver
 
 if TYPE_CHECKING:
@@ -32,9 +34,12 @@ class Simulation:
         The simulated time at which to stop. It can be raised to run on.
     output
         An `Output`, to write a run's folder.
+    load
+        A `Stretch` or `Grips`. A later simulation's load of the same kind and place carries on
+        from this one. A step without a load lets the sample go, in the box that it has reached.
     steady
         Stop early once φ changes by less than this per unit time in every cell,
-        and is not picking up speed.
+        is not picking up speed, and any load has stopped for good.
     wall_time
         Stop after this many seconds, ready to be resumed.
     progress
@@ -57,6 +62,7 @@ class Simulation:
         end: float,
         *,
         output: Output | None = None,
+        load: Stretch | Grips | None = None,
         steady: float | None = None,
         wall_time: float | None = None,
         progress: bool = True,
@@ -74,6 +80,10 @@ class Simulation:
         self._recorder: Recorder | None = None
         self._called_at = -1
         self._stop_asked = False
+        if not (load is None or isinstance(load, Stretch | Grips)):
+            raise TypeError(f"load must be an mpfc.Stretch or mpfc.Grips, got {reprlib.repr(load)}")
+        self._load = load
+        solver._under(load, self._end)  # noqa: SLF001
 
     @property
     def solver(self) -> Solver:
@@ -84,6 +94,11 @@ class Simulation:
     def output(self) -> Output | None:
         """What is written, and where."""
         return self._output
+
+    @property
+    def load(self) -> Stretch | Grips | None:
+        """What is done to the sample."""
+        return self._load
 
     @property
     def end(self) -> float:
@@ -116,6 +131,7 @@ class Simulation:
         others SystemExit, or the program's own handler is called.
         """
         deadline, self._stop_asked = time.monotonic() + self._wall_time, False
+        self._solver._state, self._drive = self._solver._under(self._load, self._end)  # noqa: SLF001
         with signals.deferred() as received, ExitStack() as stack:
             if self._output is not None:
                 self._open(self._output, stack)
@@ -184,7 +200,7 @@ class Simulation:
         timers += self._recorder.timers if self._recorder else ()
         landing = min((timer.next_time(self._solver.time) for timer in timers), default=math.inf)
         to = landing if landing < self._end - slack(self._end) else self._end
-        self._solver._step_towards(to)  # noqa: SLF001
+        self._solver._step_towards(to, self._load)  # noqa: SLF001
 
     def _serve(self, first: bool) -> str | None:
         """Do what is due at this state. Returns the reason, if it is the last."""
@@ -211,9 +227,9 @@ class Simulation:
         if self._solver.time >= self._end:
             return "end"
         state = self._solver._state  # noqa: SLF001
-        if self._steady is not None and state.is_steady(self._steady, self._slabs):
-            return "steady"
-        return None
+        if self._steady is None or self._drive.fastest(state.time):
+            return None
+        return "steady" if state.is_steady(self._steady, self._slabs) else None
 
     def __repr__(self) -> str:
         where = "" if self._output is None else f", into {self._output.folder}"

@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Self, overload
 
 from numpy.typing import ArrayLike
@@ -11,14 +12,17 @@ from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._files import checkpoint
 from mpfc._files.checkpoint import Checkpoint
-from mpfc._physics import Energies
+from mpfc._physics import Energies, System, stress
+from mpfc._space import geometry
 from mpfc._stepping import landing
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid, StepRecord
 from mpfc._stepping.integrator import Integrator
+from mpfc._stepping.loading import Drive
 from mpfc._stepping.settings import USUAL_TOL, Settings
 from mpfc._stepping.state import FIELDS, State
 from mpfc.grid import Grid
+from mpfc.loads import Grips, Stretch
 from mpfc.model import Model
 
 
@@ -112,13 +116,41 @@ class Solver:
             record = self._step_towards(to) or record
         return record
 
-    def _step_towards(self, to: float) -> StepRecord | None:
-        self._state, record = self._integrator.towards(self._state, to)
+    def _step_towards(self, to: float, load: Stretch | Grips | None = None) -> StepRecord | None:
+        self._state, record = self._integrator.towards(self._state, to, load)
         return record
+
+    def _under(self, load: Stretch | Grips | None, end: float) -> tuple[State, Drive]:
+        """The state with that load on, if it can be carried out until `end`."""
+        state, drive = self._integrator.loaded(self._state, load), self._integrator.drive(load)
+        drive.check(state, max(end, self.time), 0 if isinstance(self.dt, Adaptive) else self.dt)
+        return state, drive
+
+    def _readings(self) -> dict[str, float]:
+        return self._integrator.drive(self._state.load).readings(self._state)
+
+    def stretch(self, strain: float | Sequence[float]) -> None:
+        """Multiply each side by 1 + its strain, and carry φ along at the same mean density.
+
+        `strain` is one number for all axes, or one for each. `grid` is then the new box.
+        """
+        self._state = self._integrator.stretched(self._state, strain)
+
+    def stress(self) -> Field:
+        """The mean stress, as a symmetric array (axes, axes). Tension is positive.
+
+        It is the derivative of the free energy per volume in a strain that carries φ along, as
+        `stretch` does. So it leaves out the pressure of a box that keeps its mass, and the pins.
+        """
+        return stress.mean(self._system, self.phi)
+
+    @property
+    def _system(self) -> System:
+        return self._integrator.system_of(self._state)
 
     def energies(self) -> Energies:
         """The free, pseudo and modified energies."""
-        return self._integrator.system.energies(self.phi, self.psi, self._state.changes[0])
+        return self._system.energies(self.phi, self.psi, self._state.changes[0])
 
     def mass(self) -> float:
         """The integral of φ over the box."""
@@ -143,7 +175,7 @@ class Solver:
     @property
     def mu(self) -> Field:
         """The chemical potential of `phi`. Under MPI all ranks must ask, and each gets its slab."""
-        return _checks.frozen(self._integrator.system.mu(self.phi))
+        return _checks.frozen(self._system.mu(self.phi))
 
     @property
     def time(self) -> float:
@@ -158,7 +190,8 @@ class Solver:
     @property
     def grid(self) -> Grid:
         """The box and its cells."""
-        return self._integrator.settings.grid
+        first, size = self._integrator.settings.grid, self._state.size
+        return first if size in ((), first.size) else geometry.resized(first, size)
 
     @property
     def dt(self) -> float | Adaptive:
@@ -176,7 +209,7 @@ class Solver:
 
     @model.setter
     def model(self, model: Model) -> None:
-        self._integrator.set_model(model)
+        self._integrator.set_model(model, self._state)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in (*FIELDS, "time", "steps", "grid"):
@@ -210,11 +243,15 @@ class Solver:
         return solver
 
     def _checkpoint(self) -> Checkpoint:
-        return Checkpoint(self._integrator.settings, self._state)
+        settings = self._integrator.settings
+        return Checkpoint(
+            replace(settings, grid=self.grid) if self._state.size else settings, self._state
+        )
 
     def _restore(self, saved: Checkpoint) -> None:
         """Take a run's model, step and state, and keep the other settings."""
-        self.model, self.dt, self._state = saved.settings.model, saved.settings.dt, saved.state
+        self.model, self.dt = saved.settings.model, saved.settings.dt
+        self._state = replace(saved.state, size=saved.settings.grid.size)
 
     def __getstate__(self) -> tuple[Checkpoint, int | None]:
         return self._checkpoint(), self._integrator.threads

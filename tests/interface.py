@@ -69,6 +69,8 @@ def case_keys():
     }
     kinds = ("modes", "peaks", "tabulated", "xpfc")
     tables |= {f"model.interaction ({k})": schema.interaction_table({"kind": k})[1] for k in kinds}
+    tables |= {f"load ({k})": schema.load_table({"kind": k})[1] for k in ("stretch", "grips")}
+    tables |= {f"initial.{name}": schema.cut_table(name) for name in schema.CUTS}
     tables |= {f"initial ({k})": schema.initial_table({"kind": k})[1] for k in schema.KINDS}
     for section, table in tables.items():
         for key, field in table.model_fields.items():

@@ -79,16 +79,34 @@ def test_the_surface_has_grown_only_on_purpose():
     released = {key for path in RELEASES for key in json.loads(path.read_text(encoding="utf-8"))}
     new = {key for key in interface().keys() - released if key.startswith("mpfc.")}
     outermost = {key for key in new if key.rpartition(".")[0] not in new}
-    assert {re.sub(r"mpfc\.(model\.|solver\.)?", "", key) for key in outermost} == {
+    assert {
+        re.sub(r"mpfc\.(model\.|solver\.|simulation\.|loads\.|ramp\.)?", "", key)
+        for key in outermost
+    } == {
         "AccuracyWarning",
+        "Grips",
         "Model.cubic",
         "Model.interaction",
         "Model.quartic",
         "PhaseDiagram",
+        "Ramp",
+        "Relaxed",
+        "Run.grid_of",
         "Run.model",
+        "Simulation.load",
         "Solver.mu",
+        "Solver.stress",
+        "Solver.stretch",
+        "Stretch",
         "UnitCell",
+        "analysis.stress",
+        "initial.embedded_grain",
+        "initial.notch",
+        "initial.void",
         "interactions",
         "phase_diagram",
+        "plot.stress",
+        "plot.stress_strain",
+        "relax",
         "unit_cell",
     }

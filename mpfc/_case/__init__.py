@@ -10,8 +10,9 @@ from typing import Any
 import tomli_w
 
 from mpfc import _checks, initial
-from mpfc._case import document, models, schema
+from mpfc._case import document, mechanics, models, schema
 from mpfc._case.document import Tables
+from mpfc._files import load as stored_load
 from mpfc._run import folder as run_folder
 from mpfc._run import identity
 from mpfc._run.schedule import Every
@@ -26,7 +27,7 @@ from mpfc.model import Model, Pinning
 from mpfc.simulation import Simulation
 from mpfc.solver import Solver
 
-_ORDER = ["grid", "model", "initial", "time", "solver", "output"]
+_ORDER = ["grid", "model", "initial", "load", "time", "solver", "output"]
 
 
 def load_case(
@@ -97,7 +98,9 @@ def _resolved(tables: Tables, base: Path) -> Tables:
     shared["lattice"] = grid.get("lattice") if fitted else None
     kind, keys = schema.initial_table(tables.get("initial"))
     given = schema.checked("initial", tables["initial"], keys, shared)
-    case["initial"] = {"kind": kind} | given | {"kind": kind}
+    case["initial"] = {"kind": kind} | given | {"kind": kind} | mechanics.cuts(given)
+    if "load" in tables:
+        case["load"] = mechanics.load(tables["load"])
     if fitted:
         shared["lattice"] = given.get("lattice")
         case["grid"] = schema.checked("grid", grid, schema.FITTED_GRID, shared)
@@ -119,7 +122,7 @@ def _resolved(tables: Tables, base: Path) -> Tables:
             table = schema.checked(f"{section}.{key}", case[section][key], keys)
             with _blaming({f"{section}.{key}": table}):
                 case[section][key] = build(**table)
-    return {name: case[name] for name in _ORDER}
+    return {name: case[name] for name in _ORDER if name in case}
 
 
 def _build(case: Tables, place: Output, progress: bool, comm: Any) -> Simulation:
@@ -153,14 +156,19 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> Simulation
             mobility = initial.file(grid, mobility)
         model = replace(model, pinning=pinning, mobility=mobility)
     with _blaming({"initial": start}):
-        arguments = {key: value for key, value in start.items() if key != "kind"}
+        arguments = {
+            key: value for key, value in start.items() if key not in ("kind", *schema.CUTS)
+        }
         phi = schema.KINDS[start["kind"]](
             grid, **arguments, **models.for_state(model, case["model"], start)
         )
+    phi = mechanics.cut(grid, phi, start)
     with _blaming({"time": time, "solver": case["solver"], "model": case["model"]}):
         solver = Solver(grid, model, phi, time["dt"], scheme=time["scheme"], **case["solver"])
+    with _blaming({name: case[name] for name in ("load", "time") if name in case}):
         stops = {key: time[key] for key in ("end", "steady", "wall_time")}
-        simulation = Simulation(solver, **stops, output=output, progress=progress)
+        load = stored_load.built(case["load"]) if "load" in case else None
+        simulation = Simulation(solver, **stops, output=output, load=load, progress=progress)
     # A path may differ from one machine to the next, so it is no part of the run's identity.
     keys = {f"initial.{key}": value for key, value in _plain(start).items() if key != "path"}
     if "path" in start:

@@ -13,21 +13,23 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, create_model
 
 from mpfc import _checks, initial, interactions
-from mpfc._files import interaction
+from mpfc._files import interaction, load
 from mpfc._run.schedule import Every
 from mpfc._run.settings import Output
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
 from mpfc.grid import Grid
 from mpfc.model import Model
+from mpfc.ramp import Ramp
 from mpfc.simulation import Simulation
 from mpfc.solver import Solver
 
-# Every function of `mpfc.initial` that starts from a grid makes a state on it.
+CUTS: dict[str, Any] = {"void": initial.void, "notch": initial.notch}
+# Every other function of `mpfc.initial` that starts from a grid makes a state on it.
 KINDS = {
     name: function
     for name, function in inspect.getmembers(initial, inspect.isfunction)
-    if next(iter(inspect.signature(function).parameters)) == "grid"
+    if next(iter(inspect.signature(function).parameters)) == "grid" and name not in CUTS
 }
 _NAMES = {
     "beyond",
@@ -39,6 +41,7 @@ _NAMES = {
     "linearization",
     "method",
     "precision",
+    "sides",
 }
 _COUNTS = {"cells", "centres", "frame", "points", "seed", "shape", "steps", "sweeps", "threads"}
 
@@ -85,6 +88,7 @@ FITTED_GRID = _table(_arguments(initial.fitted_grid, "comm", "model"))
 SCHEDULE = _table(_arguments(Every))
 ADAPTIVE = _table(_arguments(Adaptive))
 MULTIGRID = _table(_arguments(Multigrid))
+RAMP = _table(_arguments(Ramp))
 PINNING = _table(weight=(str, ...), target=(str, ...))
 
 
@@ -96,7 +100,20 @@ def initial_table(table: Any) -> tuple[str, type[BaseModel]]:
     kind = _checks.choice(
         "initial.kind", kind.replace("-", "_") if isinstance(kind, str) else kind, KINDS
     )
-    return kind, _table(_arguments(KINDS[kind], "grid", "model"), kind=(str, ...))
+    cuts = dict.fromkeys(CUTS, (Any, None))
+    return kind, _table(_arguments(KINDS[kind], "grid", "model"), kind=(str, ...), **cuts)
+
+
+def cut_table(name: str) -> type[BaseModel]:
+    return _table(_arguments(CUTS[name], "grid", "phi"))
+
+
+def load_table(table: Any) -> tuple[str, type[BaseModel]]:
+    """The kind that a [load] table names, and its keys."""
+    if not isinstance(table, dict) or "kind" not in table:
+        raise ValueError(f"load.kind is missing; {_checks.suggest('', load.KINDS)}")
+    kind = _checks.choice("load.kind", _name(table["kind"]), load.KINDS)
+    return kind, _table(_arguments(load.KINDS[kind]), kind=(str, ...))
 
 
 def interaction_table(table: dict[str, Any]) -> tuple[str, type[BaseModel]]:

@@ -47,7 +47,7 @@ def analyze(
         )
         _doubt_the_reading(grid, phi)
     folder = out or path.with_name(f"{path.stem}-analysis")
-    return report.write(grid, [(time, phi)], folder, peaks or "auto", model)
+    return report.write([(time, grid, phi)], folder, peaks or "auto", model)
 
 
 def _doubt_the_reading(grid: Grid, phi: Field) -> None:

@@ -10,7 +10,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import DTypeLike
 
-_BY_PATH = ("coarsest", "defect", "fields", "flux", "history", "smoother", "spectrum", "transfers")
+_BY_PATH = (
+    "coarsest",
+    "defect",
+    "fields",
+    "flux",
+    "history",
+    "moments",
+    "smoother",
+    "spectrum",
+    "transfers",
+)
 
 
 def _affinity() -> set[int]:
@@ -84,6 +94,7 @@ class Kernels:
             fields,
             flux,
             history,
+            moments,
             smoother,
             spectrum,
             transfers,

@@ -56,6 +56,13 @@ cdef class Level:
             level.ratio[1] = 1 + (coarser.mesh.axes.rows < axes.rows)
             level.ratio[2] = 1 + (coarser.mesh.axes.width < axes.width)
 
+    def remesh(self, Mesh mesh not None):
+        """Take a mesh of the same cells, but of another spacing."""
+        cdef const Axes* old = self.storage.axes
+        if (mesh.axes.planes, mesh.axes.rows, mesh.axes.width) != (old.planes, old.rows, old.width):
+            raise ValueError("the new mesh has another shape")
+        self.mesh, self.storage.axes = mesh, &mesh.axes
+
     def configure(self, problem, bint newton):
         """Take a problem's coefficients, here and below."""
         self.storage.diffusion, self.storage.secant = problem.diffusion, problem.secant

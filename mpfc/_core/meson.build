@@ -1,7 +1,9 @@
 # Modules without arithmetic worth vectorising are built once.
 once = ['schedule', 'mesh', 'equations', 'level', 'vcycle', 'rider', 'bounds', 'descent']
 # The kernels are built for each vector path, and some for each precision; __init__.py picks.
-by_path = ['smoother', 'transfers', 'coarsest', 'defect', 'spectrum', 'fields', 'history', 'flux']
+by_path = [
+  'smoother', 'transfers', 'coarsest', 'defect', 'spectrum', 'fields', 'history', 'flux', 'moments',
+]
 by_precision = ['filter', 'search']
 # The others wait on memory, and gain nothing from wider vectors.
 widest = ['smoother', 'transfers', 'filter']

@@ -10,11 +10,12 @@ import numpy as np
 
 from mpfc import _checks
 from mpfc._files import interaction
+from mpfc._files import load as stored_load
 from mpfc._space.slabs import Slabs
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
 from mpfc._stepping.settings import USUAL_TOL, Settings, Usual
-from mpfc._stepping.state import State
+from mpfc._stepping.state import Loading, State
 from mpfc.grid import Grid
 from mpfc.model import Model, Pinning
 
@@ -58,6 +59,9 @@ def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
         "options": settings.options | ({"tol": None} if isinstance(settings.tol, Usual) else {}),
         "run": checkpoint.run,
     }
+    if loading := state.loading:
+        described = stored_load.described(loading.load)
+        description["loading"] = vars(loading) | {"load": described, "held": len(loading.held)}
     arrays = {"phi": state.phi, "psi": state.psi}
     arrays |= {f"changes/{age}": change for age, change in enumerate(state.changes)}
     if isinstance(mobility, np.ndarray):
@@ -72,6 +76,8 @@ def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
             hdf5.stamp(file, "checkpoint", _VERSION)
             file.attrs["description"] = json.dumps(description, default=asdict)
             file.attrs.update({n: getattr(state, n) for n in _STATE_NUMBERS + _STATE_TUPLES})
+            for index, block in enumerate(loading.held if loading else ()):
+                file[f"held/{index}"] = block
             for (name, array), stream in zip(arrays.items(), streams, strict=True):
                 dataset = file.create_dataset(name, shape, array.dtype)
                 for part, values in stream:
@@ -118,9 +124,19 @@ def _parsed(file: Any, path: Path, comm: Any) -> Checkpoint:
     numbers = {name: stored[name].item() for name in _STATE_NUMBERS}
     numbers |= {n: tuple(file.attrs[n].tolist()) for n in _STATE_TUPLES}
     state = State(array("phi"), array("psi"), changes, **numbers)
+    if "loading" in description:
+        state = replace(state, size=grid.size, loading=_loading(file, description["loading"]))
     options = description["options"]
     options["tol"] = options["tol"] or USUAL_TOL
     if isinstance(options["method"], dict):
         options["method"] = Multigrid(**options["method"])
     dt = Adaptive(**dt) if isinstance(dt := description["dt"], dict) else dt
     return Checkpoint(Settings(grid, Model(**physics), dt, **options), state, description["run"])
+
+
+def _loading(file: Any, stored: dict[str, Any]) -> Loading:
+    values: Any = {
+        key: tuple(item) if isinstance(item, list) else item for key, item in stored.items()
+    }
+    values["held"] = tuple(file[f"held/{index}"][()] for index in range(stored["held"]))
+    return Loading(**values | {"load": stored_load.built(stored["load"])})

@@ -19,6 +19,8 @@ from mpfc.model import Model
 
 NAME = "fields.vtkhdf"
 _VERSION = 2
+_SIDES = ("size_x", "size_y", "size_z")  # of each frame's box
+_NUMBERS = "VTKHDF/Steps/FieldDataOffsets/size_x"  # of the frames: where VTK finds their sides
 _CHUNK_CELLS = 1 << 18
 # HDF5 1.10 indexes a growing array so that no entry ever moves, and gives the index checksums.
 # Its older B-trees split, and a reader that has the file open then follows stale nodes.
@@ -45,12 +47,16 @@ class Frames:
         with transaction.creating(self.path, **_LAYOUT) as file:
             _lay_out(file, grid, names, dtype, compression, parameters)
 
-    def append(self, step: int, time: float, fields: Mapping[str, Pieces]) -> None:
+    def append(
+        self, step: int, time: float, size: Sequence[float], fields: Mapping[str, Pieces]
+    ) -> None:
         """Each field comes in pieces along its last axis."""
         with transaction.changing(self.path) as file:
             count = len(file["time"])
             _resize(file, count + 1)
-            file["time"][count], file["step"][count] = time, step
+            numbers = {"time": time, "step": step, _NUMBERS: count}
+            for name, number in (*numbers.items(), *zip(_SIDES, size, strict=False)):
+                file[name][count] = number
             for name, pieces in fields.items():
                 for part, values in pieces:
                     file[name][count, part] = values.T
@@ -63,7 +69,8 @@ class Frames:
         transaction.recover(self.path)
         steps = self.series("step")
         count = int((steps <= step).sum())
-        if count == len(steps) and self._read(lambda f: f.attrs["format_version"]) == _VERSION:
+        is_current = self._read(lambda file: _NUMBERS in file)
+        if count == len(steps) and is_current:
             return
         try:
             with (
@@ -73,13 +80,23 @@ class Frames:
             ):
                 _copy(old, file, count)
         except OSError as error:
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            if not is_current or error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise
             with transaction.changing(self.path) as file:  # there is no room for two
                 _resize(file, count)
 
-    def grid(self) -> Grid:
-        return self._read(_grid_of)
+    def grid(self, frame: int | None = None) -> Grid:
+        """That of a frame, or else that with which the file began."""
+
+        def found(file: h5py.File) -> Grid:
+            first = _grid_of(file)
+            if frame is None:
+                return first
+            index = checked_frame(self.path, frame, len(file["time"]))
+            size = [float(file[name][index]) for name in _SIDES if name in file]
+            return Grid(first.shape, size or first.size, first.boundary)
+
+        return self._read(found)
 
     def parameters(self) -> dict[str, Any]:
         return self._read(lambda file: dict(file.attrs))
@@ -145,9 +162,11 @@ def _lay_out(
     # Whatever has not been written reads as NaN, and not as a plausible zero.
     steps = file.create_group("VTKHDF/Steps")
     steps.attrs["NSteps"] = 0
-    for name, kind, fill in (("time", "f8", np.nan), ("step", "i8", -1)):
-        file.create_dataset(name, (0,), kind, maxshape=(None,), chunks=(256,), fillvalue=fill)
     shape, axes = grid.shape[::-1], "xyz"[: len(grid.shape)]
+    sides = _SIDES[: len(axes)]
+    for name in ("time", "step", _NUMBERS, *sides):
+        kind, fill = ("i8", -1) if name in ("step", _NUMBERS) else ("f8", np.nan)
+        file.create_dataset(name, (0,), kind, maxshape=(None,), chunks=(256,), fillvalue=fill)
     packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if compression else {}
     for name in names:
         file.create_dataset(
@@ -158,7 +177,8 @@ def _lay_out(
     for axis, centres in zip(axes, geometry.centres(grid), strict=True):
         file.create_dataset(axis, data=centres).make_scale(axis)
     file["time"].make_scale("time")
-    file["step"].dims[0].attach_scale(file["time"])
+    for name in ("step", *sides):
+        file[name].dims[0].attach_scale(file["time"])
     for name in names:
         for dimension, scale in zip(file[name].dims, ("time", *axes[::-1]), strict=True):
             dimension.attach_scale(file[scale])
@@ -180,6 +200,10 @@ def _describe_for_vtk(file: h5py.File, grid: Grid, names: Sequence[str]) -> None
     for name in names:
         group[f"CellData/{name}"] = file[name]
     group["Steps/Values"] = file["time"]
+    for name in _SIDES[: len(grid.shape)]:
+        group[f"FieldData/{name}"] = file[name]
+    for name in _SIDES[1 : len(grid.shape)]:
+        group[f"Steps/FieldDataOffsets/{name}"] = file[_NUMBERS]
 
 
 def _copy(old: h5py.File, new: h5py.File, count: int) -> None:
@@ -189,6 +213,9 @@ def _copy(old: h5py.File, new: h5py.File, count: int) -> None:
     _resize(new, count)
     for name in ("time", "step"):
         new[name][:] = old[name][:count]
+    new[_NUMBERS][:] = np.arange(count)
+    for name, first in zip(_SIDES, _grid_of(old).size, strict=False):
+        new[name][:] = old[name][:count] if name in old else first
     for name in names:
         source, target = old[name], new[name]
         for frame in range(count):
@@ -199,6 +226,6 @@ def _copy(old: h5py.File, new: h5py.File, count: int) -> None:
 
 
 def _resize(file: h5py.File, count: int) -> None:
-    for name in ("time", "step", *file["VTKHDF/CellData"]):
+    for name in ("time", "step", _NUMBERS, *file["VTKHDF/FieldData"], *file["VTKHDF/CellData"]):
         file[name].resize(count, axis=0)
     file["VTKHDF/Steps"].attrs.modify("NSteps", count)

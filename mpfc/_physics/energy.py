@@ -1,14 +1,23 @@
 """The free energy. Whatever depends on its form is here, or in the kernels' energy.pxd."""
 
+import copy
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpfc._checks import Field
 from mpfc._physics import spectra
-from mpfc._space import LAMBDA, Space, Symbol
+from mpfc._space import LAMBDA, Space, Symbol, moments
 from mpfc._space.symbol import Clipped
 from mpfc.model import Model
+
+
+class Pins(NamedTuple):
+    """The arrays of a `Pinning`, or of grips."""
+
+    weight: Field
+    target: Field
 
 
 class Energy:
@@ -30,22 +39,33 @@ class Energy:
     alpha = deficit = 0.0
 
     def __init__(self, model: Model) -> None:
-        self.epsilon, self.pinning = model.epsilon, model.pinning
+        self.epsilon = model.epsilon
+        self.pinning = model.pinning and Pins(model.pinning.weight, model.pinning.target)
         self.cubic, self.quartic = model.cubic, model.quartic
         self.centre = -model.cubic / (3 * model.quartic)
         self.undercooling = model.epsilon + 3 * model.quartic * self.centre**2
         self.spectrum = spectra.of(model.interaction)
         self._split()
-        self._bounds: dict[tuple[object, ...], float] = {}
+        self.bounds: dict[tuple[object, ...], float] = {}
 
     @staticmethod
     def of(model: Model) -> "Energy":
         return (OneMode if model.interaction == "one-mode" else Energy)(model)
 
-    def _split(self) -> None:
-        def part(offset: float, low: float, high: float) -> Symbol:
-            return Symbol.of(Clipped(self.spectrum.function, offset, low, high))
+    def copied(self, for_another_space: bool) -> "Energy":
+        energy = copy.copy(self)
+        energy.bounds = {} if for_another_space else self.bounds
+        return energy
 
+    def _split(self) -> None:
+        def slope(wavenumbers: Field) -> Field:
+            return spectrum.derivatives(wavenumbers)[0]
+
+        def part(offset: float, low: float, high: float) -> Symbol:
+            return Symbol.of(Clipped(spectrum.function, offset, low, high))
+
+        spectrum = self.spectrum
+        self.slope = Symbol.of(Clipped(slope, 0.0, -math.inf, math.inf))  # K' = dK/dλ
         self.interaction = part(0.0, -math.inf, math.inf)  # K
         self.operator = part(self.undercooling, -math.inf, math.inf)  # L₊ - L₋
         self.convex = part(self.undercooling, 0.0, math.inf)
@@ -95,6 +115,11 @@ class Energy:
         linear = self.alpha + (0 if self.pinning is None else 2 * self.pinning.weight)
         return 3 * quartic * offset * offset + linear, 3 * quartic * offset, quartic
 
+    def strain_sums(self, space: Space, phi: Field, dtype: type) -> tuple[Field, Field]:
+        """The means of φ λ_a K' φ and of φ λ_a λ_b K'' φ, for the axes' parts of λ."""
+        slopes, bends = moments.weighted(space, phi, self.spectrum.derivatives, dtype)
+        return slopes[0, 1:], bends[1:, 1:]
+
     def uniform(self, mean: Any) -> tuple[Any, Any]:
         """A liquid's free energy per volume, and its μ."""
         stiffness = self.operator(0.0)
@@ -134,11 +159,11 @@ class Energy:
 
     def _least(self, space: Space, symbol: Symbol, c: float) -> float:
         """Of 1/(cλ) + symbol. That takes a pass over the modes, and a run has few values of c."""
-        if (key := (space, symbol, c)) not in self._bounds:
-            if len(self._bounds) > 64:
-                self._bounds.clear()
-            self._bounds[key] = space.least(symbol, lambda x, y: 1 / c / x + y)
-        return self._bounds[key]
+        if (key := (space, symbol, c)) not in self.bounds:
+            if len(self.bounds) > 64:
+                self.bounds.clear()
+            self.bounds[key] = space.least(symbol, lambda x, y: 1 / c / x + y)
+        return self.bounds[key]
 
 
 class OneMode(Energy):
@@ -155,6 +180,11 @@ class OneMode(Energy):
         self.alpha, self.deficit = max(1 - self.undercooling, 0), max(self.undercooling - 1, 0)
         self.convex, self.concave = LAMBDA * LAMBDA, 2 * LAMBDA + self.deficit
         self.operator, self.interaction = self.convex - self.concave, (LAMBDA - 1) * (LAMBDA - 1)
+        self.slope = 2 * (LAMBDA - 1)
+
+    def strain_sums(self, space: Space, phi: Field, dtype: type) -> tuple[Field, Field]:
+        sums = moments.plain(space, phi, dtype)
+        return 2 * (sums[1:, 1:].sum(axis=1) - sums[0, 1:]), 2 * sums[1:, 1:]
 
     def density(self, space: Space, phi: Any) -> Any:
         """With ½ φ L₊ φ summed by parts."""

@@ -1,14 +1,13 @@
 """The mobility on a space: a number, an array, or a function of φ."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._space import LAMBDA, ONE, Space, faces
-from mpfc.model import Model
 
 
 class Profile(NamedTuple):
@@ -17,9 +16,13 @@ class Profile(NamedTuple):
 
 
 class Mobility:
-    def __init__(self, space: Space, model: Model) -> None:
-        self._space, self._given = space, model.mobility
-        self.follows_phi = callable(model.mobility)
+    def __init__(self, space: Space, given: Any, fixed: Profile | None = None) -> None:
+        self._space, self._given, self._known = space, given, fixed
+        self.follows_phi = callable(given)
+
+    def on(self, space: Space) -> "Mobility":
+        """The same cells in another box."""
+        return Mobility(space, self._given, None if self.follows_phi else self._fixed)
 
     def at(self, phi: Field) -> Profile:
         """Only a function looks at φ."""
@@ -41,8 +44,9 @@ class Mobility:
 
     @cached_property
     def _fixed(self) -> Profile:
-        given = self._given
-        return Profile(given) if isinstance(given, float) else self._profile(np.asarray(given))
+        if isinstance(self._given, float):
+            return Profile(self._given)
+        return self._known or self._profile(self._given)
 
     def _profile(self, cells: Field) -> Profile:
         largest = self._space.largest(cells)

@@ -16,6 +16,7 @@ _NAMED = {
     "square": Modes((1, math.sqrt(2))),
     "fcc": Modes((1, math.sqrt(4 / 3))),
 }
+_STEP = 4e-6  # relative to λ; it leaves the first derivative good to about 1e-10
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,19 @@ class Spectrum:
         k = np.linspace(1.8, 2, 5) * self.wavenumber
         excess = self.function(np.minimum(k, self.reach)) - self.least
         return float(excess.max()) / 9 or 1.0
+
+    @cached_property
+    def rigidity(self) -> float:
+        """How firmly K holds the waves to that wavenumber, relative to the one-mode energy."""
+        bend = self.derivatives(np.array(self.wavenumber))[1]
+        return float(bend) * self.wavenumber**4 / 2
+
+    def derivatives(self, wavenumbers: Field) -> tuple[Field, Field]:
+        """K's first and second in λ = k², by differences. They are 0 at k = 0."""
+        k = np.minimum(wavenumbers, self.reach / (1 + _STEP))
+        down, level, up = (self.function(k * math.sqrt(1 + n * _STEP)) for n in (-1, 0, 1))
+        step = np.maximum(_STEP * k * k, 1e-100)
+        return (up - down) / (2 * step), (up - 2 * level + down) / step**2
 
 
 @lru_cache(16)

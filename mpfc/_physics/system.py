@@ -1,5 +1,6 @@
 """A model on a space: the discrete energies, and the chemical potential."""
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from mpfc import _checks
 from mpfc._checks import Field
-from mpfc._physics.energy import Energy
+from mpfc._physics.energy import Energy, Pins
 from mpfc._physics.mobility import Mobility
 from mpfc._space import Space
 from mpfc.model import Model
@@ -44,8 +45,24 @@ class System:
         if isinstance(model.mobility, np.ndarray):
             _checks.same_shape("mobility", model.mobility.shape, space.shape)
         self.space, self.model = space, model
-        self.energy, self.mobility = Energy.of(model), Mobility(space, model)
+        self.energy, self.mobility = Energy.of(model), Mobility(space, model.mobility)
         self.energy.interaction(space.eigenvalue_range[1])  # a table may end too soon
+
+    def resized(self, size: tuple[float, ...]) -> "System":
+        """In another box. The model's arrays are carried along with their cells."""
+        system, space = copy.copy(self), self.space.resized(size)
+        system.space, system.mobility = space, self.mobility.on(space)
+        system.energy = self.energy.copied(for_another_space=True)
+        if self.energy.spectrum.reach < math.inf:
+            self.energy.interaction(space.eigenvalue_range[1])
+        return system
+
+    def pinned(self, pins: Pins) -> "System":
+        """With these in place of the model's pinning."""
+        system = copy.copy(self)
+        system.energy = self.energy.copied(for_another_space=False)
+        system.energy.pinning = pins
+        return system
 
     def mu(self, phi: Field) -> Field:
         """The variation of the free energy."""

@@ -11,7 +11,7 @@ CASE_MARK = "# The case as mpfc ran it, with every default filled in.\n"
 # The checkpoint is first, so that a kill while clearing leaves none without its frames.
 RESULTS = (CHECKPOINT, frames.NAME, energies.NAME)
 ANALYSIS = ("analysis.csv", "atoms.xyz", "microstructure.png")
-_DERIVED = (CASE, SUMMARY, "field.png", "energies.png", "movie.gif", *ANALYSIS)
+_DERIVED = (CASE, SUMMARY, "field.png", "energies.png", "stress.png", "movie.gif", *ANALYSIS)
 
 
 def holds_run(folder: Path) -> bool:

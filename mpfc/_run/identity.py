@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from mpfc._checks import Field
-from mpfc._files import interaction
+from mpfc._files import interaction, load
 from mpfc._files.checkpoint import Checkpoint
 from mpfc._run.settings import Origin, Output
 from mpfc._space.slabs import Slabs
-from mpfc._stepping.settings import Settings
 from mpfc.grid import Grid
 from mpfc.model import Model
 
@@ -21,14 +20,14 @@ _MEAN = "the mean of phi"
 
 def describe(start: Checkpoint, output: Output, extra: dict[str, Any]) -> dict[str, Any]:
     """The settings by case key, as they come back from a checkpoint."""
-    settings = _physics(start.settings) | extra | {_MEAN: start.state.mean}
+    settings = _physics(start) | extra | {_MEAN: start.state.mean}
     settings |= {f"output.{k}": getattr(output, k) for k in ("fields", "precision", "compression")}
     return dict(json.loads(json.dumps(settings | {"time.dt": start.settings.dt}, default=asdict)))
 
 
 def check(asked: dict[str, Any], saved: Checkpoint, folder: object, origin: Origin) -> None:
     """Refuse a setting that the saved run had neither at its start nor at its last step."""
-    latest = json.loads(json.dumps(_physics(saved.settings)))
+    latest = json.loads(json.dumps(_physics(saved)))
     for key, value in asked.items():
         had = [settings[key] for settings in (saved.run, latest) if key in settings]
         if key == _MEAN and abs(value - saved.state.mean) < 1e-3:
@@ -47,10 +46,13 @@ def _shown(value: Any) -> str:
     return text if len(text) < 200 else f"{text[:200]} ..."
 
 
-def _physics(settings: Settings) -> dict[str, Any]:
+def _physics(saved: Checkpoint) -> dict[str, Any]:
+    settings, loading = saved.settings, saved.state.loading
+    keys = load.described(loading.load) if loading else {"kind": "none"}
     return {
         **{f"grid.{key}": value for key, value in asdict(settings.grid).items()},
         **{f"model.{key}": value for key, value in summary(settings.grid, settings.model).items()},
+        **{f"load.{key}": value for key, value in keys.items()},
         "time.scheme": settings.scheme,
         "solver.laplacian": settings.laplacian,
     }

@@ -31,7 +31,8 @@ class Recorder:
         self._folder, self._slabs = output.folder, Slabs.of(solver.grid)
         self._snapshot = solver._checkpoint  # noqa: SLF001
         self._frames = frames.Frames(self._folder / frames.NAME)
-        self._table = energies.EnergyTable(self._folder / energies.NAME)
+        columns = energies.columns(solver, self._snapshot().state.loading is not None)
+        self._table = energies.EnergyTable(self._folder / energies.NAME, columns)
         self._identity = identity.describe(self._snapshot(), output, origin.initial)
         self.timers = [
             Timer(s, self._slabs) for s in (output.every, output.energies, output.checkpoint)
@@ -137,7 +138,7 @@ class Recorder:
         frame, row, save = (always | t.due(solver.time, solver.steps) for t in self.timers)
         if (row or frame) and solver.steps != self._last_row:
             self.check_claim()
-            numbers = (solver.steps, solver.time, *solver.energies(), solver.mass())
+            numbers = energies.row(solver)
             self._slabs.on_root(lambda: self._table.append(numbers))
             self._last_row = solver.steps
         if frame and solver.steps != self._last_frame:
@@ -147,7 +148,9 @@ class Recorder:
                 name: self._slabs.pieces(array, len(shape) - 1, frames.chunk_length(shape))
                 for name, array in arrays.items()
             }
-            append = partial(self._frames.append, solver.steps, solver.time, streams)
+            append = partial(
+                self._frames.append, solver.steps, solver.time, solver.grid.size, streams
+            )
             self._slabs.on_root(append, *streams.values())
             self._last_frame = solver.steps
         if save or (frame and self._slabs.on_root(lambda: time.monotonic() >= self._cheap_after)):
@@ -171,7 +174,7 @@ class Recorder:
         self._cheap_after = start + (time.monotonic() - start) / _CHECKPOINT_SHARE
 
     def summarise(self) -> None:
-        """Draw the field, or in 3D its middle slice, and the energies."""
+        """Draw the field, or in 3D its middle slice, the energies and any stress."""
         grid, phi, title = self._solver.grid, self._solver.phi, f"t = {self._solver.time:g}"
         if self._last_row < 0:
             return

@@ -41,23 +41,22 @@ def of_run(series: Frames, folder: Path, frame: int | None = None) -> Report:
     series.read("phi", -1)  # says so if there are no frames
     times = series.series("time").tolist()
     chosen = range(len(times)) if frame is None else [checked_frame(series.path, frame, len(times))]
-    fields = ((times[index], series.read("phi", index)) for index in chosen)
-    return write(series.grid(), fields, folder, model=series.model())
+    fields = ((times[index], series.grid(index), series.read("phi", index)) for index in chosen)
+    return write(fields, folder, model=series.model())
 
 
 def write(
-    grid: Grid,
-    frames: Iterable[tuple[float, Field]],
+    frames: Iterable[tuple[float, Grid, Field]],
     folder: Path,
     peaks: str = "auto",
     model: Model | None = None,
 ) -> Report:
-    """Analyse each (time, φ), of which there is at least one. The picture shows the last."""
+    """Analyse each (time, grid, φ), of which there is at least one. The picture shows the last."""
     folder.mkdir(parents=True, exist_ok=True)
     table, xyz, picture = (folder / name for name in names.ANALYSIS)
     rows = []
     with atomic.replacing(xyz) as partial, partial.open("w", encoding="ascii") as file:
-        for time, phi in frames:
+        for time, grid, phi in frames:
             atoms = analysis.find_atoms(grid, phi, peaks=peaks, model=model)
             rows.append({"time": time} | measure(atoms, phi, model))
             has_grains = math.isfinite(rows[-1].get("grains", math.nan))

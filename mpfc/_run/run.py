@@ -32,8 +32,12 @@ class Run:
 
     @property
     def grid(self) -> Grid:
-        """The box and its cells."""
+        """The box and its cells, at the start."""
         return self._grid
+
+    def grid_of(self, frame: int = -1) -> Grid:
+        """The box of one frame, by default the last. A stretch changes it."""
+        return self._frames.grid(_checks.integer("frame", frame, at_least=-(2**63)))
 
     @property
     def model(self) -> Model:
@@ -72,17 +76,27 @@ class Run:
     def plot(self, *, movie: bool = True) -> list[Path]:
         """Write ``field.png``, ``energies.png`` and ``movie.gif`` to the folder, and list them.
 
+        A loaded run gets ``stress.png`` too, with its stress-strain curve.
         The movie has one colour scale throughout, and at most 300 evenly chosen frames.
         """
-        from mpfc.plot import _figures  # loads Matplotlib
+        from mpfc import plot  # loads Matplotlib
+        from mpfc.plot import _figures
 
         times, folder = self.times.tolist(), self._folder
-        last = _figures.field(self._grid, self.field(len(times) - 1), times[-1])
-        written = [_figures.save(last, folder / "field.png")]
-        if (folder / energies.NAME).exists():
-            written.append(_figures.save(_figures.energies(self.energies), folder / "energies.png"))
+        last = len(times) - 1
+        phi = self.field(last)
+        figures = {"field.png": _figures.field(self.grid_of(last), phi, times[last])}
+        history = self.energies if (folder / energies.NAME).exists() else {}
+        for name, column, draw in (
+            ("energies.png", "time", plot.energies),
+            ("stress.png", "strain", plot.stress_strain),
+        ):
+            if column in history:
+                figures[name] = _figures.curve(draw, history)
+        written = [_figures.save(figure, folder / name) for name, figure in figures.items()]
         if movie:
-            written.append(_figures.save_movie(self._grid, times, self.field, folder / "movie.gif"))
+            path = folder / "movie.gif"
+            written.append(_figures.save_movie(self.grid_of, times, self.field, path))
         return written
 
     def analyze(self, out: str | os.PathLike[str] | None = None) -> list[Path]:

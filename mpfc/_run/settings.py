@@ -91,4 +91,4 @@ class Origin:
 
     def name(self, key: str) -> str:
         """What the user calls a case key. A script has it as an argument."""
-        return key if self.text else key.rpartition(".")[2]
+        return key if self.text else key.replace("load.kind", "load").rpartition(".")[2]

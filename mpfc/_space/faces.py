@@ -1,4 +1,4 @@
-"""Fields on the cell faces, for a variable mobility.
+"""Fields on the cell faces, for a variable mobility and for the stress.
 
 A face field stacks one array for each axis, whose entry i lies between cells i and i + 1.
 The divergence of the gradient is the Laplacian, of either kind.
@@ -24,6 +24,27 @@ def gradient(space: Space, cells: Field, out: Field | None = None) -> Field:
     return faces
 
 
+def along(space: Space, cells: Field, axis: int) -> Field:
+    """One axis's part of the gradient."""
+    _difference(space, part := space.doubles.take(), cells, axis, to_faces=True)
+    return part
+
+
+def to_centres(space: Space, part: Field, axis: int) -> Field:
+    """The average of the two faces of each cell, for a field that is zero on the walls."""
+    before = np.roll(part, 1, axis)
+    if axis == 0:
+        before[0] *= space.periodic[0]
+        space.slabs.exchange((part[:1], part[-1:]), (before[:1], np.empty_like(part[:1])))
+    return (before + part) / 2
+
+
+def derivative(space: Space, cells: Field, axis: int) -> Field:
+    """At the centres: a central difference, or the spectral derivative."""
+    _difference(space, part := space.doubles.take(), cells, axis, to_faces=True, cells_apart=2)
+    return to_centres(space, part, axis)
+
+
 def divergence(space: Space, faces: Field) -> Field:
     """Of a field that is zero on the walls."""
     cells = space.doubles.take()
@@ -37,8 +58,11 @@ def divergence(space: Space, faces: Field) -> Field:
     return cells
 
 
-def _difference(space: Space, out: Field, values: Field, axis: int, to_faces: bool) -> None:
-    values = np.ascontiguousarray(_sharpened(space, values, axis) if to_faces else values)
+def _difference(
+    space: Space, out: Field, values: Field, axis: int, to_faces: bool, cells_apart: int = 1
+) -> None:
+    values = _sharpened(space, values, axis, cells_apart) if to_faces else values
+    values = np.ascontiguousarray(values)
     of_three = 2 if axis == values.ndim - 1 else axis
     scale = 1 / space.grid.spacing[axis]
     space.kernels.flux.difference(space.mesh, out, values, of_three, scale, to_faces)
@@ -61,14 +85,19 @@ def inverse_norm_squared(space: Space, weights: Field, cells: Field) -> float:
         energy, last_product = energy + distance * product, product
 
 
-def _sharpened(space: Space, array: Field, axis: int) -> Field:
-    """Filtered along an axis, so that a difference of neighbours is the space's derivative."""
+def _sharpened(space: Space, array: Field, axis: int, cells_apart: int = 1) -> Field:
+    """Filtered along an axis, so that a difference of cells is the space's derivative."""
+
+    def gains(modes: Field) -> Field:
+        turns = cells_apart * modes / period
+        return np.where(turns < 1, 1 / np.sinc(turns), 0)
+
     if space.has_stencil:
         return array
     count, periodic = space.grid.shape[axis], space.periodic[axis]
     period = count if periodic else 2 * count
     whole = array if axis else space.slabs.transposed(array)
-    result = fourier.filtered(whole, axis, periodic, lambda modes: 1 / np.sinc(modes / period))
+    result = fourier.filtered(whole, axis, periodic, gains)
     return result if axis else space.slabs.untransposed(result, space.shape[1 % array.ndim])
 
 

@@ -1,7 +1,8 @@
 """The modes that diagonalise a Laplacian: the FFT's along periodic axes, else the DCT-II's."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from functools import lru_cache
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import fft
@@ -11,6 +12,7 @@ from mpfc._checks import Field
 from mpfc._core.rider import Rider
 from mpfc._space import geometry
 from mpfc._space.slabs import Array
+from mpfc._space.tables import Tables
 from mpfc.grid import Grid
 
 LAPLACIANS = ("finite-difference", "spectral")
@@ -22,14 +24,28 @@ class Filter(Protocol):
         """Sum the sources, each times its gain, into an array or a rider, or else a new array."""
 
 
+class Layout(NamedTuple):
+    """Of a spectrum seen as real numbers, [column, plane, lane]. Planes follow the first axis.
+
+    Each list has an array by plane, and then those by column and lane together.
+    """
+
+    parts: list[Field]  # of the eigenvalue, by axis
+    copies: tuple[Field, Field | float]  # how many modes of the full spectrum an entry stands for
+    tables: Tables
+
+
 def by_axis(grid: Grid, kind: str) -> list[Field]:
     """The eigenvalues of each axis's modes."""
-    found = []
-    for axis, periodic in enumerate(geometry.periodic(grid)):
-        modes = np.arange(grid.shape[axis])
-        angles = np.minimum(modes, len(modes) - modes) if periodic else modes / 2
-        found.append(eigenvalues(kind, 2 * np.pi * angles / grid.size[axis], grid.spacing[axis]))
-    return found
+    axes = zip(grid.shape, geometry.periodic(grid), grid.size, strict=True)
+    return [_of_unit_length(count, wraps, kind) / (side * side) for count, wraps, side in axes]
+
+
+@lru_cache(64)
+def _of_unit_length(count: int, periodic: bool, kind: str) -> Field:
+    modes = np.arange(count)
+    angles = np.minimum(modes, count - modes) if periodic else modes / 2
+    return eigenvalues(kind, 2 * np.pi * angles, 1 / count)
 
 
 def eigenvalues(kind: str, wavenumbers: Field, spacing: Any) -> Field:

@@ -4,6 +4,7 @@ Spectra are real, and laid out as `_core/filter.pyx` says. Under MPI each rank t
 planes, and then takes a share of the columns.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import lru_cache
@@ -14,9 +15,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mpfc import _core
+from mpfc._checks import Field
 from mpfc._core.mesh import Mesh, three_axes
 from mpfc._space import fourier, geometry
-from mpfc._space.fourier import Filter, Source
+from mpfc._space.fourier import Filter, Layout, Source
 from mpfc._space.pool import Pool
 from mpfc._space.slabs import Array, Slabs
 from mpfc._space.symbol import Symbol
@@ -45,12 +47,28 @@ class Modes:
         self._whole = (own.stop - own.start, grid.shape[0], lanes)
         pool.reserve(self._filter.shape)
         pool.reserve(self._whole)
+        # Which mode of the last axis each lane of a column has, and which of the middle one.
+        blocks = np.minimum(np.arange(-(-counts[2] // lanes) * lanes), counts[2] - 1)
+        columns = np.arange(own.start, own.stop)
+        self._numbers = blocks.reshape(-1, lanes)[columns // counts[1]], columns % counts[1]
+        self._tabulate(fourier.by_axis(grid, kind))
 
-        first, middle, last = three_axes(fourier.by_axis(grid, kind), np.zeros(1))
-        blocks = np.pad(last, (0, -len(last) % lanes), "edge").reshape(-1, 1, lanes)
-        across = (blocks + middle[:, None]).reshape(-1, lanes)[own]
+    def resized(self, by_axis: list[Field], mesh: Mesh) -> "Modes":
+        modes = copy.copy(self)
+        Modes._tabulate(modes, by_axis)
+        return modes
+
+    def _tabulate(self, by_axis: list[Field]) -> None:
+        first, middle, last = three_axes(by_axis, np.zeros(1))
+        last, middle, dtype = last[self._numbers[0]], middle[self._numbers[1]], self._pool.dtype
+        across, self._parts = last + middle[:, None], (first, last, middle)
         self.tables = Tables(first[:, None], across[:, None], dtype)
         self._eigenvalues = across.astype(dtype), first.astype(dtype)
+
+    def laid_out(self, array: Array) -> tuple[Array, Layout]:
+        first, last, middle = self._parts
+        parts = [first, *[middle.repeat(last.shape[1])] * (array.ndim - 2), last.ravel()]
+        return self.forward(array), Layout(parts, (np.ones_like(first), 1.0), self.tables)
 
     def forward(self, array: Array) -> Array:
         spectrum = self._from_rows(array)

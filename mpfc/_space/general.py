@@ -4,6 +4,8 @@ The transforms are orthonormal. Under MPI the first axis is transformed last, af
 transpose, so a spectrum is cut along its second axis.
 """
 
+import copy
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,7 +18,7 @@ from mpfc._checks import Field
 from mpfc._core.mesh import Mesh, three_axes
 from mpfc._core.rider import Rider
 from mpfc._space import fourier, geometry
-from mpfc._space.fourier import Filter, Source
+from mpfc._space.fourier import Filter, Layout, Source
 from mpfc._space.slabs import Array, Slabs
 from mpfc._space.symbol import Symbol
 from mpfc._space.tables import Tables
@@ -37,19 +39,39 @@ class Modes:
         self._lengths = [
             n // 2 + 1 if axis == self._halved else n for axis, n in enumerate(grid.shape)
         ]
-        self._by_axis = self._arranged(fourier.by_axis(grid, kind))
-        first, *others = np.ix_(*self._by_axis)
-        self.tables, self._kernel = Tables(first, sum(others, np.zeros(1))), self._describe()
-
-    def _describe(self) -> Any:
-        ones = [np.ones(count) for count in self._grid.shape]
+        ones = [np.ones(count) for count in grid.shape]
         if self._halved is not None:
-            ones[self._halved][1 : (self._grid.shape[self._halved] + 1) // 2] = 2
-        by_axis, copies = self._by_axis, self._arranged(ones)
-        mesh = Mesh([e.size for e in by_axis], self._grid.spacing, self._periodic, self._threads)
-        return _core.kernels().spectrum.Spectrum(
-            mesh, three_axes(by_axis, np.zeros(1)), three_axes(copies, np.ones(1))
+            ones[self._halved][1 : (grid.shape[self._halved] + 1) // 2] = 2
+        self._copies = self._arranged(ones)
+        shape = [each.size for each in self._copies]
+        self._of_spectra = Mesh(shape, grid.spacing, self._periodic, self._threads)
+        self._tabulate(fourier.by_axis(grid, kind), mesh)
+
+    def resized(self, by_axis: list[Field], mesh: Mesh) -> "Modes":
+        """For the same cells in another box, whose axes have these eigenvalues."""
+        modes = copy.copy(self)
+        Modes._tabulate(modes, by_axis, mesh)
+        return modes
+
+    def _tabulate(self, by_axis: list[Field], mesh: Mesh) -> None:
+        self._by_axis, self._mesh = self._arranged(by_axis), mesh
+        first, *others = np.ix_(*self._by_axis)
+        self.tables = Tables(first, sum(others, np.zeros(1)))
+        self._kernel = _core.kernels().spectrum.Spectrum(
+            self._of_spectra,
+            three_axes(self._by_axis, np.zeros(1)),
+            three_axes(self._copies, np.ones(1)),
         )
+
+    def laid_out(self, array: Array) -> tuple[Array, Layout]:
+        """The spectrum as a single column, and what lies where in it."""
+        parts, copies = (
+            [first, *(each.ravel() for each in np.meshgrid(*others, indexing="ij"))]
+            for first, *others in (self._by_axis, self._copies)
+        )
+        shape = (1, len(parts[0]), math.prod(map(len, self._by_axis[1:])))
+        layout = Layout(parts, (copies[0], math.prod(copies[1:], start=1.0)), self.tables)
+        return _as_reals(self.forward(array)).reshape(shape), layout
 
     def multiply(self, spectrum: Array, numerator: Symbol, denominator: Symbol) -> None:
         table = self.tables.of(numerator, denominator)

@@ -17,3 +17,10 @@ def local_centres(grid: Grid) -> tuple[Field, ...]:
     """Along each axis of this rank's slab."""
     first, *others = centres(grid)
     return (first[grid.local_slice], *others)
+
+
+def resized(grid: Grid, size: tuple[float, ...]) -> Grid:
+    """The same cells, cut among the same ranks, in another box."""
+    new = object.__new__(Grid)
+    vars(new).update(vars(grid), size=size, _fit=None)
+    return new

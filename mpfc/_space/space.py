@@ -1,16 +1,17 @@
 """One object that answers for a grid on this rank."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from mpfc import _core
+from mpfc import _checks, _core
 from mpfc._checks import Field
 from mpfc._core.mesh import Mesh
 from mpfc._space import fourier, fused, general, geometry, machine
-from mpfc._space.fourier import Filter
+from mpfc._space.fourier import Filter, Layout
 from mpfc._space.pool import Pool
 from mpfc._space.slabs import Array, Slabs
 from mpfc._space.symbol import LAMBDA, ONE, Symbol
@@ -32,21 +33,12 @@ class Space:
         threads: int | None = None,
         slabs: Slabs | None = None,
     ) -> None:
-        self.grid, self.slabs = grid, slabs or Slabs.of(grid)
-        self.shape = (self.slabs.planes, *grid.shape[1:])
-        self.periodic, self.cell_volume = geometry.periodic(grid), math.prod(grid.spacing)
-        self.kind, self.has_stencil = kind, kind == "finite-difference"
-
+        self.slabs = slabs or Slabs.of(grid)
+        self.shape, self.periodic = (self.slabs.planes, *grid.shape[1:]), geometry.periodic(grid)
+        self.kind = _checks.choice("laplacian", kind, fourier.LAPLACIANS)
+        self.has_stencil = kind == "finite-difference"
         self.kernels = _core.kernels()
-        spacing = grid.spacing if self.has_stencil else [math.inf] * len(grid.shape)
-        threads = threads or machine.default_threads(self.slabs.team)
-        self.mesh = Mesh(grid.shape, spacing, self.periodic, threads, self.slabs)
-
-        along = fourier.by_axis(grid, kind)
-        self.eigenvalue_range = (  # of those above zero
-            min((float(e[1]) for e in along if e.size > 1), default=math.inf),
-            sum(float(e.max()) for e in along),
-        )
+        self._measure(grid, threads or machine.default_threads(self.slabs.team))
         self.doubles, self.singles = Pool(self.shape), Pool(self.shape, np.float32)
         self.is_fused = fused.suits(grid.shape)
         self._double: fused.Modes | general.Modes
@@ -58,6 +50,32 @@ class Space:
             )
         else:
             self._double = self._single = general.Modes(*given)
+
+    def _measure(self, grid: Grid, threads: int) -> list[Field]:
+        """Set all that depends on the size of the box. Returns each axis's eigenvalues."""
+        self.grid, self.cell_volume = grid, math.prod(grid.spacing)
+        spacing = grid.spacing if self.has_stencil else [math.inf] * len(grid.shape)
+        self.mesh = Mesh(grid.shape, spacing, self.periodic, threads, self.slabs)
+        along = fourier.by_axis(grid, self.kind)
+        self.eigenvalue_range = (  # of those above zero
+            min((float(e[1]) for e in along if e.size > 1), default=math.inf),
+            sum(
+                float(e[e.size // 2 if wraps else -1])
+                for e, wraps in zip(along, self.periodic, strict=True)
+            ),
+        )
+        return along
+
+    def resized(self, size: tuple[float, ...]) -> "Space":
+        """The same cells in another box. The two share their work arrays and their transforms."""
+        space = copy.copy(self)
+        Space._resize(space, size)
+        return space
+
+    def _resize(self, size: tuple[float, ...]) -> None:
+        along = self._measure(geometry.resized(self.grid, size), self.mesh.threads)
+        self._double = self._double.resized(along, self.mesh)
+        self._single = self._single.resized(along, self.mesh) if self.is_fused else self._double
 
     def coarsened(self, shape: Sequence[int]) -> "Space":
         """The same box and cuts, with half as many cells along some axes."""
@@ -104,6 +122,10 @@ class Space:
     def forward(self, array: Field) -> Array:
         """The spectrum, in a layout that only this space knows."""
         return self._double.forward(array)
+
+    def laid_out(self, array: Field, dtype: DTypeLike) -> tuple[Array, Layout]:
+        """The spectrum, in that precision if it is faster, with its layout."""
+        return self._modes(dtype).laid_out(array)
 
     def inverse(self, spectrum: Array) -> Field:
         """Undo `forward`, destroying the spectrum."""

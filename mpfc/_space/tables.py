@@ -1,7 +1,7 @@
 """An interaction's values at a rank's modes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -34,9 +34,23 @@ class Tables:
         if self._spread is None:
             if self._dtype == np.float32:
                 values = np.clip(values, -_LARGEST_SINGLE, _LARGEST_SINGLE)
-            places = (np.searchsorted(*pair) for pair in zip(self._sets, self._parts, strict=True))
-            self._spread = np.ascontiguousarray(values.astype(self._dtype)[tuple(places)])
+            # One axis at a time is far faster than both at once. Rows may lie between columns.
+            rows, columns = self.places()
+            lines = values.astype(self._dtype).take(
+                columns.reshape(len(columns), math.prod(columns.shape[1:])), axis=1
+            )
+            shape = np.broadcast_shapes(rows.shape, columns.shape)
+            self._spread = lines.swapaxes(0, 1).take(rows.ravel(), axis=1).reshape(shape)
         return self._spread
+
+    def places(self) -> tuple[Any, ...]:
+        """Of each mode among the distinct eigenvalues, as a row and a column."""
+        return tuple(np.searchsorted(*pair) for pair in zip(self._sets, self._parts, strict=True))
+
+    def distinct(self, functions: Callable[[Field], Sequence[Field]]) -> Field:
+        """Several functions of the wavenumber, at the distinct eigenvalues."""
+        blocks = [np.array(functions(np.sqrt(x))) for _, x in self._blocks()]
+        return np.concatenate(blocks, axis=1)
 
     def least(self, symbol: Symbol, measure: Callable[[Field, Field], Field]) -> float:
         """The least measure(λ, symbol(λ)), without the constant mode, for a multiple of a term."""
@@ -50,9 +64,7 @@ class Tables:
     def _values(self, term: Clipped) -> Field:
         """At the distinct eigenvalues. The last function asked for is kept."""
         if term.function is not self._function:
-            values = np.empty([len(each) for each in self._sets])
-            for block, x in self._blocks():
-                values[block] = term.function(np.sqrt(x))
+            (values,) = self.distinct(lambda k: [term.function(k)])
             self._function, self._distinct, self._spread = term.function, values, None
         return self._distinct
 

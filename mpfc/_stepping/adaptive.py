@@ -7,9 +7,9 @@ import math
 from dataclasses import dataclass, replace
 
 from mpfc import _checks
-from mpfc._physics import System
 from mpfc._stepping.implicit import ConvergenceError, StepRecord
-from mpfc._stepping.landing import even_step
+from mpfc._stepping.landing import even_step, slack
+from mpfc._stepping.loading import Drive
 from mpfc._stepping.state import State
 from mpfc._stepping.stepper import Stepper, naming_the_step
 from mpfc._stepping.trial import Trials
@@ -53,23 +53,25 @@ class Adaptive:
 
 
 def step(
-    trials: Trials, settings: Adaptive, system: System, start: State, to: float
+    trials: Trials, settings: Adaptive, drive: Drive, start: State, to: float
 ) -> tuple[State, StepRecord]:
     """One accepted step, which does not pass `to`."""
+    longest, corner = drive.limits(start)
+    to = corner if corner < to - slack(min(to, corner)) else to
     stepper, remaining = trials.stepper, to - start.time
-    usual = 3 * math.sqrt(settings.tol) / system.energy.spectrum.wavenumber**2
+    usual = 3 * math.sqrt(settings.tol) / drive.base.energy.spectrum.wavenumber**2
     wish = start.next_dt or settings.initial or usual
-    wish, rejected = min(max(wish, settings.smallest), settings.largest), 0
+    wish, rejected = min(max(min(wish, longest), settings.smallest), settings.largest), 0
     if not start.steps:
         with naming_the_step(start, dt := min(wish, remaining)):
-            start, rough = stepper.inspected(system, start, dt)
+            start, rough = stepper.inspected(drive, start, dt)
             if rough:
-                return stepper.damped(system, replace(start, next_dt=wish), dt)
+                return stepper.damped(drive, replace(start, next_dt=wish), dt)
     while True:
         dt = wish if remaining > _NEAR * wish else even_step(start.time, to, wish, start.last_dt)
         with naming_the_step(start, dt):
             try:
-                state, record = trials.attempt(system, start, dt, settings.tol)
+                state, record = trials.attempt(drive, start, dt, settings.tol)
             except ConvergenceError:
                 if dt <= settings.smallest:
                     raise
@@ -88,7 +90,7 @@ def step(
 
     if start.steps and dt >= 2 * start.inspected_dt:
         with naming_the_step(start, dt):
-            state, record = _calmed(stepper, settings, system, start, state, record)
+            state, record = _calmed(stepper, settings, drive, start, state, record)
     ideal = min(dt * factor, wish * (1 if rejected else _MOST_GROWTH))
     if not _HELD[0] < ideal / wish < _HELD[1] and (dt == wish or factor < 1 or ideal > wish):
         wish = _rung(ideal)
@@ -98,7 +100,7 @@ def step(
 def _calmed(
     stepper: Stepper,
     settings: Adaptive,
-    system: System,
+    drive: Drive,
     start: State,
     end: State,
     record: StepRecord,
@@ -108,9 +110,9 @@ def _calmed(
     With inertia a short first step damps little. Steps then outgrow the ringing as soon as it
     is below `tol`, and would keep it for ever. So it is looked for each time they have doubled.
     """
-    start, rough = stepper.inspected(system, start, record.dt)
+    start, rough = stepper.inspected(drive, start, record.dt)
     if rough:
-        calm, damped = stepper.damped(system, start, record.dt)
+        calm, damped = stepper.damped(drive, start, record.dt)
         if stepper.distance(calm, end) <= _DAMPING_ALLOWANCE * settings.tol:
             return calm, damped
     return replace(end, inspected_dt=start.inspected_dt), record

@@ -5,7 +5,7 @@ from collections import Counter
 
 from mpfc import _checks
 from mpfc._physics import Energy
-from mpfc._space import Space
+from mpfc._space import Space, geometry
 from mpfc.model import Model
 
 # With wider cells, times the wavenumber, the crystals of the discrete equation are not the model's.
@@ -24,22 +24,23 @@ class Cautions:
     def check_start(self, energy: Energy) -> None:
         self.check_resolution(energy)
         if energy.epsilon < 0 and energy.depth < 0:
-            self._warn(
+            self.warn(
                 "sign",
                 f"epsilon={energy.epsilon:g} is above the melting point, where no crystal lasts; "
                 f"{_checks.SIGN_HINT}: crystals grow at epsilon={min(-energy.epsilon, 1):g}",
             )
         fitted_for, strain = self._grid._fit or (self._laplacian, 0.0)  # noqa: SLF001
         if fitted_for != self._laplacian and strain > _MOST_STRAIN:
-            self._warn(
+            self.warn(
                 "fit",
                 f"fitted_grid sized this box for laplacian={fitted_for!r}, but the solver uses "
                 f"{self._laplacian!r}, which strains the crystal by {strain:.1%}; pass "
                 f"laplacian={self._laplacian!r} to fitted_grid and to the initial state",
             )
 
-    def check_resolution(self, energy: Energy) -> None:
-        grid, spectrum = self._grid, energy.spectrum
+    def check_resolution(self, energy: Energy, size: tuple[float, ...] = ()) -> None:
+        """In the first box, or in one of that `size`."""
+        grid, spectrum = geometry.resized(self._grid, size or self._grid.size), energy.spectrum
         k = max(spectrum.wavenumber, 0.8 * spectrum.wells[-1])  # the shorter waves matter less
         # An axis of one cell is not meant to hold any waves.
         widest = max((h for h, n in zip(grid.spacing, grid.shape, strict=True) if n > 1), default=0)
@@ -48,8 +49,9 @@ class Cautions:
                 n if n == 1 else max(n, math.ceil(length * k / 0.8))
                 for n, length in zip(grid.shape, grid.size, strict=True)
             ]
-            self._warn(
+            self.warn(
                 "resolution",
+                f"{'the box has been stretched, and ' * (grid != self._grid)}"
                 f"cells {widest:.3g} wide are too coarse for waves {2 * math.pi / k:.3g} long, so "
                 f"any crystal is an artefact of the grid; use cells about {0.8 / k:.2g} wide, as "
                 f"with shape={tuple(enough)}",
@@ -59,7 +61,7 @@ class Cautions:
         """A stabiliser adds `friction` to β in a step of `dt`, and none up to the `longest`."""
         if friction > _MOST_FRICTION * model.beta:
             unit = 10.0 ** (math.floor(math.log10(longest)) - 1)
-            self._warn(
+            self.warn(
                 "clock",
                 f"with dt={dt:g} the stabiliser of scheme 'midpoint' acts as if beta were "
                 f"{model.beta + friction:.3g}, not {model.beta:g}, so the dynamics run slower "
@@ -70,17 +72,27 @@ class Cautions:
         """Now and then this costs nothing. It does when it is a fair share of the steps."""
         self._counts["lagging steps"] += 1
         if self._counts["lagging steps"] >= max(10, steps / 20):
-            self._warn(
+            self.warn(
                 "order",
                 f"scheme 'second-order' is only of first order here: the step keeps changing, and "
                 f"with beta={model.beta:g} its energy law leaves no room to follow; use a constant "
                 "dt that divides every output interval, or scheme 'midpoint'",
             )
 
+    def note_unfreed_sides(self) -> None:
+        """A rough start may take a few steps to let its sides go."""
+        self._counts["steps with stress on the sides"] += 1
+        if self._counts["steps with stress on the sides"] >= 30:
+            self.warn(
+                "sides",
+                "the free sides keep moving without becoming free of stress, as the sample is "
+                "molten or the step is too long; anneal it first, or use sides='fixed'",
+            )
+
     def has_given(self, kind: str) -> bool:
         return bool(self._counts[kind])
 
-    def _warn(self, kind: str, message: str) -> None:
+    def warn(self, kind: str, message: str) -> None:
         self._counts[kind] += 1
         if self._counts[kind] == 1 and self._is_root:
             _checks.warn(message)

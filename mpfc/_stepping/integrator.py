@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from mpfc import _checks
 from mpfc._physics import System
@@ -11,11 +12,13 @@ from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.cautions import Cautions
 from mpfc._stepping.implicit import StepRecord
 from mpfc._stepping.landing import even_step, slack
+from mpfc._stepping.loading import Drive, drive_for
 from mpfc._stepping.schemes import SCHEMES
 from mpfc._stepping.settings import Settings, Usual
 from mpfc._stepping.state import State
 from mpfc._stepping.stepper import Stepper
 from mpfc._stepping.trial import Trials
+from mpfc.loads import Grips, Stretch
 from mpfc.model import Model
 
 
@@ -35,28 +38,65 @@ class Integrator:
             self.space, SCHEMES[settings.scheme], settings.method, settings.tol, self.cautions
         )
         self._trials = Trials(self.stepper, may_loosen=isinstance(settings.tol, Usual))
+        self._drive = Drive(self.system, self.cautions)
 
-    def set_model(self, model: Model) -> None:
+    def set_model(self, model: Model, state: State) -> None:
         settings = replace(self.settings, model=model)
         system = System(self.space, model)
-        self.cautions.check_resolution(system.energy)
+        self.cautions.check_resolution(system.energy, state.size)
         self.settings, self.system = settings, system
 
     def set_dt(self, dt: float | Adaptive) -> None:
         self.settings = replace(self.settings, dt=dt)
 
-    def step(self, state: State, to: float = math.inf) -> tuple[State, StepRecord]:
-        """One step that does not pass `to`."""
-        dt = self.settings.dt
-        if isinstance(dt, Adaptive):
-            return adaptive.step(self._trials, dt, self.system, state, to)
-        return self.stepper(self.system, state, even_step(state.time, to, dt, state.last_dt))
+    def drive(self, load: Stretch | Grips | None) -> Drive:
+        if self._drive.load is not load or self._drive.base is not self.system:
+            self._drive = drive_for(load, self.system, self.cautions)
+        return self._drive
 
-    def towards(self, state: State, to: float) -> tuple[State, StepRecord | None]:
+    def system_of(self, state: State) -> System:
+        return self.drive(state.load).at(state)
+
+    def loaded(self, state: State, load: Stretch | Grips | None) -> State:
+        """Under that load, or let go."""
+        if state.load is load:
+            return state
+        return self.drive(load).attached(state)
+
+    def stretched(self, state: State, strain: Any) -> State:
+        """At a stroke. Any grips let go."""
+        size = state.size or self.settings.grid.size
+        pairs = zip(size, _checks.per_axis("strain", strain, len(size)), strict=True)
+        size = tuple(
+            _checks.number(
+                "strain times the side",
+                length * (1 + _checks.number("strain", each, above=-1)),
+                above=0,
+            )
+            for length, each in pairs
+        )
+        kept = isinstance(state.load, Stretch)
+        state = replace(state, size=size, loading=state.so_far.afresh() if kept else None)
+        self.cautions.check_resolution(self.system_of(state).energy, size)
+        return state
+
+    def step(
+        self, state: State, to: float = math.inf, load: Stretch | Grips | None = None
+    ) -> tuple[State, StepRecord]:
+        """One step that does not pass `to`."""
+        state, drive, dt = self.loaded(state, load), self.drive(load), self.settings.dt
+        state = drive.begun(state)
+        if isinstance(dt, Adaptive):
+            return adaptive.step(self._trials, dt, drive, state, to)
+        return self.stepper(drive, state, even_step(state.time, to, dt, state.last_dt))
+
+    def towards(
+        self, state: State, to: float, load: Stretch | Grips | None = None
+    ) -> tuple[State, StepRecord | None]:
         """The same, landing on `to` exactly, and with no step if only round-off is missing."""
         record = None
         if to - state.time > slack(to):
-            state, record = self.step(state, to)
+            state, record = self.step(state, to, load)
         if to - state.time <= slack(to):
             state = replace(state, time=to, time_round_off=0.0)
         return state, record

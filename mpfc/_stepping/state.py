@@ -1,6 +1,6 @@
 """Everything that changes from step to step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,30 @@ from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._space import Space
 from mpfc._space.slabs import Slabs
+from mpfc.loads import Grips, Stretch
 
 FIELDS = ("phi", "psi", "mu")  # that can be asked of a state
+
+
+@dataclass(frozen=True)
+class Loading:
+    """What a load has done so far."""
+
+    load: Stretch | Grips
+    gauge: float  # the length on which its strain is based
+    work: float = 0.0
+    # Of a stretch:
+    stress: tuple[float, ...] = ()  # its diagonal; empty until a step needs it
+    last_move: tuple[float, ...] = ()  # of the logarithms of the sides
+    last_dt: float = 0.0
+    # Of grips:
+    travel: tuple[float, ...] = ()  # of the upper, relative to the lower
+    centres: tuple[float, ...] = ()  # at the start
+    held: tuple[Field, ...] = ()  # φ around each, at the start
+
+    def afresh(self) -> "Loading":
+        """Of a stretch, after a sudden change in the box or in its sides' rule."""
+        return replace(self, stress=(), last_move=(), last_dt=0.0)
 
 
 @dataclass(frozen=True)
@@ -32,6 +54,8 @@ class State:
     next_dt: float = 0.0  # what an adaptive step has proposed for the next
     error: float = 0.0  # in time, of the last change, if an adaptive step made it
     inspected_dt: float = 0.0  # the longest step for which φ has been inspected for noise
+    size: tuple[float, ...] = ()  # of the box, if that may differ from the solver's first
+    loading: Loading | None = None
 
     @classmethod
     def first(cls, space: Space, phi: ArrayLike, psi: ArrayLike | None) -> "State":
@@ -58,6 +82,16 @@ class State:
     @property
     def last_dt(self) -> float:
         return self.sizes[0]
+
+    @property
+    def load(self) -> Stretch | Grips | None:
+        return self.loading.load if self.loading else None
+
+    @property
+    def so_far(self) -> Loading:
+        """The loading of a state that has one."""
+        assert self.loading is not None
+        return self.loading
 
     @property
     def is_smooth(self) -> bool:

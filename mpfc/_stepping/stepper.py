@@ -12,12 +12,12 @@ import numpy as np
 from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._core.equations import Equations
-from mpfc._physics import System
 from mpfc._space import Space
 from mpfc._space.slabs import Array
 from mpfc._stepping import predictor, roughness, schemes
 from mpfc._stepping.cautions import Cautions
 from mpfc._stepping.implicit import ConvergenceError, Method, Multigrid, StepRecord
+from mpfc._stepping.loading import Drive
 from mpfc._stepping.schemes import SCHEMES, Scheme
 from mpfc._stepping.state import State
 
@@ -37,32 +37,33 @@ class Stepper:
     ) -> None:
         self._space, self._kernels, self._mesh = space, space.kernels, space.mesh
         self.scheme, self.tol, self._cautions = scheme, tol, cautions
-        self._method = Method(space, method)
+        self._method = Method(method)
 
-    def __call__(self, system: System, state: State, dt: float) -> tuple[State, StepRecord]:
+    def __call__(self, drive: Drive, state: State, dt: float) -> tuple[State, StepRecord]:
         with naming_the_step(state, dt):
-            state, rough = self.inspected(system, state, dt)
-            return self.damped(system, state, dt) if rough else self.step(system, state, dt)
+            state, rough = self.inspected(drive, state, dt)
+            return self.damped(drive, state, dt) if rough else self.step(drive, state, dt)
 
-    def inspected(self, system: System, state: State, dt: float) -> tuple[State, bool]:
+    def inspected(self, drive: Drive, state: State, dt: float) -> tuple[State, bool]:
         """Whether φ is so rough that a step of this size would leave it ringing.
 
         Until φ has once been found smooth, each step much longer than all before is inspected.
         """
-        if self.scheme.damps(system.energy) or dt <= 1.5 * state.inspected_dt:
+        if self.scheme.damps(drive.base.energy) or dt <= 1.5 * state.inspected_dt:
             return state, False
+        system = drive.at(state)
         is_rough = partial(roughness.is_rough, system, state)
         if not is_rough(roughness.FINE):
             return replace(state, inspected_dt=math.inf), False
         diffusion = roughness.scaled(system, self.scheme.problem(system, state, dt).diffusion)
         return replace(state, inspected_dt=dt), diffusion >= roughness.FINE or is_rough(diffusion)
 
-    def damped(self, system: System, start: State, dt: float) -> tuple[State, StepRecord]:
+    def damped(self, drive: Drive, start: State, dt: float) -> tuple[State, StepRecord]:
         """The step as several of `first-order`, which damp what is rough."""
         state = start
         for _ in range(_DAMPING_STEPS):
             state, record = self.step(
-                system, state, dt, SCHEMES["first-order"], parts=_DAMPING_STEPS
+                drive, state, dt, SCHEMES["first-order"], parts=_DAMPING_STEPS
             )
         # A scheme that extrapolates begins afresh, or its modified energy could rise.
         change, size = (0 * state.phi, 0.0) if self.scheme.split else (state.phi - start.phi, dt)
@@ -71,7 +72,7 @@ class Stepper:
 
     def step(
         self,
-        system: System,
+        drive: Drive,
         state: State,
         dt: float,
         scheme: Scheme | None = None,
@@ -82,6 +83,8 @@ class Stepper:
         """A step of `dt`, or one of its equal `parts`, which share the tolerance."""
         dt, tol = dt / parts, max((tol or self.tol) / parts, 1e-20)
         scheme, history = scheme or self.scheme, self._kernels.history
+        system = drive.during(state, dt)
+        solve, mesh = partial(self._method.solve, system.space), system.space.mesh
         order, recoil = scheme.order, scheme.recoil(system.model)
         v, phi, psi = (self._space.doubles.take() for _ in range(3))
         aged, weights = self._space.singles.take(), predictor.weights(state, dt)
@@ -92,12 +95,12 @@ class Stepper:
         if problem.stabiliser and not self._cautions.has_given("clock"):
             friction = schemes.added_friction(system, problem, dt)
             self._cautions.check_friction(system.model, dt, *friction)
-        equations = Equations(self._mesh, problem, v, guess.source())
-        record = self._method.solve(equations, (phi, psi), tol / order, dt)
+        equations = Equations(mesh, problem, v, guess.source())
+        record = solve(equations, (phi, psi), tol / order, dt)
         if safer := schemes.safer(system, state, problem, v, dt):
             self._cautions.note_lost_order(system.model, state.steps)
-            equations = Equations(self._mesh, safer, v)
-            record = self._method.solve(equations, (phi, psi), tol / order, dt)
+            equations = Equations(mesh, safer, v)
+            record = solve(equations, (phi, psi), tol / order, dt)
         largest, phi_mean, psi_mean = self._kernels.fields.advance(
             self._mesh, v, state.phi, state.psi, phi, psi,
             stretch=order, rate=(1 + recoil) / dt, recoil=recoil, drift=state.drift,
@@ -113,7 +116,7 @@ class Stepper:
         changes = (v, aged, *state.changes[1:])[: len(sizes)]
         alike, kept = predictor.lengths(sizes)
         time = math.fsum((state.time, state.time_round_off, dt))
-        return replace(
+        end = replace(
             state,
             phi=_checks.frozen(phi),
             psi=_checks.frozen(psi),
@@ -125,14 +128,16 @@ class Stepper:
             error=0.0,
             drift=(phi_mean - state.mean, psi_mean),
             forecast=predictor.forecast(self._space, state, changes[:alike]),
-        ), record
+        )
+        return drive.finished(state, end, dt), record
 
-    def gap(self, system: System, start: State, halves: State, dt: float, tol: float) -> float:
+    def gap(self, drive: Drive, start: State, halves: State, dt: float, tol: float) -> float:
         """How far one step of `dt` ends from `halves`, in the maximum norm and to within `tol`."""
         order, work = self.scheme.order, [self._space.doubles.take() for _ in range(2)]
         v = self._combined([1 / order] * 2, halves.changes)
-        guess, problem = v.copy(), self.scheme.problem(system, start, dt, True)
-        self._method.solve(Equations(self._mesh, problem, v), (work[0], work[1]), tol / order, dt)
+        guess, system = v.copy(), drive.during(start, dt)
+        equations = Equations(system.space.mesh, self.scheme.problem(system, start, dt, True), v)
+        self._method.solve(system.space, equations, (work[0], work[1]), tol / order, dt)
         v -= guess
         return order * self._space.largest(np.abs(v, out=v))
 

@@ -14,6 +14,7 @@ from dataclasses import replace
 
 from mpfc._physics import System
 from mpfc._stepping.implicit import StepRecord
+from mpfc._stepping.loading import Drive
 from mpfc._stepping.state import State
 from mpfc._stepping.stepper import Stepper
 
@@ -33,20 +34,20 @@ class Trials:
         self._energies = weakref.WeakKeyDictionary()
 
     def attempt(
-        self, system: System, start: State, dt: float, allowed: float
+        self, drive: Drive, start: State, dt: float, allowed: float
     ) -> tuple[State, StepRecord]:
         """`allowed` is the error in time that will be accepted."""
         tight = self.stepper.tol
         if self._may_loosen and start.error:
             expected = start.error * (dt / start.last_dt) ** (self.stepper.scheme.order + 1)
             if (tol := min(_SHARE * expected, allowed)) > tight:
-                before = self._energy(system, start)
-                state, record = self._estimated(system, start, dt, allowed, tol)
+                before = self._energy(system := drive.during(start, dt), start)
+                state, record = self._estimated(drive, start, dt, allowed, tol)
                 # The energy law is for exact solutions, so a loose one has to show that it obeys.
                 limit = before + _ROUND_OFF * abs(before)
                 if (record.error or 0) > allowed or self._energy(system, state) <= limit:
                     return state, record
-        return self._estimated(system, start, dt, allowed, tight)
+        return self._estimated(drive, start, dt, allowed, tight)
 
     def whole_error(self, state: State, dt: float) -> float:
         """That of a step of `dt` like the one just tried, as the next will be taken."""
@@ -57,18 +58,18 @@ class Trials:
         return not self.stepper.scheme.split and state.is_smooth and len(state.sizes) > 1
 
     def _estimated(
-        self, system: System, start: State, dt: float, allowed: float, tol: float
+        self, drive: Drive, start: State, dt: float, allowed: float, tol: float
     ) -> tuple[State, StepRecord]:
         stepper, (low, high) = self.stepper, _ALIKE
         if self._can_predict(start) and low <= dt / start.last_dt <= high:
-            state, record = stepper.step(system, start, dt, on_trial=True, tol=tol)
+            state, record = stepper.step(drive, start, dt, on_trial=True, tol=tol)
             share = dt * dt / (2 * (dt + start.last_dt) * (dt + sum(start.sizes[:2])))
             error = _UNSEEN * share * stepper.surprise(start, state)
             return replace(state, error=error), replace(record, error=error)
         state, divisor = start, 2**stepper.scheme.order - 1
         for _ in range(2):
-            state, record = stepper.step(system, state, dt, on_trial=True, parts=2, tol=tol)
-        error = stepper.gap(system, start, state, dt, tol=divisor * allowed / 2) / divisor
+            state, record = stepper.step(drive, state, dt, on_trial=True, parts=2, tol=tol)
+        error = stepper.gap(drive, start, state, dt, tol=divisor * allowed / 2) / divisor
         return replace(state, error=error / 2), replace(record, dt=dt, error=error)
 
     def _energy(self, system: System, state: State) -> float:

@@ -9,6 +9,7 @@ from mpfc.analysis._fields import (
     free_energy_density,
     radial_structure_factor,
     solid_fraction,
+    stress,
     structure_factor,
 )
 from mpfc.analysis._grains import Grains
@@ -22,5 +23,6 @@ __all__ = [
     "free_energy_density",
     "radial_structure_factor",
     "solid_fraction",
+    "stress",
     "structure_factor",
 ]

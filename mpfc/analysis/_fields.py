@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from scipy import fft
 from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._physics import System
+from mpfc._physics.stress import density
 from mpfc._space import Space, machine
 from mpfc._space.fourier import LAPLACIANS
 from mpfc.analysis import _filters, _scale
@@ -85,10 +87,38 @@ def free_energy_density(
     laplacian
         The solver's Laplacian.
     """
+    system, values, width = _prepared(grid, phi, model, width, laplacian)
+    return _filters.smoothed(grid, system.density(values), width)
+
+
+def stress(
+    grid: Grid,
+    phi: ArrayLike,
+    model: Model,
+    *,
+    width: float = _WIDTH,
+    laplacian: str = "finite-difference",
+) -> Field:
+    """The stress, coarse-grained, as ``[a, b, x, y, z]``. Its mean is `Solver.stress`.
+
+    Parameters
+    ----------
+    grid, phi, model, width, laplacian
+        As for `free_energy_density`.
+    """
+    system, values, width = _prepared(grid, phi, model, width, laplacian)
+    tensor = np.empty((values.ndim, values.ndim, *values.shape))
+    for a, b in combinations_with_replacement(range(values.ndim), 2):
+        tensor[a, b] = tensor[b, a] = _filters.smoothed(grid, density(system, values, a, b), width)
+    return tensor
+
+
+def _prepared(
+    grid: Grid, phi: ArrayLike, model: Model, width: float, laplacian: str
+) -> tuple[System, Field, float]:
     values = _filters.checked(grid, phi)
     width = _checks.length("width", width, _scale.wavenumber(grid, values, model), at_least=0)
     kind = _checks.choice("laplacian", laplacian, LAPLACIANS)
     whole = Space(Grid(grid.shape, grid.size, grid.boundary), kind)
     model = replace(_checks.instance("model", model, Model), mobility=1.0)  # it may be a slab
-    density = System(whole, model).density(values)
-    return _filters.smoothed(grid, density, width)
+    return System(whole, model), values, width

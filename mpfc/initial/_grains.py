@@ -76,6 +76,47 @@ def bicrystal(
     return _shapes.with_mean(grid, pattern.scale * phi, mean)
 
 
+def embedded_grain(
+    grid: Grid,
+    mean: float,
+    epsilon: float | None = None,
+    misorientation: Orientation = 10.0,
+    *,
+    radius: float | None = None,
+    centre: Sequence[float] | None = None,
+    orientation: Orientation = 0.0,
+    model: Model | None = None,
+    lattice: str | None = None,
+    laplacian: str = "finite-difference",
+) -> Field:
+    """A round grain inside a perfect crystal.
+
+    Parameters
+    ----------
+    grid, mean, epsilon, orientation, model, lattice, laplacian
+        As for `crystal`, which is what surrounds the grain.
+    misorientation
+        How the grain is turned from that, about its centre.
+    radius
+        By default a quarter of the shortest side.
+    centre
+        By default the middle of the box. In 3D, (x, y) alone makes a cylinder along z.
+    """
+    axes = _shapes.axes_of(grid)
+    if axes == 1:
+        raise ValueError("an embedded grain needs a grid of two or three axes, but this has one")
+    pattern = Pattern.of(grid, mean, epsilon, model, lattice, laplacian)
+    middle, distance, radius = _shapes.ball(grid, centre, radius)
+    waves = pattern.waves(lattices.rotation("orientation", orientation, axes), across=range(axes))
+    # The outer crystal's own waves are turned, so that the two agree at the centre.
+    turn = lattices.rotation("misorientation", misorientation, axes).as_matrix()[:axes, :axes]
+    offsets = np.meshgrid(*_shapes.offsets(grid, middle), indexing="ij", sparse=True)
+    inner = pattern.at(offsets, waves @ turn.T, waves @ middle)
+    outer = pattern.at(_shapes.positions(grid), waves)
+    phi = outer + pattern.share(radius - distance) * (inner - outer)
+    return _shapes.with_mean(grid, pattern.scale * phi, mean)
+
+
 def voronoi(
     grid: Grid,
     mean: float,

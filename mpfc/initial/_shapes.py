@@ -67,6 +67,25 @@ def offsets(grid: Grid, centre: Sequence[float] | Field) -> list[Field]:
     ]
 
 
+def ball(
+    grid: Grid, centre: Sequence[float] | None, radius: float | None
+) -> tuple[Field, Field, float]:
+    """Its centre, each cell's distance from that, and its radius. It may be a cylinder along z."""
+    middle, axes = np.array(grid.size) / 2, len(grid.shape)
+    if centre is not None:
+        given = np.atleast_1d(_checks.field("centre", centre))
+        axes = 2 if given.shape == (2,) and axes == 3 else axes
+        if given.shape != (axes,) or ((given < 0) | (given > grid.size[:axes])).any():
+            raise ValueError(f"centre must be a point in the box {grid.size}, got {given.tolist()}")
+        middle[:axes] = given
+    shortest = min(grid.size[:axes])
+    radius = shortest / 4 if radius is None else _checks.number("radius", radius, above=0)
+    if 2 * radius >= shortest:
+        raise ValueError(f"radius must be below {shortest / 2:g} to fit in the box, got {radius:g}")
+    along = np.meshgrid(*offsets(grid, middle), indexing="ij", sparse=True)[:axes]
+    return middle, np.sqrt(sum(x * x for x in along)), radius
+
+
 def plane_waves(
     position: Sequence[Field], wavevectors: Field, phases: Sequence[Field] | Field | None = None
 ) -> Field:

@@ -1,8 +1,8 @@
 """Pictures. Each function draws on a Matplotlib axes, given or new, and returns it."""
 
 from mpfc.plot._atoms import grains
-from mpfc.plot._fields import field
-from mpfc.plot._histories import energies
+from mpfc.plot._fields import field, stress
+from mpfc.plot._histories import energies, stress_strain
 from mpfc.plot._phases import phase_diagram
 
-__all__ = ["energies", "field", "grains", "phase_diagram"]
+__all__ = ["energies", "field", "grains", "phase_diagram", "stress", "stress_strain"]

@@ -1,4 +1,4 @@
-"""A field."""
+"""A field: the density, or the stress."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -59,4 +59,44 @@ def field(
     image = ax.imshow(values.T, "viridis", vmin=low, vmax=high, origin="lower", extent=extent)
     ax.set(xlabel="xyz"[shown[0]], ylabel="xyz"[shown[1]], title=title)
     ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
+    return ax
+
+
+def stress(
+    grid: Grid,
+    stress: ArrayLike,
+    ax: Axes | None = None,
+    *,
+    component: str = "von-mises",
+    limits: tuple[float, float] | None = None,
+    normal: str = "z",
+    index: int | None = None,
+) -> Axes:
+    """Draw one component of the stress, red where it is positive, or the von Mises stress.
+
+    Parameters
+    ----------
+    grid, stress
+        The box, and the field from `mpfc.analysis.stress`.
+    ax, limits, normal, index
+        As for `field`.
+    component
+        "xx", "xy" and so on, or "von-mises". For that, axes that the grid lacks have no stress.
+    """
+    axes, tensor = len(_checks.instance("grid", grid, Grid).shape), _checks.field("stress", stress)
+    if tensor.shape != (axes, axes, *grid.shape):
+        raise ValueError(
+            f"stress has shape {tensor.shape}, not {(axes, axes, *grid.shape)}; "
+            "pass the result of mpfc.analysis.stress(grid, phi, model)"
+        )
+    places = {"xyz"[a] + "xyz"[b]: (a, b) for a, b in np.ndindex(axes, axes)}
+    if _checks.choice("component", component, ("von-mises", *places)) in places:
+        values, label, colours = tensor[places[component]], f"stress {component}", "RdBu_r"
+        limits = limits or (-abs(values).max(), abs(values).max())
+    else:
+        squares = 3 * (tensor**2).sum(axis=(0, 1)) - np.trace(tensor) ** 2
+        values, label, colours = np.sqrt(np.maximum(squares, 0) / 2), "von Mises stress", "magma"
+    ax = field(grid, values, ax, limits=limits, normal=normal, index=index, label=label)
+    if axes > 1:
+        ax.images[-1].set_cmap(colours)
     return ax

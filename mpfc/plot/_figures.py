@@ -23,10 +23,12 @@ MOST_MOVIE_FRAMES = 300
 
 def summary(grid: Grid, phi: Field, title: str, history: Mapping[str, Field]) -> Figure:
     figure = Figure((12, 5.4), _resolution(grid), layout="constrained")
-    left, right = figure.subplots(1, 2, width_ratios=(5, 4))
-    plot.field(grid, phi, left)
-    left.set_title(title)
-    plot.energies(history, right)
+    rows = [["field", "stress"]] * (2 * ("strain" in history)) + [["field", "energies"]]
+    panels = figure.subplot_mosaic(rows, width_ratios=(5, 4))  # type: ignore[arg-type]
+    plot.field(grid, phi, panels["field"]).set_title(title)
+    plot.energies(history, panels["energies"])
+    if "stress" in panels:
+        plot.stress_strain(history, panels["stress"])
     return figure
 
 
@@ -66,9 +68,9 @@ def microstructure(atoms: "Atoms", phi: Field, time: float, has_grains: bool) ->
     return figure
 
 
-def energies(history: Mapping[str, Field]) -> Figure:
+def curve(draw: Callable[..., object], history: Mapping[str, Field]) -> Figure:
     figure = Figure((7, 4.5), 120, layout="constrained")
-    plot.energies(history, figure.subplots())
+    draw(history, figure.subplots())
     return figure
 
 
@@ -79,17 +81,23 @@ def save(figure: Figure, path: Path) -> Path:
 
 
 def save_movie(
-    grid: Grid, times: Sequence[float], read: Callable[[int], Field], path: Path
+    grid_of: Callable[[int], Grid], times: Sequence[float], read: Callable[[int], Field], path: Path
 ) -> Path:
-    """An animated GIF of evenly chosen frames, all on one colour scale."""
+    """An animated GIF of evenly chosen frames, all on one colour scale and to one length scale."""
     chosen = np.linspace(0, len(times) - 1, min(len(times), MOST_MOVIE_FRAMES)).round().astype(int)
     ranges = np.array([(phi.min(), phi.max()) for phi in map(read, chosen)])
-    limits = ranges.min(), ranges.max()
+    limits, grids = (ranges.min(), ranges.max()), [grid_of(frame) for frame in chosen]
+    largest = Grid(grids[0].shape, np.max([grid.size for grid in grids], axis=0).tolist())
 
     def draw() -> Iterator[Image.Image]:
-        for frame in chosen:
+        for frame, grid in zip(chosen, grids, strict=True):
             figure = field(grid, read(frame), times[frame], limits)
-            figure.set_dpi(figure.dpi * 0.6)
+            figure.set_dpi(_resolution(largest) * 0.6)
+            for ax in figure.axes:
+                ends = dict(zip("xyz", largest.size, strict=False))
+                for name, label in (("xlim", ax.get_xlabel()), ("ylim", ax.get_ylabel())):
+                    if label in ends:
+                        ax.set(**{name: (0, ends[label])})
             canvas = FigureCanvasAgg(figure)
             canvas.draw()  # type: ignore[no-untyped-call]
             yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]

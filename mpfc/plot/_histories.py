@@ -1,4 +1,4 @@
-"""Numbers against time."""
+"""A run's numbers, against time or against each other."""
 
 from collections.abc import Mapping
 
@@ -30,4 +30,24 @@ def energies(history: Mapping[str, ArrayLike], ax: Axes | None = None) -> Axes:
     ax.set(xlabel="time", ylabel="energy")
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.legend()
+    return ax
+
+
+def stress_strain(history: Mapping[str, ArrayLike], ax: Axes | None = None) -> Axes:
+    """Draw a load's stress against its strain, from the last row before the load moves.
+
+    Parameters
+    ----------
+    history, ax
+        As for `energies`, with the columns "strain" and "stress" of a loaded run.
+    """
+    if "strain" not in history or "stress" not in history:
+        raise ValueError(
+            f"history needs 'strain' and 'stress', as a run with a load has, got {list(history)}"
+        )
+    ax, strain = given_or_new(ax), np.asarray(history["strain"])
+    ax.axhline(0, color="0.8", linewidth=0.8)
+    shown = slice(max(int(np.argmax(strain != strain[:1])) - 1, 0) if strain.size else 0, None)
+    ax.plot(strain[shown], np.asarray(history["stress"])[shown], marker="o" * (strain.size == 1))
+    ax.set(xlabel="strain", ylabel="stress")
     return ax

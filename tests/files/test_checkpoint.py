@@ -124,5 +124,21 @@ def test_a_version_2_run_opens_whole_and_can_be_extended(tmp_path, no_summary):
             np.testing.assert_allclose(mpfc.Run(folder).field(step // 2), exact, atol=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("name", "width", "strain"), [("stretch", 6.018, 0.003), ("grips", 6, 0.01)]
+)
+def test_a_version_2_loaded_run_opens_and_carries_on(tmp_path, no_summary, name, width, strain):
+    folder = shutil.copytree(STORED.with_name("version-2") / name, tmp_path / "old")
+    run = mpfc.Run(folder)
+    assert run.grid_of() == mpfc.Solver.load(folder / "checkpoint.h5").grid
+    assert (run.grid_of().size[0], run.energies["strain"][-1]) == pytest.approx((width, strain))
+    for out, flags in ((folder, ["--resume"]), (tmp_path / "new", [])):
+        command = "run", folder / "case.toml", "--out", out, *flags, "--set", "time.end=5"
+        assert not invoke(*command).exit_code
+    fresh = mpfc.Run(tmp_path / "new")
+    np.testing.assert_allclose(run.field(), fresh.field(), atol=1e-9)
+    np.testing.assert_allclose(run.energies["work"], fresh.energies["work"], atol=1e-9)
+
+
 def test_a_version_1_run_gives_its_model():
     assert mpfc.Run(STORED).model == mpfc.Solver.load(STORED / "checkpoint.h5").model

@@ -25,7 +25,9 @@ def expected(step, name="phi"):
 
 def append(series, steps):
     for step in steps:
-        series.append(step, step / 2, {n: [(slice(None), expected(step, n))] for n in NAMES})
+        series.append(
+            step, step / 2, GRID.size, {n: [(slice(None), expected(step, n))] for n in NAMES}
+        )
 
 
 @pytest.fixture(params=[False, True], ids=["plain", "compressed"])
@@ -125,7 +127,9 @@ def test_a_version_1_file_is_brought_up_to_date_whole(tmp_path):
         xarray.open_dataset(series.path, engine="h5netcdf") as after,
     ):
         changed = {"format_version": 2, "mpfc_version": mpfc.__version__, "mine": "kept"}
-        xarray.testing.assert_identical(after, before.assign_attrs(changed))
+        sides = dict(zip(("size_x", "size_y"), before.attrs["size"], strict=True))
+        sides = {name: ("time", [side] * len(before.time)) for name, side in sides.items()}
+        xarray.testing.assert_identical(after, before.assign(sides).assign_attrs(changed))
     with h5py.File(series.path) as file:
         assert file["notes/sample"][:].tolist() == [1, 2]
 

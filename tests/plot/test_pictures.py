@@ -42,3 +42,16 @@ def test_the_phase_diagram_names_its_phases_in_order(axes):
     ax = mpfc.plot.phase_diagram(Figure().subplots(), axes=axes)
     names = [text.get_text() for text in sorted(ax.texts, key=lambda text: text.get_position())]
     assert names == ["stripes", "triangular", *["bcc"] * (axes == 3), "liquid"]
+
+
+def test_the_stress_is_drawn_by_component_or_as_von_mises():
+    grid = mpfc.Grid((4, 3), 5)
+    tensor = np.multiply.outer([[3, -2], [-2, 1]], np.ones(grid.shape))
+    (mises,) = mpfc.plot.stress(grid, tensor, Figure().subplots()).images
+    (shear,) = mpfc.plot.stress(grid, tensor, Figure().subplots(), component="xy").images
+    assert mises.get_array()[0, 0] == pytest.approx(np.sqrt(9 - 3 + 1 + 3 * 4))
+    assert (shear.get_array()[0, 0], shear.get_clim()) == (-2, (-2, 2))
+    with pytest.raises(ValueError, match="component cannot be 'zz'"):
+        mpfc.plot.stress(grid, tensor, component="zz")
+    with pytest.raises(ValueError, match=r"pass the result of mpfc\.analysis\.stress"):
+        mpfc.plot.stress(grid, tensor[0, 0])

@@ -43,6 +43,9 @@ STATES = {
     initial.bicrystal: {"epsilon": 0.3, "misorientation": 28},
     initial.voronoi: {"epsilon": 0.3},
     initial.dipole: {"epsilon": 0.3},
+    initial.embedded_grain: {"epsilon": 0.3},
+    lambda grid, mean: initial.void(grid, initial.noise(grid, mean, 0.1), 6): {},
+    lambda grid, mean: initial.notch(grid, initial.noise(grid, mean, 0.1), (0, 3), (9, 5), 4): {},
 }
 
 
@@ -54,6 +57,25 @@ def stepped(grid, pinned=False, mobility=None, dt=1, energy=(), **options):
         model = replace(model, mobility=2 + np.sin(x) if mobility == "array" else np.cosh)
     solver = mpfc.Solver(grid, model, initial.noise(grid, 0.25, 0.3), dt, tol=1e-11, **options)
     return solver, solver.step(3)
+
+
+def compare_mechanics(grids, turn):
+    axes, rows = len(grids[0].shape), grids[1].local_slice
+    loads = [
+        mpfc.Stretch("x", 1e-3, "free"),
+        mpfc.Grips("x", 1.5, (0.3, 0.5, -0.2)[:axes]),
+        mpfc.Grips("y", 1, (0.7, 0, 0.1)[:axes]),
+    ]
+    for index, load in enumerate(loads, turn):
+        settings = (SETTINGS[0], {"laplacian": "spectral"}, SETTINGS[8])[index % 3]
+        alone, shared = (stepped(grid, **settings)[0] for grid in grids)
+        for solver in (alone, shared):
+            mpfc.Simulation(solver, 6, load=load, progress=False).run()
+        where = f"{grids[0]} {load} {settings}"
+        np.testing.assert_allclose(shared.grid.size, alone.grid.size, 1e-7, err_msg=where)
+        np.testing.assert_allclose(shared.phi, alone.phi[rows], 0, 1e-7, err_msg=where)
+        found = ([*s._readings().values(), *s.stress().flat] for s in (shared, alone))
+        np.testing.assert_allclose(*found, 1e-5, 1e-8, err_msg=where)
 
 
 def main(comm):
@@ -72,6 +94,16 @@ def main(comm):
                 np.testing.assert_allclose(whole, alone.gather("mu"), 0, 1e-6, err_msg=where)
             else:
                 assert whole is None
+        if min(shape) > 2:
+            compare_mechanics(grids, index + comm.size)
+
+    grids = [initial.fitted_grid((4, 3), comm=c) for c in (None, comm)]
+    alone, shared = (
+        mpfc.relax(grid, mpfc.Model(0.25), initial.crystal(grid, 0.27, 0.25), stress=(1e-3, 0))
+        for grid in grids
+    )
+    np.testing.assert_allclose(shared.grid.size, alone.grid.size, 1e-6)
+    np.testing.assert_allclose(shared.phi, alone.phi[shared.grid.local_slice], 0, 1e-6)
 
     for shape in ((41, 36), (19, 30, 17)):
         grids = [mpfc.Grid(shape, shape, comm=c) for c in (None, comm)]

@@ -1,7 +1,6 @@
 """Solves the implicit problem of a step. Knows nothing of schemes."""
 
 import math
-from functools import cached_property
 
 from mpfc._checks import Field
 from mpfc._core.descent import Unsolved
@@ -19,47 +18,43 @@ _NEVER = (math.inf, 0.0)
 class Method:
     """V-cycles with transforms as their safety net, or transforms alone."""
 
-    def __init__(self, space: Space, method: str | Multigrid) -> None:
-        self._space, self._method = space, method
-        self._settings = method if isinstance(method, Multigrid) else Multigrid()
+    def __init__(self, method: str | Multigrid) -> None:
+        self._method = method
+        self._cycles = Cycles(method if isinstance(method, Multigrid) else Multigrid())
 
     def solve(
-        self, equations: Equations, work: tuple[Field, Field], tol: float, dt: float
+        self, space: Space, equations: Equations, work: tuple[Field, Field], tol: float, dt: float
     ) -> StepRecord:
         """Improve v in place until its error is below `tol`, overwriting `work`."""
         try:
-            return self._solve(equations, work, tol, dt)
+            return self._solve(space, equations, work, tol, dt)
         except Unsolved as error:
             raise ConvergenceError(str(error)) from None
 
     def _solve(
-        self, equations: Equations, work: tuple[Field, Field], tol: float, dt: float
+        self, space: Space, equations: Equations, work: tuple[Field, Field], tol: float, dt: float
     ) -> StepRecord:
-        space, problem = self._space, equations.problem
+        problem = equations.problem
         if problem.mobility is not None:
             return StepRecord(dt, "transform", tuple(flux.solve(space, equations, tol)))
         can_cycle = problem.energy.has_stencil and not problem.backward
-        low, high = self._multigrid_range if can_cycle else _NEVER
+        low, high = self._multigrid_range(space) if can_cycle else _NEVER
         if not low <= problem.diffusion <= high:
             return StepRecord(dt, "transform", tuple(transform.solve(space, equations, work, tol)))
-        hierarchy = self._cycles.hierarchy(problem.diffusion)
+        hierarchy = self._cycles.hierarchy(space, problem.diffusion)
         residuals, converged = hierarchy.solve(equations, work, tol) if hierarchy else ([], False)
         if converged:
             return StepRecord(dt, "multigrid", tuple(residuals))
         residuals += transform.solve(space, equations, work, tol)[bool(residuals) :]
         return StepRecord(dt, "transform", tuple(residuals), fallback=True)
 
-    @cached_property
-    def _cycles(self) -> Cycles:
-        return Cycles(self._space, self._settings)
-
-    @cached_property
-    def _multigrid_range(self) -> tuple[float, float]:
+    def _multigrid_range(self, space: Space) -> tuple[float, float]:
         """The values of `Problem.diffusion` for which to run V-cycles."""
-        if self._method == "transform" or not self._space.has_stencil:
+        if self._method == "transform" or not space.has_stencil:
             return _NEVER
-        auto = self._method == "auto"
-        return _where_multigrid_is_faster(self._space.grid) if auto else (0, math.inf)
+        if self._method != "auto":
+            return 0, math.inf
+        return _NEVER if space.is_fused else _where_multigrid_is_faster(space.grid)
 
 
 def _where_multigrid_is_faster(grid: Grid) -> tuple[float, float]:

@@ -66,13 +66,15 @@ class Multigrid:
 class Cycles:
     """Takes V-cycles down to the coarsest level, or to the first whose smoother would fail."""
 
-    def __init__(self, space: Space, settings: Multigrid) -> None:
-        self._spaces = [space, *_coarser_spaces(space, settings.coarsest_spacing)]
+    def __init__(self, settings: Multigrid) -> None:
         self._settings, self._depth = settings, 0
-        self._diagonals = [_diagonal(each.grid) for each in self._spaces[:-1]]
+        self._spaces: list[Space] = []
+        self._diagonals: list[float] = []
 
-    def hierarchy(self, diffusion: float) -> "Hierarchy | None":
+    def hierarchy(self, space: Space, diffusion: float) -> "Hierarchy | None":
         """None if not even the finest level can be smoothed."""
+        if not self._spaces or space is not self._spaces[0]:
+            self._follow(space)
         low, high = _FAILURE
         fails = (n for n, size in enumerate(self._diagonals) if low < diffusion * size**3 < high)
         depth = next(fails, len(self._diagonals))
@@ -81,26 +83,47 @@ class Cycles:
             self._depth = depth
         return self._hierarchy if depth else None
 
+    def _follow(self, space: Space) -> None:
+        """Into another box. The levels keep their memory, unless it calls for other ones."""
+        shapes, old = _coarser_shapes(space, self._settings.coarsest_spacing), self._spaces[1:]
+        self._spaces = [space]
+        if shapes == [each.grid.shape for each in old]:
+            self._spaces += [each.resized(space.grid.size) for each in old]
+            if self._depth:
+                self._hierarchy.use(self._spaces[: self._depth + 1])
+        else:
+            self._depth = 0
+            for shape in shapes:
+                self._spaces.append(self._spaces[-1].coarsened(shape))
+        self._diagonals = [_diagonal(each.grid) for each in self._spaces[:-1]]
+
 
 class Hierarchy:
     """The levels on two or more spaces. They carry nothing between steps."""
 
     def __init__(self, spaces: list[Space], settings: Multigrid) -> None:
-        space, *middle, self._coarse_space = spaces
-        self._space, self._settings = space, settings
-        self._kernels = kernels = space.kernels
-        level = self._coarsest = Level(self._coarse_space.mesh)
+        space, *middle, coarsest = spaces
+        self._settings, self._kernels = settings, (kernels := space.kernels)
+        level = self._coarsest = Level(coarsest.mesh)
         for between in reversed(middle):
             level = Level(between.mesh, level)
         self._finest = Level(space.mesh, level)
         sweeps = settings.sweeps if isinstance(settings.sweeps, tuple) else (settings.sweeps,) * 2
         self._cycle = VCycle(self._finest, *sweeps, kernels.smoother, kernels.transfers)
-        self._diagonal = _diagonal(space.grid)
         # Halving an odd count leaves a flaw at the end of the axis, where errors linger.
         halvings = pairwise(each.grid.shape for each in spaces)
         even = all(n in (m, 2 * m) for pair in halvings for n, m in zip(*pair, strict=True))
         self._least_rate = 0.1 if even else 0.35
-        self._smoothed = [_diagonal(each.grid) for each in (space, *middle)]
+        self.use(spaces)
+
+    def use(self, spaces: list[Space]) -> None:
+        """Those of the same shapes, in any box."""
+        self._space, self._coarse_space, level = spaces[0], spaces[-1], self._finest
+        self._smoothed = [_diagonal(each.grid) for each in spaces[:-1]]
+        self._diagonal = self._smoothed[0]
+        for space in spaces:
+            level.remesh(space.mesh)
+            level = level.coarser or level
 
     def solve(
         self, equations: Equations, work: tuple[Field, Field], tol: float
@@ -168,20 +191,23 @@ def _diagonal(grid: Grid) -> float:
     return sum(2 / h / h for h in grid.spacing)
 
 
-def _coarser_spaces(space: Space, coarsest_spacing: float) -> list[Space]:
-    """Those below `space`: at least one."""
-    spaces = [space.coarsened(_halved(space.grid))]
-    while max((grid := spaces[-1].grid).shape) > 1 and spaces[-1].slabs.can_halve:
-        shape = _halved(grid)
-        axes = zip(grid.size, grid.spacing, shape, strict=True)
-        if any(length / count > max(old, coarsest_spacing) for length, old, count in axes):
+def _coarser_shapes(space: Space, coarsest_spacing: float) -> list[tuple[int, ...]]:
+    """Of the levels below `space`: at least one."""
+    size = space.grid.size
+    shapes = [_halved(space.grid.shape, size)]
+    slabs = space.slabs.coarsened(shapes[0][0])
+    while max(shapes[-1]) > 1 and slabs.can_halve:
+        shape = _halved(shapes[-1], size)
+        axes = zip(size, shapes[-1], shape, strict=True)
+        if any(length / new > max(length / old, coarsest_spacing) for length, old, new in axes):
             break
-        spaces.append(spaces[-1].coarsened(shape))
-    return spaces
+        shapes.append(shape)
+        slabs = slabs.coarsened(shape[0])
+    return shapes
 
 
-def _halved(grid: Grid) -> list[int]:
+def _halved(shape: tuple[int, ...], size: tuple[float, ...]) -> tuple[int, ...]:
     # A point smoother leaves errors rough along weakly coupled axes, so those wait their turn.
-    axes = list(zip(grid.shape, grid.spacing, strict=True))
+    axes = [(count, length / count) for count, length in zip(shape, size, strict=True)]
     limit = 1.45 * min((h for count, h in axes if count > 1), default=0)
-    return [(count + 1) // 2 if h <= limit else count for count, h in axes]
+    return tuple((count + 1) // 2 if h <= limit else count for count, h in axes)

@@ -1,0 +1,50 @@
+"""A case's [load] table, and the cuts in its [initial] table."""
+
+from typing import Any
+
+from mpfc._case import schema
+from mpfc._case.document import Tables
+from mpfc._checks import Field
+from mpfc.grid import Grid
+from mpfc.ramp import Ramp
+
+
+def load(table: Any) -> Tables:
+    """Every key with its value or its default, and with its ramps made."""
+    kind, keys = schema.load_table(table)
+    given = schema.checked("load", table, keys) | {"kind": kind}
+    return {"kind": kind} | {key: _ramps(f"load.{key}", value) for key, value in given.items()}
+
+
+def _ramps(where: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return [_ramps(where, item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    table = schema.checked(where, value, schema.RAMP)
+    try:
+        return Ramp(**table)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{where}.{error}") from None
+
+
+def cuts(start: Tables) -> Tables:
+    """Each kind that the state has, as a list of whole tables."""
+    return {
+        name: [
+            schema.checked(f"initial.{name}", table, schema.cut_table(name))
+            for table in (given if isinstance(given, list) else [given])
+        ]
+        for name in schema.CUTS
+        if (given := start[name]) is not None
+    }
+
+
+def cut(grid: Grid, phi: Field, start: Tables) -> Field:
+    for name, function in schema.CUTS.items():
+        for table in start[name] or ():
+            try:
+                phi = function(grid, phi, **table)
+            except (ValueError, TypeError) as error:
+                raise ValueError(f"initial.{name}: {error}") from None
+    return phi

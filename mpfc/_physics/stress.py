@@ -1,0 +1,63 @@
+"""The stress: the derivative of F/V in a strain that carries φ along, at the same mean density.
+
+Only the interaction feels the strain, so with K' = dK/dλ
+
+    σ_ab = -mean(∂_a φ ∂_b K'φ)
+
+Tension is positive. On the diagonal the derivatives lie on the cell faces, which makes it exact
+for the discrete energy. Off it they lie at the centres.
+"""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from mpfc._checks import Field
+from mpfc._physics.system import System
+from mpfc._space import faces
+
+_SOFTEST = 1e-12  # a modulus below this is that of a liquid, whose sides stay as they are
+
+
+class Tension(NamedTuple):
+    """The stress's diagonal, and its derivative in the logarithms of the sides with φ frozen."""
+
+    stress: Field
+    stiffness: Field
+
+    @classmethod
+    def of(cls, system: System, phi: Field, dtype: type = np.float64) -> "Tension":
+        slopes, bends = system.energy.strain_sums(system.space, phi, dtype)
+        return cls(-slopes, 2 * (bends + np.diag(slopes)))
+
+    def moved(self, logs: Field) -> "Tension":
+        """After a small change in the logarithms of the sides."""
+        return Tension(self.stress + self.stiffness @ logs, self.stiffness)
+
+    def relief(self, axes: list[int], most: float) -> Field:
+        """The change that frees those sides of stress, or that goes so far towards it."""
+        block, logs = self.stiffness[axes][:, axes], np.zeros(len(self.stress))
+        moduli, ways = np.linalg.eigh(block) if len(axes) > 1 else (block[0], np.ones((1, 1)))
+        logs[axes] = -ways @ (self.stress[axes] @ ways / np.maximum(abs(moduli), _SOFTEST))
+        return logs * (most / max(abs(logs).max(), most))
+
+
+def density(system: System, phi: Field, a: int, b: int) -> Field:
+    """A field whose mean is σ_ab."""
+    space = system.space
+    pulled = space.apply(system.energy.slope, phi)
+    if a == b:
+        both = faces.along(space, phi, a) * faces.along(space, pulled, a)
+        return -faces.to_centres(space, both, a)
+    (phi_a, pulled_a), (phi_b, pulled_b) = (
+        [faces.derivative(space, field, axis) for field in (phi, pulled)] for axis in (a, b)
+    )
+    return -(phi_a * pulled_b + phi_b * pulled_a) / 2
+
+
+def mean(system: System, phi: Field) -> Field:
+    stress = np.diag(Tension.of(system, phi).stress)
+    for a, b in combinations(range(phi.ndim), 2):
+        stress[a, b] = stress[b, a] = system.space.mean(density(system, phi, a, b))
+    return stress

@@ -1,0 +1,99 @@
+"""What all loads share, which is also how to step without one.
+
+A loaded step is a plain step of the system as it is half-way through. The scheme then keeps its
+order, and φ its history. What a load has done so far is in the state, never in its drive.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mpfc._physics import System
+from mpfc._stepping.cautions import Cautions
+from mpfc._stepping.landing import slack
+from mpfc._stepping.state import State
+from mpfc.loads import Grips, Stretch
+from mpfc.ramp import _Speed
+
+_MOST_LAG = 0.03  # a strain, somewhat below that at which a crystal yields
+
+
+class Drive:
+    """`base` is the system in the box that the solver was made with, and without any grips."""
+
+    load: Stretch | Grips | None = None
+    speeds: Sequence[_Speed] = ()
+
+    def __init__(self, base: System, cautions: Cautions) -> None:
+        self.base, self.cautions, self._boxed = base, cautions, base
+
+    def attached(self, state: State) -> State:
+        """With this load in place of any other. It carries on from a load of its own kind."""
+        return replace(state, loading=None)
+
+    def check(self, state: State, end: float, dt: float) -> None:
+        """Refuse a load that cannot go on until `end`, and warn of one that is too fast."""
+
+    def at(self, state: State) -> System:
+        return self.in_box(state.size)
+
+    def begun(self, state: State) -> State:
+        """Ready for a step."""
+        return state
+
+    def during(self, state: State, dt: float) -> System:
+        return self.at(state)
+
+    def finished(self, start: State, end: State, dt: float) -> State:
+        """The `end` of a step, with the load moved on."""
+        return end
+
+    def readings(self, state: State) -> dict[str, float]:
+        """The strain, the stress, the force and the work."""
+        return {}
+
+    def limits(self, state: State) -> tuple[float, float]:
+        """For adaptive steps, which see φ alone: the longest, and the next time to land on."""
+        now = state.time + slack(state.time)
+        corner = min((speed.next_corner(now) for speed in self.speeds), default=math.inf)
+        fastest = self.fastest(now, corner)
+        return self.stride / fastest if fastest else math.inf, corner
+
+    @property
+    def stride(self) -> float:
+        """How far an adaptive step may move the load."""
+        return math.inf
+
+    def fastest(self, start: float, end: float = math.inf) -> float:
+        return math.hypot(*(speed.peak(start, end) for speed in self.speeds))
+
+    def in_box(self, size: tuple[float, ...]) -> System:
+        """An empty `size` stands for the first."""
+        if not size:
+            return self.base
+        if size != self._boxed.space.grid.size:
+            self._boxed = self.base.resized(size)
+        return self._boxed
+
+    def _check_pace(
+        self, state: State, name: str, speed: float, gauge: float, span: float, dt: float
+    ) -> None:
+        """Compare a strain rate of `speed` over `gauge` with the time to settle across a `span`.
+
+        A strain wave of wavenumber q has γ u'' + β u' = -M s q² u, where s is 1 for one mode.
+        """
+        system, model = self.base, self.base.model
+        spring = system.mobility.at(state.phi).largest * system.energy.spectrum.rigidity
+        if not (spring > 0 and system.energy.depth > 0):
+            return
+        spring *= (math.pi / span) ** 2
+        time = max(model.beta / spring + math.sqrt(model.inertia / spring), dt)
+        if speed * time > _MOST_LAG * gauge:
+            cause = "a step takes" if time == dt else "the crystal needs, to settle,"
+            self.cautions.warn(
+                "pace",
+                f"a {name} of {speed:.3g} is too fast for the crystal to follow: {cause} a time "
+                f"of about {time:.3g}, in which the strain grows by {speed * time / gauge:.2g}; "
+                f"use a {name} below {_MOST_LAG * gauge / time:.1e}, or a smaller "
+                f"{'dt' if time == dt else 'beta'}",
+            )

@@ -1,0 +1,122 @@
+"""Carries out a `Stretch`.
+
+Free sides go through a step as they went through the last, and one Newton step then frees them
+of stress at the new φ. The work is ∫ V σ_aa d ln L_a, by the trapezoidal rule.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mpfc import _checks
+from mpfc._checks import Field
+from mpfc._physics import System
+from mpfc._physics.stress import Tension
+from mpfc._stepping.cautions import Cautions
+from mpfc._stepping.loading.drive import Drive
+from mpfc._stepping.state import Loading, State
+from mpfc.loads import Stretch
+from mpfc.ramp import _Speed
+
+_MOST_RELIEF = 0.005  # the strain by which a step may move a free side towards no stress
+_SETTLES_ACROSS = 10  # wavelengths: the box carries a crystal along, so only nearby parts lag
+
+
+class Stretching(Drive):
+    load: Stretch
+    stride = 1e-3
+
+    def __init__(self, base: System, cautions: Cautions, load: Stretch) -> None:
+        super().__init__(base, cautions)
+        axes = len(base.space.shape)
+        self.load, self.speeds = load, [_Speed(load.rate)]
+        self._axis = _checks.axis_of(load.axis, axes)
+        self._others = [axis for axis in range(axes) if axis != self._axis]
+        self._is_free = load.sides == "free" and bool(self._others)
+        # Single precision will do for the work, unless a steep K magnifies its round-off.
+        self._dtype = np.float32 if base.energy.is_one_mode and not self._is_free else np.float64
+        if load.sides == "volume" and not self._others:
+            raise ValueError("sides cannot keep the volume of a grid with one axis")
+
+    def attached(self, state: State) -> State:
+        size, old = state.size or self.base.space.grid.size, state.loading
+        if not (old and isinstance(old.load, Stretch) and old.load.axis == self.load.axis):
+            old = Loading(self.load, gauge=size[self._axis])
+        elif old.load.sides != self.load.sides:
+            old = old.afresh()
+        return replace(state, size=size, loading=replace(old, load=self.load))
+
+    def check(self, state: State, end: float, dt: float) -> None:
+        least = self._strain(state) + self.speeds[0].reach(state.time, end)[0]
+        if least <= -1:
+            raise ValueError(
+                f"rate would bring the strain to {least:.3g} by time {end:g}, but at -1 the box "
+                "has no length left; lower the rate, or end sooner"
+            )
+        wavelength = 2 * math.pi / self.base.energy.spectrum.wavenumber
+        span = min(max(state.size), _SETTLES_ACROSS * wavelength) / 2
+        self._check_pace(state, "rate", self.fastest(state.time, end), 1, span, dt)
+
+    def begun(self, state: State) -> State:
+        """With the stress known, and with free sides let go."""
+        if state.so_far.stress:
+            return state
+        for _ in range(4 if self._is_free else 1):
+            tension = Tension.of(self.at(state), state.phi)
+            loading = replace(state.so_far, stress=tuple(tension.stress.tolist()))
+            state = self._moved(replace(state, loading=loading), 0 * tension.stress, tension, 0.0)
+        return state
+
+    def during(self, state: State, dt: float) -> System:
+        return self.in_box(_scaled(state.size, self._logs(state, dt) / 2))
+
+    def finished(self, start: State, end: State, dt: float) -> State:
+        logs = self._logs(start, dt)
+        tension = Tension.of(self.during(start, dt), end.phi, self._dtype).moved(logs / 2)
+        end = self._moved(end, logs, tension, dt)
+        self.cautions.check_resolution(self.base.energy, end.size)
+        return end
+
+    def readings(self, state: State) -> dict[str, float]:
+        stress = float(Tension.of(self.at(state), state.phi).stress[self._axis])
+        force = stress * math.prod(state.size[axis] for axis in self._others)
+        work = state.so_far.work
+        return {"strain": self._strain(state), "stress": stress, "force": force, "work": work}
+
+    def _strain(self, state: State) -> float:
+        return state.size[self._axis] / state.so_far.gauge - 1
+
+    def _logs(self, state: State, dt: float) -> Field:
+        """How the logarithms of the sides change in a step; for free ones that is a guess."""
+        so_far, growth = state.so_far, self.speeds[0].distance(state.time, dt)
+        own = math.log1p(so_far.gauge * growth / state.size[self._axis])
+        logs = [-own / len(self._others) if self.load.sides == "volume" else 0.0] * len(state.size)
+        if self._is_free and so_far.last_dt:
+            ratio, most = min(dt / so_far.last_dt, 3), _MOST_RELIEF + abs(own)
+            logs = [min(max(ratio * move, -most), most) for move in so_far.last_move]
+        logs[self._axis] = own
+        return np.array(logs)
+
+    def _moved(self, state: State, logs: Field, tension: Tension, dt: float) -> State:
+        """By `logs`, where it has that `tension`, and on until any free sides are free."""
+        if self._is_free:
+            relief = tension.relief(self._others, _MOST_RELIEF)
+            logs, tension = logs + relief, tension.moved(relief)
+            if abs(relief).max() > 0.999 * _MOST_RELIEF:
+                self.cautions.note_unfreed_sides()
+        volume = math.prod(_scaled(state.size, logs / 2))
+        work = volume * float((tension.stress + state.so_far.stress) @ logs) / 2
+        loading = replace(
+            state.so_far,
+            work=state.so_far.work + work,
+            stress=tuple(tension.stress.tolist()),
+            last_move=tuple(logs.tolist()),
+            last_dt=dt,
+        )
+        return replace(state, size=_scaled(state.size, logs), loading=loading)
+
+
+def _scaled(size: tuple[float, ...], logs: Field) -> tuple[float, ...]:
+    pairs = zip(size, logs.tolist(), strict=True)
+    return tuple(length + length * math.expm1(log) for length, log in pairs)

@@ -1,0 +1,197 @@
+"""The nearest minimum of the energy, without the dynamics.
+
+φ descends by preconditioned conjugate gradients, with the transform solver's kernels. Along a
+line the energy is a quartic, and each search stops at its first minimum. Between descents the
+sides move by a quasi-Newton method, which starts from their stiffness with φ frozen.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpfc import _checks
+from mpfc._checks import Field
+from mpfc._core.equations import Equations
+from mpfc._physics import System
+from mpfc._physics.stress import Tension
+from mpfc._space import LAMBDA, Space, machine
+from mpfc._space.slabs import Array
+from mpfc._stepping.cautions import Cautions
+from mpfc._stepping.implicit import ConvergenceError, Problem
+from mpfc._stepping.state import State
+from mpfc.grid import Grid
+from mpfc.model import Model
+
+_MOST_ITERATIONS, _MOST_BOXES = 100_000, 200
+_MOST_MOVE, _MOST_STRAIN = 0.01, 0.25  # of a side: at a time, and in all
+# What one descent may gain in each precision, after which it needs a fresh residual.
+_GAINS = {np.float32: 1e-4, np.float64: 1e-10}
+_STIFFEST_SINGLE = 1e4  # a K beyond this turns single precision's round-off into a large μ
+_ROUND_OFF = 2.0**-50
+
+
+class Relaxed(NamedTuple):
+    """What `relax` finds.
+
+    Attributes
+    ----------
+    grid
+        The box, whose sides have moved if a `stress` was given.
+    phi
+        The density, with the mean that it started with.
+    """
+
+    grid: Grid
+    phi: Field
+
+
+def relax(
+    grid: Grid,
+    model: Model,
+    phi: ArrayLike,
+    *,
+    stress: float | Sequence[float | None] | None = None,
+    laplacian: str = "finite-difference",
+    tol: float = 1e-8,
+) -> Relaxed:
+    """The minimum of the free energy near `phi`, at the same mean density.
+
+    Parameters
+    ----------
+    grid, model, phi, laplacian
+        As for `Solver`. Of the model only the energy counts, with any pinning.
+    stress
+        Lets the sides relax too, until `Solver.stress` has this on its diagonal: one number, or
+        one for each axis. A side whose entry is None stays as it is.
+    tol
+        How far μ may be from its mean in any cell, and the stress from that asked for.
+        On a very fine grid, μ is left with the round-off of its finest waves.
+
+    Raises
+    ------
+    ConvergenceError
+        If `tol` is not reached, or the sample cannot carry the stress.
+    """
+    machine.check_fits(_checks.instance("grid", grid, Grid))
+    energy_only = replace(_checks.instance("model", model, Model), mobility=1.0)
+    system, tol = System(Space(grid, laplacian), energy_only), _checks.number("tol", tol, above=0)
+    asked = _checks.per_axis("stress", stress, len(grid.shape))
+    loads = {a: _checks.number("stress", each) for a, each in enumerate(asked) if each is not None}
+    field, cautions = State.first(system.space, phi, None).phi, Cautions(system.space)
+    cautions.check_start(system.energy)
+    descent = _Descent()
+    if loads:
+        system, field = _with_sides(descent, system, field, loads, tol)
+        cautions.check_resolution(system.energy, system.space.grid.size)
+    else:
+        field = descent.settled(system, field, tol)
+    return Relaxed(system.space.grid, field.copy())
+
+
+def _with_sides(
+    descent: "_Descent", system: System, phi: Field, loads: dict[int, float], tol: float
+) -> tuple[System, Field]:
+    axes, size = list(loads), np.array(system.space.grid.size)
+    target, logs = np.array([loads.get(a, 0.0) for a in range(len(size))]), np.zeros(len(size))
+    goal, move, last = max(tol, 1e-4), np.zeros(len(size)), None
+    for _ in range(_MOST_BOXES):
+        phi = descent.settled(system, phi, goal)
+        tension = Tension.of(system, phi)
+        excess, stiffness = tension.stress - target, tension.stiffness
+        miss = float(abs(excess[axes]).max())
+        if max(miss, goal) <= tol:
+            return system, phi
+        if last and (rise := (excess - last.stress) @ move) > 0:  # the BFGS update
+            found, expected = excess - last.stress, last.stiffness @ move
+            if (bend := expected @ move) > 0:
+                stiffness = last.stiffness + np.outer(found, found) / rise
+                stiffness -= np.outer(expected, expected) / bend
+        last = Tension(excess, stiffness)
+        move, goal = last.relief(axes, _MOST_MOVE), max(tol, min(goal, 1e-3 * miss))
+        logs += move
+        if abs(logs).max() > _MOST_STRAIN:
+            break
+        system = system.resized(tuple((size * np.exp(logs)).tolist()))
+    raise ConvergenceError(
+        f"relax has not found the stress: it is still off by {miss:.1e}, at a strain of "
+        f"{np.expm1(max(logs, key=abs)):.2g}; the sample may yield or melt under that stress"
+    )
+
+
+class _Descent:
+    """It counts the iterations of all its descents."""
+
+    def __init__(self) -> None:
+        self._iterations = 0
+
+    def settled(self, system: System, phi: Field, tol: float) -> Field:
+        space, stiffest = (
+            system.space,
+            abs(system.energy.operator(system.space.eigenvalue_range[1])),
+        )
+        best, failures = math.inf, 0
+        while True:
+            with np.errstate(all="ignore"):
+                residual = -system.mu(phi)
+                residual -= space.mean(residual)
+                size = space.largest(np.nan_to_num(abs(residual), nan=math.inf, posinf=math.inf))
+            if not size < 1e30:
+                raise ConvergenceError("relax overflowed: phi or a parameter is far too large")
+            round_off = _ROUND_OFF * space.largest(abs(phi))
+            if size <= max(tol, round_off * stiffest) and tol >= round_off:
+                return phi
+            stuck = best / 2 < size < 1e3 * round_off * max(stiffest, 1)
+            best, failures = min(best, size), failures + stuck
+            if failures > 8 or self._iterations > _MOST_ITERATIONS:
+                cause = "round-off allows no better" if failures > 8 else "the sample still creeps"
+                raise ConvergenceError(
+                    f"relax left mu {size:.1e} from uniform after {self._iterations:,} iterations, "
+                    f"with tol={tol:g}: {cause}; try a larger tol"
+                )
+            dtype = np.float32 if stiffest < _STIFFEST_SINGLE and 1e-20 < size < 1e6 else np.float64
+            phi = self._descended(system, phi, residual.astype(dtype), size, tol)
+
+    def _descended(
+        self, system: System, phi: Field, residual: Array, size: float, tol: float
+    ) -> Field:
+        """From a residual of that `size`, as far as its precision allows."""
+        dtype = residual.dtype.type
+        space, energy = system.space, system.energy
+        # The preconditioner is the energy's curvature, with the cubic's slope made a constant.
+        slope = space.mean(energy.rise(phi)[0]) - energy.alpha + max(-energy.depth, 0)
+        shift = energy.alpha + energy.depth + max(slope, 1e-6)
+        invert = space.filter([LAMBDA], 1e-30 + LAMBDA * (energy.operator + shift), dtype)
+
+        v, arrays = np.zeros_like(phi), [np.empty_like(residual) for _ in range(3)]
+        problem = Problem(energy, phi, phi, phi, math.inf, 0.0, 0.0, secant=0.0, backward=1.0)
+        kernels = space.kernels.in_precision(residual.dtype)
+        search = kernels.search.Search(Equations(space.mesh, problem, v), residual, shift)
+        search.lend(*arrays)
+        invert([residual], search.keep(1 / size))
+        largest, overlap, last_product = search.size, 0.0, math.inf
+        enough = tol / size * largest  # of the correction, before the residual is worth a look
+        while True:
+            product, largest = search.product, max(largest, search.size)
+            self._iterations += 1
+            if self._iterations > _MOST_ITERATIONS or not product > 0:
+                break
+            if search.size < _GAINS[dtype] * largest:
+                break
+            if search.size < enough:
+                if (spread := space.largest(residual) + space.largest(-residual)) < 0.9 * tol:
+                    break
+                enough = search.size * max(0.8 * tol / spread, 0.1)
+            cubic = search.turn(max(0, (product - overlap) / last_product))
+            invert([search.move(_first_minimum(product, *cubic))], search.keep(1 / size))
+            overlap, last_product = search.overlap, product
+        return phi + (v - space.mean(v))
+
+
+def _first_minimum(descent: float, linear: float, square: float, cube: float) -> float:
+    """The least positive t at which the slope, linear t + square t² + cube t³ - descent, is 0."""
+    inverses = np.roots([-descent, linear, square, cube])
+    return 1 / (float(inverses.real[inverses.imag == 0].max()) or math.inf)

@@ -1,0 +1,111 @@
+"""A value that follows a programme in time."""
+
+import bisect
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpfc import _checks
+
+_MOST_POINTS = 10**5
+
+
+@dataclass(frozen=True, init=False)
+class Ramp:
+    """Piecewise linear in the solver's time, and constant before the first time and after the last.
+
+    Parameters
+    ----------
+    times
+        Rising. A time given twice makes a jump.
+    values
+        One for each time: a number or, for a velocity, a vector.
+
+    Examples
+    --------
+    >>> import mpfc
+    >>> rate = mpfc.Ramp([0, 10, 50, 50], [0, 2, 2, -2])
+    >>> rate(5), rate(49), rate(1000)
+    (1.0, 2.0, -2.0)
+    """
+
+    times: tuple[float, ...]
+    values: tuple[Any, ...]
+
+    def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
+        when, what = _checks.field("times", times), _checks.field("values", values)
+        if when.ndim != 1 or not 0 < when.size <= _MOST_POINTS:
+            raise ValueError(f"times must list 1 to {_MOST_POINTS:,} numbers, got {when.size:,}")
+        if what.ndim not in (1, 2) or len(what) != len(when):
+            raise ValueError(
+                f"values must have an entry for each of the {len(when)} times, but has shape "
+                f"{what.shape}"
+            )
+        if (falls := np.flatnonzero(np.diff(when) < 0)).size:
+            earlier, later = when[falls[0] : falls[0] + 2]
+            raise ValueError(f"times must rise, but {later:g} follows {earlier:g}")
+        listed = what.tolist() if what.ndim == 1 else map(tuple, what.tolist())
+        vars(self).update(times=tuple(when.tolist()), values=tuple(listed))
+
+    def __call__(self, time: float) -> Any:
+        """The value at that time. At a jump it is the later one."""
+        after = bisect.bisect_right(self.times, _checks.number("time", time))
+        value = _on_piece(self.times, np.array(self.values), after, time).tolist()
+        return tuple(value) if isinstance(value, list) else value
+
+
+class _Speed:
+    """A number or a `Ramp` of numbers, as the rate of something."""
+
+    def __init__(self, given: float | Ramp) -> None:
+        ramp = given if isinstance(given, Ramp) else None
+        self._times, self._values = (ramp.times, ramp.values) if ramp else ((0.0,), (given,))
+
+    def distance(self, start: float, span: float) -> float:
+        """The integral over that span of time."""
+        if len(self._times) == 1:
+            return float(span * self._values[0])
+        pieces = self._pieces(start, start + span)
+        if len(pieces) == 1:  # a difference of times would lose digits
+            pieces = [(span, *pieces[0][1:])]
+        return math.fsum(length * (first + last) / 2 for length, first, last in pieces)
+
+    def reach(self, start: float, end: float) -> tuple[float, float]:
+        """The least and the greatest integral from `start` to any time up to `end`."""
+        total, found = 0.0, [0.0]
+        for length, first, last in self._pieces(start, end):
+            if first * last < 0:  # it turns back within the piece
+                found.append(total + length * first / (first - last) * first / 2)
+            found.append(total := total + length * (first + last) / 2)
+        return min(found), max(found)
+
+    def peak(self, start: float = -math.inf, end: float = math.inf) -> float:
+        """The value of the greatest size."""
+        values = (value for _, *ends in self._pieces(start, end) for value in ends)
+        return max(values, key=abs)
+
+    def next_corner(self, time: float) -> float:
+        after = bisect.bisect_right(self._times, time)
+        return self._times[after] if after < len(self._times) > 1 else math.inf
+
+    def _pieces(self, start: float, end: float) -> list[tuple[float, ...]]:
+        """The length of each straight piece, and its first and last values."""
+        times, first = self._times, bisect.bisect_right(self._times, start)
+        cuts = (start, *times[first : bisect.bisect_left(times, end)], end)
+        return [
+            (b - a, *(_on_piece(times, self._values, after, time) for time in (a, b)))
+            for after, (a, b) in enumerate(pairwise(cuts), first)
+            if b > a or len(cuts) == 2
+        ]
+
+
+def _on_piece(times: tuple[float, ...], values: Any, after: int, time: float) -> Any:
+    """On the piece that ends at the point `after`."""
+    if after in (0, len(times)):
+        return values[min(after, len(times) - 1)]
+    share = (time - times[after - 1]) / (times[after] - times[after - 1])
+    return values[after - 1] + share * (values[after] - values[after - 1])
