@@ -217,9 +217,17 @@ class Simulation:
         return reason
 
     def _call(self, chosen: list[bool]) -> None:
+        solver, model = self._solver, self._solver.model
         for (callback, _), on in zip(self._callbacks, chosen, strict=False):
             if on:
-                callback(self._solver)
+                callback(solver)
+        if self._load and solver._state.load is None:  # noqa: SLF001
+            raise ValueError(
+                "a callback has let go of the load: it must not step a loaded solver, nor stretch "
+                "one that grips hold; use a Ramp, or end this Simulation and start another"
+            )
+        if self._load and solver.model is not model:
+            solver._under(self._load, self._end)  # noqa: SLF001
         if any(chosen):  # a callback may have asked for a stop on one rank only
             self._stop_asked = bool(self._slabs.largest(self._stop_asked))
 

@@ -82,6 +82,11 @@ class Energy:
         return math.sqrt(max(self.depth, 0) / self.quartic)
 
     @property
+    def modulus(self) -> float:
+        """Crystals have elastic constants of about this size, or somewhat less."""
+        return max(self.spectrum.rigidity * self.density_scale**2, 1e-6)
+
+    @property
     def quadratic(self) -> float:
         """Twice the coefficient of φ² in P, without pinning."""
         return self.alpha + 3 * self.quartic * self.centre**2

@@ -17,8 +17,6 @@ from mpfc._checks import Field
 from mpfc._physics.system import System
 from mpfc._space import faces
 
-_SOFTEST = 1e-12  # a modulus below this is that of a liquid, whose sides stay as they are
-
 
 class Tension(NamedTuple):
     """The stress's diagonal, and its derivative in the logarithms of the sides with φ frozen."""
@@ -35,12 +33,12 @@ class Tension(NamedTuple):
         """After a small change in the logarithms of the sides."""
         return Tension(self.stress + self.stiffness @ logs, self.stiffness)
 
-    def relief(self, axes: list[int], most: float) -> Field:
-        """The change that frees those sides of stress, or that goes so far towards it."""
+    def relief(self, axes: list[int], softest: float) -> Field:
+        """The change that frees those sides of stress, if no modulus were below `softest`."""
         block, logs = self.stiffness[axes][:, axes], np.zeros(len(self.stress))
         moduli, ways = np.linalg.eigh(block) if len(axes) > 1 else (block[0], np.ones((1, 1)))
-        logs[axes] = -ways @ (self.stress[axes] @ ways / np.maximum(abs(moduli), _SOFTEST))
-        return logs * (most / max(abs(logs).max(), most))
+        logs[axes] = -ways @ (self.stress[axes] @ ways / np.maximum(abs(moduli), softest))
+        return logs
 
 
 def density(system: System, phi: Field, a: int, b: int) -> Field:

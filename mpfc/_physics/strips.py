@@ -65,6 +65,7 @@ class Strips:
     ) -> None:
         space, self._others = system.space, system.energy.pinning
         self._space, self._grips, self._centres, self._moving = space, grips, centres, moving
+        self._blur = 5 / system.energy.spectrum.wavenumber
         self._pools = Pool(space.shape), Pool(space.shape)
         self._written: dict[int, list[Any]] = {}  # by the array's address
         self._axis, self._splines = "xyz".index(grips.axis), list(blocks)
@@ -109,12 +110,11 @@ class Strips:
         return array
 
     def between(self, travel: Sequence[float]) -> Field:
-        """A smooth window on the sample between them, with a mean of 1 over the box."""
-        axis, grid = self._axis, self._space.grid
-        inset = (self._grips.width - travel[axis]) / 2
-        low, high = self._centres[0] + inset, self._centres[1] - inset
-        x = (np.arange(grid.shape[axis]) + 0.5) * grid.spacing[axis]
-        window = np.sin(np.pi * np.clip((x - low) / (high - low), 0, 1)) ** 2 + 1e-300
+        """A window on the sample between them, with a mean of 1, too smooth to see the lattice."""
+        axis, grid, (low, high) = self._axis, self._space.grid, self._centres
+        gap = high - low - self._grips.width + travel[axis]
+        x = (np.arange(grid.shape[axis]) + 0.5) * grid.spacing[axis] - (low + high) / 2
+        window = np.exp(-np.minimum((x / max(gap / 7, self._blur)) ** 2 / 2, 100))
         window /= window.mean()
         return self._lying(window if axis else window[self._space.slabs.own])
 

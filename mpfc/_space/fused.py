@@ -54,8 +54,8 @@ class Modes:
         self._tabulate(fourier.by_axis(grid, kind))
 
     def resized(self, by_axis: list[Field], mesh: Mesh) -> "Modes":
-        modes = copy.copy(self)
-        Modes._tabulate(modes, by_axis)
+        modes: Modes = copy.copy(self)
+        modes._tabulate(by_axis)
         return modes
 
     def _tabulate(self, by_axis: list[Field]) -> None:

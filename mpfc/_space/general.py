@@ -49,8 +49,8 @@ class Modes:
 
     def resized(self, by_axis: list[Field], mesh: Mesh) -> "Modes":
         """For the same cells in another box, whose axes have these eigenvalues."""
-        modes = copy.copy(self)
-        Modes._tabulate(modes, by_axis, mesh)
+        modes: Modes = copy.copy(self)
+        modes._tabulate(by_axis, mesh)
         return modes
 
     def _tabulate(self, by_axis: list[Field], mesh: Mesh) -> None:

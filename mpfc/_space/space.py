@@ -68,14 +68,11 @@ class Space:
 
     def resized(self, size: tuple[float, ...]) -> "Space":
         """The same cells in another box. The two share their work arrays and their transforms."""
-        space = copy.copy(self)
-        Space._resize(space, size)
+        space: Space = copy.copy(self)
+        along = space._measure(geometry.resized(self.grid, size), self.mesh.threads)
+        space._double = self._double.resized(along, space.mesh)
+        space._single = self._single.resized(along, space.mesh) if self.is_fused else space._double
         return space
-
-    def _resize(self, size: tuple[float, ...]) -> None:
-        along = self._measure(geometry.resized(self.grid, size), self.mesh.threads)
-        self._double = self._double.resized(along, self.mesh)
-        self._single = self._single.resized(along, self.mesh) if self.is_fused else self._double
 
     def coarsened(self, shape: Sequence[int]) -> "Space":
         """The same box and cuts, with half as many cells along some axes."""

@@ -24,6 +24,7 @@ class Tables:
         self._parts, self._dtype = (first, others), np.dtype(dtype)
         self._function: Any = None
         self._spread: Any = None
+        self._distinct: Field = np.empty((0, 0))
 
     def of(self, *symbols: Symbol) -> Any:
         """The function of the symbols' term at every mode, or None if they have none."""

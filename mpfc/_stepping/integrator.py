@@ -64,7 +64,7 @@ class Integrator:
         return self.drive(load).attached(state)
 
     def stretched(self, state: State, strain: Any) -> State:
-        """At a stroke. Any grips let go."""
+        """At a stroke."""
         size = state.size or self.settings.grid.size
         pairs = zip(size, _checks.per_axis("strain", strain, len(size)), strict=True)
         size = tuple(
@@ -75,10 +75,9 @@ class Integrator:
             )
             for length, each in pairs
         )
-        kept = isinstance(state.load, Stretch)
-        state = replace(state, size=size, loading=state.so_far.afresh() if kept else None)
-        self.cautions.check_resolution(self.system_of(state).energy, size)
-        return state
+        system = self.drive(state.load).in_box(size)
+        self.cautions.check_resolution(system.energy, size)
+        return self.drive(state.load).jolted(state, system)
 
     def step(
         self, state: State, to: float = math.inf, load: Stretch | Grips | None = None

@@ -19,7 +19,6 @@ from mpfc._core.equations import Equations
 from mpfc._physics import System
 from mpfc._physics.stress import Tension
 from mpfc._space import LAMBDA, Space, machine
-from mpfc._space.slabs import Array
 from mpfc._stepping.cautions import Cautions
 from mpfc._stepping.implicit import ConvergenceError, Problem
 from mpfc._stepping.state import State
@@ -28,9 +27,8 @@ from mpfc.model import Model
 
 _MOST_ITERATIONS, _MOST_BOXES = 100_000, 200
 _MOST_MOVE, _MOST_STRAIN = 0.01, 0.25  # of a side: at a time, and in all
-# What one descent may gain in each precision, after which it needs a fresh residual.
-_GAINS = {np.float32: 1e-4, np.float64: 1e-10}
-_STIFFEST_SINGLE = 1e4  # a K beyond this turns single precision's round-off into a large μ
+_GAIN = 1e-10  # of one descent, after which it needs a fresh residual
+_LOOSEST = 1e-6  # for μ before the sides first move, and for the stress at any `tol`
 _ROUND_OFF = 2.0**-50
 
 
@@ -68,8 +66,8 @@ def relax(
         Lets the sides relax too, until `Solver.stress` has this on its diagonal: one number, or
         one for each axis. A side whose entry is None stays as it is.
     tol
-        How far μ may be from its mean in any cell, and the stress from that asked for.
-        On a very fine grid, μ is left with the round-off of its finest waves.
+        How far μ may be from its mean in any cell. The stress is met to this or to 1e-6,
+        whichever is less. On a very fine grid, μ is left with the round-off of its finest waves.
 
     Raises
     ------
@@ -97,13 +95,13 @@ def _with_sides(
 ) -> tuple[System, Field]:
     axes, size = list(loads), np.array(system.space.grid.size)
     target, logs = np.array([loads.get(a, 0.0) for a in range(len(size))]), np.zeros(len(size))
-    goal, move, last = max(tol, 1e-4), np.zeros(len(size)), None
+    goal, move, last = max(tol, _LOOSEST), np.zeros(len(size)), None
     for _ in range(_MOST_BOXES):
         phi = descent.settled(system, phi, goal)
         tension = Tension.of(system, phi)
         excess, stiffness = tension.stress - target, tension.stiffness
         miss = float(abs(excess[axes]).max())
-        if max(miss, goal) <= tol:
+        if goal <= tol and miss <= min(tol, _LOOSEST):
             return system, phi
         if last and (rise := (excess - last.stress) @ move) > 0:  # the BFGS update
             found, expected = excess - last.stress, last.stiffness @ move
@@ -111,14 +109,19 @@ def _with_sides(
                 stiffness = last.stiffness + np.outer(found, found) / rise
                 stiffness -= np.outer(expected, expected) / bend
         last = Tension(excess, stiffness)
-        move, goal = last.relief(axes, _MOST_MOVE), max(tol, min(goal, 1e-3 * miss))
+        move, goal = (
+            last.relief(axes, 1e-4 * system.energy.modulus),
+            max(tol, min(goal, 1e-3 * miss)),
+        )
+        move *= _MOST_MOVE / max(abs(move).max(), _MOST_MOVE)
         logs += move
-        if abs(logs).max() > _MOST_STRAIN:
+        if abs(np.expm1(logs)).max() > _MOST_STRAIN:
             break
         system = system.resized(tuple((size * np.exp(logs)).tolist()))
     raise ConvergenceError(
         f"relax has not found the stress: it is still off by {miss:.1e}, at a strain of "
-        f"{np.expm1(max(logs, key=abs)):.2g}; the sample may yield or melt under that stress"
+        f"{np.expm1(max(logs, key=abs)):.2g}; the sample may yield or melt under it, "
+        "or flow as stripes do"
     )
 
 
@@ -152,19 +155,17 @@ class _Descent:
                     f"relax left mu {size:.1e} from uniform after {self._iterations:,} iterations, "
                     f"with tol={tol:g}: {cause}; try a larger tol"
                 )
-            dtype = np.float32 if stiffest < _STIFFEST_SINGLE and 1e-20 < size < 1e6 else np.float64
-            phi = self._descended(system, phi, residual.astype(dtype), size, tol)
+            phi = self._descended(system, phi, residual, size, tol)
 
     def _descended(
-        self, system: System, phi: Field, residual: Array, size: float, tol: float
+        self, system: System, phi: Field, residual: Field, size: float, tol: float
     ) -> Field:
-        """From a residual of that `size`, as far as its precision allows."""
-        dtype = residual.dtype.type
+        """From a residual of that `size`. In single precision a crystal would slide for ever."""
         space, energy = system.space, system.energy
         # The preconditioner is the energy's curvature, with the cubic's slope made a constant.
         slope = space.mean(energy.rise(phi)[0]) - energy.alpha + max(-energy.depth, 0)
         shift = energy.alpha + energy.depth + max(slope, 1e-6)
-        invert = space.filter([LAMBDA], 1e-30 + LAMBDA * (energy.operator + shift), dtype)
+        invert = space.filter([LAMBDA], 1e-100 + LAMBDA * (energy.operator + shift), float)
 
         v, arrays = np.zeros_like(phi), [np.empty_like(residual) for _ in range(3)]
         problem = Problem(energy, phi, phi, phi, math.inf, 0.0, 0.0, secant=0.0, backward=1.0)
@@ -179,12 +180,12 @@ class _Descent:
             self._iterations += 1
             if self._iterations > _MOST_ITERATIONS or not product > 0:
                 break
-            if search.size < _GAINS[dtype] * largest:
+            if search.size < _GAIN * largest:
                 break
             if search.size < enough:
-                if (spread := space.largest(residual) + space.largest(-residual)) < 0.9 * tol:
+                if (left := space.largest(abs(residual - space.slabs.mean(residual)))) < 0.9 * tol:
                     break
-                enough = search.size * max(0.8 * tol / spread, 0.1)
+                enough = search.size * max(0.8 * tol / left, 0.1)
             cubic = search.turn(max(0, (product - overlap) / last_product))
             invert([search.move(_first_minimum(product, *cubic))], search.keep(1 / size))
             overlap, last_product = search.overlap, product

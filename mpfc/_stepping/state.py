@@ -28,6 +28,7 @@ class Loading:
     last_dt: float = 0.0
     # Of grips:
     travel: tuple[float, ...] = ()  # of the upper, relative to the lower
+    way: tuple[float, ...] = ()  # the direction of their readings; its largest entry is positive
     centres: tuple[float, ...] = ()  # at the start
     held: tuple[Field, ...] = ()  # φ around each, at the start
 

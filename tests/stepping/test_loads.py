@@ -222,12 +222,62 @@ def test_a_later_load_carries_on_and_a_plain_step_lets_go():
     run(solver, 100, Stretch("x", -1e-4))
     assert solver.grid.size == pytest.approx(start.size, rel=1e-14)
     run(solver, 120, Grips("y", 8, (0.01, 0)))
-    run(solver, 130, Grips("y", 8, 0))
+    run(solver, 130, Grips("y", 8, 0, weight=1))
     assert solver._state.loading.travel == pytest.approx((0.2, 0))
+    assert solver._readings()["strain"] == pytest.approx(0.2 / (start.size[1] / 2 - 8))
     held = solver.energies().free
     solver.step()
     assert solver._system.energy.pinning is None
     assert solver.energies().free < held
+
+
+@pytest.mark.parametrize(
+    "meddle", [lambda solver: solver.step(), lambda solver: solver.stretch(0.001)]
+)
+def test_a_callback_cannot_let_go_of_the_load(meddle):
+    with pytest.raises(ValueError, match="a callback has let go of the load"):
+        run(
+            sample((1, 4)),
+            5,
+            Grips("y", 8, 1e-3),
+            lambda solver: solver.steps == 2 and meddle(solver),
+        )
+
+
+def test_a_sudden_stretch_counts_towards_the_strain_and_the_work():
+    solver = run(sample((1, 1)), 1, Stretch("x", 0))
+    solver.stretch((0.001, 0))
+    readings = solver._readings()
+    assert readings["strain"] == pytest.approx(0.001)
+    assert readings["work"] == pytest.approx(
+        readings["force"] * solver.grid.size[0] * 0.001 / 2, rel=0.01
+    )
+
+
+@pytest.mark.parametrize("rows", [3, 4, 6])
+def test_grips_read_no_stress_in_a_relaxed_crystal(rows):
+    assert abs(run(sample((1, rows)), 0, Grips("y", 10, 1e-4))._readings()["stress"]) < 1e-5
+
+
+@pytest.mark.parametrize("amplitude", [0.3, 0.05, 1e-4])
+def test_free_sides_do_not_run_away_from_a_liquid(amplitude):
+    grid = mpfc.Grid((48, 48), 36)
+    solver = mpfc.Solver(
+        grid, MODEL, mpfc.initial.noise(grid, 0.45, amplitude), 1, scheme="midpoint"
+    )
+    run(solver, 300, Stretch("x", 0, "free"))
+    assert solver.grid.size[1] == pytest.approx(36, rel=0.01)
+
+
+def test_shear_into_a_wall_and_a_model_that_turns_sluggish_are_warned_about():
+    with pytest.warns(mpfc.AccuracyWarning, match="into the walls across x"):
+        run(sample((2, 4), "neumann"), 1, Grips("y", 8, (1e-3, 0)))
+
+    def thicken(solver):
+        solver.model = replace(MODEL, beta=1000)
+
+    with pytest.warns(mpfc.AccuracyWarning, match="too fast"):
+        run(sample((2, 2)), 2, Stretch("x", 1e-4), thicken)
 
 
 def test_a_moving_load_is_never_steady():

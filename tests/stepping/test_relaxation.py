@@ -73,6 +73,18 @@ def test_it_finds_the_stress_that_is_asked_for(stress):
             assert diagonal[axis] == pytest.approx(asked, abs=1e-8)
 
 
+@pytest.mark.parametrize("start", ["stripes", "noise", "liquid"])
+def test_it_frees_soft_and_unformed_samples_of_stress(start):
+    grid = mpfc.Grid((48, 48), 36)
+    phi = mpfc.initial.noise(grid, 0.2 if start == "noise" else 0.45, 0.05, seed=0)
+    if start == "stripes":
+        phi = mpfc.initial.crystal(grid, 0.0, 0.25, lattice="stripes", orientation=30)
+    kind = "spectral" if start == "stripes" else "finite-difference"  # a stencil would turn them
+    grid, phi = mpfc.relax(grid, MODEL, phi, stress=0, laplacian=kind)
+    assert abs(mpfc.Solver(grid, MODEL, phi, 1, laplacian=kind).stress().diagonal()).max() <= 1e-8
+    assert grid.size == pytest.approx((36, 36), rel=1e-6 if start == "liquid" else 0.15)
+
+
 def test_failures_are_errors(monkeypatch):
     grid, phi = dipole()
     with pytest.raises(mpfc.ConvergenceError, match="round-off allows no better"):

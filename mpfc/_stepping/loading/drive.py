@@ -48,6 +48,10 @@ class Drive:
         """The `end` of a step, with the load moved on."""
         return end
 
+    def jolted(self, state: State, system: System) -> State:
+        """Put at a stroke in that system's box. Any grips let go."""
+        return replace(state, size=system.space.grid.size, loading=None)
+
     def readings(self, state: State) -> dict[str, float]:
         """The strain, the stress, the force and the work."""
         return {}
@@ -83,7 +87,9 @@ class Drive:
         A strain wave of wavenumber q has γ u'' + β u' = -M s q² u, where s is 1 for one mode.
         """
         system, model = self.base, self.base.model
-        spring = system.mobility.at(state.phi).largest * system.energy.spectrum.rigidity
+        largest, shares = system.mobility.at(state.phi)
+        spring = largest * system.energy.spectrum.rigidity
+        spring *= 1 if shares is None else system.space.mean(shares[0])
         if not (spring > 0 and system.energy.depth > 0):
             return
         spring *= (math.pi / span) ** 2
@@ -94,6 +100,6 @@ class Drive:
                 "pace",
                 f"a {name} of {speed:.3g} is too fast for the crystal to follow: {cause} a time "
                 f"of about {time:.3g}, in which the strain grows by {speed * time / gauge:.2g}; "
-                f"use a {name} below {_MOST_LAG * gauge / time:.1e}, or a smaller "
+                f"use a {name} below {0.95 * _MOST_LAG * gauge / time:.1e}, or a smaller "
                 f"{'dt' if time == dt else 'beta'}",
             )

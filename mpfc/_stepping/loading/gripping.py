@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpfc import _checks
+from mpfc._checks import Field
 from mpfc._physics import System, stress, strips
 from mpfc._physics.strips import Strip, Strips
 from mpfc._stepping.cautions import Cautions
@@ -31,10 +32,9 @@ class Gripping(Drive):
         if not isinstance(parts, tuple):
             parts = tuple(parts if axis == self._axis else 0.0 for axis in range(axes))
         self.speeds = [_Speed(part) for part in _checks.per_axis("velocity", parts, axes)]
-        # The readings are along this direction, whose largest entry is positive.
         peaks = np.array([speed.peak() for speed in self.speeds])
-        self._way = peaks / max(peaks, key=abs) if peaks.any() else np.eye(axes)[self._axis]
-        self._way /= math.hypot(*self._way)
+        signed = np.sign(max(peaks, key=abs)) * math.hypot(*peaks)
+        self._way = tuple((peaks / signed).tolist()) if signed else ()
         self._made_for: object = None
 
     @property
@@ -42,13 +42,13 @@ class Gripping(Drive):
         return 0.1 / self.base.energy.spectrum.wavenumber
 
     def attached(self, state: State) -> State:
-        old, load = state.loading, self.load
+        load, old = self.load, state.load
         if (
-            old
-            and isinstance(old.load, Grips)
-            and replace(old.load, velocity=load.velocity) == load
+            isinstance(old, Grips)
+            and replace(old, velocity=load.velocity, weight=load.weight) == load
         ):
-            return replace(state, loading=replace(old, load=load))
+            way = self._way or state.so_far.way
+            return replace(state, loading=replace(state.so_far, load=load, way=way))
         space = self.in_box(state.size).space
         length, spacing = space.grid.size[self._axis], space.grid.spacing[self._axis]
         if load.width < 2 * spacing:
@@ -63,6 +63,7 @@ class Gripping(Drive):
             load,
             gauge=centres[1] - centres[0] - load.width,
             travel=(0.0,) * len(space.shape),
+            way=self._way or tuple(np.eye(len(space.shape))[self._axis].tolist()),
             centres=centres,
             held=strips.held(space, load, centres, state.phi),
         )
@@ -80,6 +81,14 @@ class Gripping(Drive):
         self._check_room(so_far.centres, length, least, most, f" by time {end:g}")
         speed = self.fastest(state.time, end)
         self._check_pace(state, "velocity", speed, so_far.gauge, so_far.gauge, dt)
+        for axis, wraps in enumerate(self.base.space.periodic):
+            slides = axis != self._axis and not wraps and self.speeds[axis].peak(state.time, end)
+            if slides and any(_touches_walls(block, axis) for block in so_far.held):
+                self.cautions.warn(
+                    "walls",
+                    f"the grips push a crystal into the walls across {'xyz'[axis]}, which hold it "
+                    "back and take most of the force; make that axis periodic",
+                )
 
     def at(self, state: State) -> System:
         return self._placed(state, state.so_far.travel)[0]
@@ -96,18 +105,18 @@ class Gripping(Drive):
     def readings(self, state: State) -> dict[str, float]:
         """The stress is that between the grips, on planes parallel to them."""
         so_far, pair, system = state.so_far, self._strips(state), self.in_box(state.size)
-        nudge = _NUDGE * min(system.space.grid.spacing)
+        way, nudge = np.array(so_far.way), _NUDGE * min(system.space.grid.spacing)
         behind, here, ahead = (
-            pair.energy(pair.at((so_far.travel + side * nudge * self._way).tolist()), state.phi)
+            pair.energy(pair.at((so_far.travel + side * nudge * way).tolist()), state.phi)
             for side in (-1, 0, 1)
         )
         traction = pair.between(so_far.travel) * sum(
             share * stress.density(system, state.phi, axis, self._axis)
-            for axis, share in enumerate(self._way)
+            for axis, share in enumerate(way)
             if share
         )
         return {
-            "strain": float(self._way @ so_far.travel) / so_far.gauge,
+            "strain": float(way @ so_far.travel) / so_far.gauge,
             "stress": system.space.mean(traction),
             "force": (ahead - behind) / (2 * nudge),
             "work": so_far.work + here,
@@ -120,7 +129,7 @@ class Gripping(Drive):
     def _strips(self, state: State) -> Strips:
         so_far = state.so_far
         if so_far.held is not self._made_for:
-            moving = [a for a, way in enumerate(self._way) if way or so_far.travel[a]]
+            moving = [a for a, way in enumerate(so_far.way) if way or so_far.travel[a]]
             system = self.in_box(state.size)
             self._pair = Strips(system, self.load, so_far.centres, so_far.held, moving)
             self._made_for = so_far.held
@@ -146,3 +155,7 @@ class Gripping(Drive):
             raise ValueError(f"{grips} overlap{when}; {advice}")
         if min(low, length - high) - (width + most) / 2 < -1e-9 * length:
             raise ValueError(f"{grips} leave the box of length {length:.4g}{when}; {advice}")
+
+
+def _touches_walls(block: Field, axis: int) -> bool:
+    return bool(block.take([0, -1], axis).std() > 0.2 * block.std() + 1e-9)

@@ -20,6 +20,8 @@ from mpfc.loads import Stretch
 from mpfc.ramp import _Speed
 
 _MOST_RELIEF = 0.005  # the strain by which a step may move a free side towards no stress
+_MOST_ELASTIC = 0.08  # a field that asks for more than this strain is noise, and its sides stay
+_SOFTEST = 0.05  # of a crystal's modulus: the sides of anything softer give way only in proportion
 _SETTLES_ACROSS = 10  # wavelengths: the box carries a crystal along, so only nearby parts lag
 
 
@@ -34,6 +36,7 @@ class Stretching(Drive):
         self._axis = _checks.axis_of(load.axis, axes)
         self._others = [axis for axis in range(axes) if axis != self._axis]
         self._is_free = load.sides == "free" and bool(self._others)
+        self._softest = _SOFTEST * base.energy.modulus
         # Single precision will do for the work, unless a steep K magnifies its round-off.
         self._dtype = np.float32 if base.energy.is_one_mode and not self._is_free else np.float64
         if load.sides == "volume" and not self._others:
@@ -78,6 +81,15 @@ class Stretching(Drive):
         self.cautions.check_resolution(self.base.energy, end.size)
         return end
 
+    def jolted(self, state: State, system: System) -> State:
+        """That counts towards the strain and the work."""
+        systems = self.at(state), system
+        old, new = (math.prod(each.space.grid.size) for each in systems)
+        before, after = (each.energies(state.phi, state.psi, state.phi).free for each in systems)
+        work = state.so_far.work + math.sqrt(old * new) * (after / new - before / old)
+        loading = replace(state.so_far.afresh(), work=work)
+        return replace(state, size=system.space.grid.size, loading=loading)
+
     def readings(self, state: State) -> dict[str, float]:
         stress = float(Tension.of(self.at(state), state.phi).stress[self._axis])
         force = stress * math.prod(state.size[axis] for axis in self._others)
@@ -101,10 +113,15 @@ class Stretching(Drive):
     def _moved(self, state: State, logs: Field, tension: Tension, dt: float) -> State:
         """By `logs`, where it has that `tension`, and on until any free sides are free."""
         if self._is_free:
-            relief = tension.relief(self._others, _MOST_RELIEF)
-            logs, tension = logs + relief, tension.moved(relief)
-            if abs(relief).max() > 0.999 * _MOST_RELIEF:
+            relief = tension.relief(self._others, self._softest)
+            if (needed := abs(relief).max()) > _MOST_RELIEF:
                 self.cautions.note_unfreed_sides()
+                relief *= _MOST_RELIEF / needed
+            firmness = tension.stiffness.diagonal()[self._others].max()
+            relief *= abs(tension.stress[self._others]).max() < _MOST_ELASTIC * firmness
+            logs, tension = logs + relief, tension.moved(relief)
+            if needed > _MOST_RELIEF or firmness < self._softest:
+                dt = 0.0  # the next step must not go on as this one did
         volume = math.prod(_scaled(state.size, logs / 2))
         work = volume * float((tension.stress + state.so_far.stress) @ logs) / 2
         loading = replace(
