@@ -34,7 +34,7 @@ def load_row(shape, model, laplacian):
         for load in loads
     }
     race(works, 10)
-    plain, *others = race(works, 11).values()
+    plain, *others = race(works, 21).values()
     name = f"{label(shape)}, {laplacian}{', `square`' * (model is SQUARE)}"
     return name, duration(plain / 4), *(f"**{time / plain:.2f}×**" for time in others)
 
@@ -87,7 +87,7 @@ def report():
         ("Two dislocations, 256 × 252", fitted, mpfc.initial.dipole(fitted, 0.27, 0.25)),
         ("An 8° bicrystal, 384 × 256", wide, mpfc.initial.bicrystal(wide, 0.27, 0.25, 8)),
     ]
-    heading = ["To a residual of 1e-6", "`relax`", "Stepping, β = 0.9", "Stepping, the best β"]
+    heading = ["To a residual of 1e-6", "`relax`", "Stepping, β = 0.9", "Stepping, weakly damped"]
     return "\n\n".join(
         [
             table(["A loaded step over a plain one", "Plain", *LOADS], loads),

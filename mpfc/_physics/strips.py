@@ -9,6 +9,7 @@ from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from mpfc._checks import Field
@@ -125,20 +126,19 @@ class Strips:
         covered = _block(space, self._grips, centre + shifts[along], margin=0)
         start = max(covered.start, ranges[along].start)
         ranges[along] = range(start, max(start, min(covered.stop, ranges[along].stop)))
-        for axis, cells in enumerate(ranges):
+        first = _block(space, self._grips, centre).start  # of the held block
+        # Cutting along the still axes first leaves less to interpolate.
+        for axis in sorted(range(len(ranges)), key=lambda axis: axis in self._moving):
+            cells, offset = ranges[axis], first * (axis == along)
+            if axis not in self._moving or not cells:
+                start = max(cells.start - offset, 0)
+                values = values[(slice(None),) * axis + (slice(start, start + len(cells)),)]
+                continue
             whole, share = divmod(-shifts[axis] / spacing[axis], 1)
-            before, after = (2, 3) if axis in self._moving and cells else (0, 0)
-            sources = np.arange(cells.start - before, cells.stop + after) + int(whole)
-            if axis == along:
-                sources -= _block(space, self._grips, centre).start
+            sources = np.arange(cells.start - 2, cells.stop + 3) + int(whole) - offset
             values = values.take(sources if axis == along else _inside(space, axis, sources), axis)
-            if before:
-                taps = (_TAPS * share**_POWERS).sum(axis=1).tolist()
-                lines = values.swapaxes(0, axis)
-                total = taps[0] * lines[: len(cells)]
-                for first, tap in enumerate(taps[1:], 1):
-                    total += tap * lines[first : first + len(cells)]
-                values = total.swapaxes(0, axis)
+            taps = (_TAPS * share**_POWERS).sum(axis=1)
+            values = np.einsum("...t,t", sliding_window_view(values, len(taps), axis), taps)
 
         x = (np.array(ranges[along]) + 0.5) * spacing[along] - centre - shifts[along]
         rise = np.clip((width / 2 - np.abs(x)) / (_EDGE * width) + 0.5, 0, 1)

@@ -138,3 +138,16 @@ def test_a_case_cuts_its_holes_and_resumes(case, no_summary):
     phi = mpfc.initial.void(grid, mpfc.initial.void(grid, phi, 2, centre=(3, 3)), 1, liquid=0.4)
     assert np.array_equal(result.field(0), mpfc.initial.notch(grid, phi, (0, 8), (4, 8), 2))
     assert run("out/case.toml", "out", "time.end=11", flags=["--resume"]).times[-1] == 11
+
+
+def test_the_dislocation_of_the_shear_case_glides_as_orowan_says(case):
+    """It sweeps the box's length for each lattice spacing that the grips move, once it is free."""
+    simulation, cores = mpfc.load_case("shear", progress=False), []
+    for end in (2500, 3500):
+        mpfc.Simulation(simulation.solver, end, load=simulation.load, progress=False).run()
+        atoms = mpfc.analysis.find_atoms(simulation.solver.grid, simulation.solver.phi)
+        (core,) = atoms.dislocations().positions
+        cores.append(core)
+    glide, climb = cores[1] - cores[0]
+    assert glide == pytest.approx(40 * 1.5e-3 * 1000, rel=0.25)
+    assert abs(climb) < 3
