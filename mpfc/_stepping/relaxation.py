@@ -109,10 +109,8 @@ def _with_sides(
                 stiffness = last.stiffness + np.outer(found, found) / rise
                 stiffness -= np.outer(expected, expected) / bend
         last = Tension(excess, stiffness)
-        move, goal = (
-            last.relief(axes, 1e-4 * system.energy.modulus),
-            max(tol, min(goal, 1e-3 * miss)),
-        )
+        goal = max(tol, min(goal, 1e-3 * miss))
+        move = last.relief(axes, 1e-4 * system.energy.modulus)
         move *= _MOST_MOVE / max(abs(move).max(), _MOST_MOVE)
         logs += move
         if abs(np.expm1(logs)).max() > _MOST_STRAIN:
@@ -132,10 +130,8 @@ class _Descent:
         self._iterations = 0
 
     def settled(self, system: System, phi: Field, tol: float) -> Field:
-        space, stiffest = (
-            system.space,
-            abs(system.energy.operator(system.space.eigenvalue_range[1])),
-        )
+        space = system.space
+        stiffest = abs(system.energy.operator(space.eigenvalue_range[1]))
         best, failures = math.inf, 0
         while True:
             with np.errstate(all="ignore"):

@@ -70,5 +70,5 @@ def test_letters_that_an_encoding_lacks_are_spelt_out(encoding):
         "print('\\u03bb \\u03c8 \\u2212 \\u2207')"
     )
     environment = os.environ | {"PYTHONIOENCODING": encoding}
-    shown = subprocess.check_output([sys.executable, "-c", script], env=environment)
+    shown = subprocess.check_output([sys.executable, "-P", "-c", script], env=environment)
     assert shown.splitlines()[-1] == rb"lambda psi - \u2207"

@@ -62,6 +62,25 @@ def test_every_method_and_initial_state_agrees_with_a_serial_run(ranks):
     assert (code, output.strip()) == (0, "compared")
 
 
+@pytest.mark.parametrize(
+    "load",
+    [
+        'load={kind = "stretch", axis = "y", rate = 1e-4, sides = "free"}',
+        'load={kind = "grips", axis = "y", width = 2, velocity = [0.01, 0]}',
+    ],
+)
+def test_a_loaded_run_resumes_on_another_number_of_ranks(case, load, no_summary):
+    settings = "--set", load, "solver.tol=1e-11"
+    assert not invoke("run", case, "--out", "alone", *settings).exit_code
+    assert not invoke("run", case, "--out", "shared", *settings, "time.end=4").exit_code
+    assert run(2, case, "--out", "shared", "--resume", *settings)[0] == 0
+    alone, shared = mpfc.Run("alone"), mpfc.Run("shared")
+    assert shared.grid_of().size == pytest.approx(alone.grid_of().size, rel=1e-10)
+    np.testing.assert_allclose(shared.field(), alone.field(), 0, 1e-9)
+    for name, column in alone.energies.items():
+        np.testing.assert_allclose(shared.energies[name], column, 1e-6, 1e-9, err_msg=name)
+
+
 def test_a_checkpoint_from_three_ranks_resumes_on_two_and_on_one(case, no_summary):
     np.save("weight.npy", np.linspace(0, 1, 24 * 16).reshape(24, 16))
     pinning = 'model.pinning={weight = "weight.npy", target = "weight.npy"}'

@@ -100,7 +100,7 @@ def test_cgroup_quotas_are_read(tmp_path, files):
 
 def in_new_python(script, **environment):
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("OMP_")}
-    command = [sys.executable, "-c", script]
+    command = [sys.executable, "-P", "-c", script]
     return subprocess.check_output(command, env=inherited | environment, text=True).strip()
 
 
