@@ -14,6 +14,7 @@ from mpfc._run.settings import Origin, Output
 from mpfc._space.slabs import Slabs
 from mpfc._stepping.implicit import ConvergenceError
 from mpfc._stepping.landing import slack
+from mpfc._stepping.state import State
 from mpfc.loads import Grips, Stretch
 from mpfc.solver import Solver
 
@@ -83,7 +84,7 @@ class Simulation:
         if not (load is None or isinstance(load, Stretch | Grips)):
             raise TypeError(f"load must be an mpfc.Stretch or mpfc.Grips, got {reprlib.repr(load)}")
         self._load = load
-        solver._under(load, self._end)  # noqa: SLF001
+        self._apply_load(on_trial=True)
 
     @property
     def solver(self) -> Solver:
@@ -131,7 +132,7 @@ class Simulation:
         others SystemExit, or the program's own handler is called.
         """
         deadline, self._stop_asked = time.monotonic() + self._wall_time, False
-        self._solver._state, self._drive = self._solver._under(self._load, self._end)  # noqa: SLF001
+        self._apply_load()
         with signals.deferred() as received, ExitStack() as stack:
             if self._output is not None:
                 self._open(self._output, stack)
@@ -145,6 +146,13 @@ class Simulation:
                 if not self._signalled(received):
                     self._recorder.summarise()
         return reason or ("stop" if received else "wall-time")
+
+    @property
+    def _state(self) -> State:
+        return self._solver._state  # noqa: SLF001
+
+    def _apply_load(self, on_trial: bool = False) -> None:
+        self._drive = self._solver._under(self._load, self._end, on_trial)  # noqa: SLF001
 
     def _signalled(self, received: list[int]) -> bool:
         """Whether a signal has come. One sent to any rank counts for all."""
@@ -221,20 +229,20 @@ class Simulation:
         for (callback, _), on in zip(self._callbacks, chosen, strict=False):
             if on:
                 callback(solver)
-        if self._load and solver._state.load is None:  # noqa: SLF001
+        if self._load and self._state.load is None:
             raise ValueError(
                 "a callback has let go of the load: it must not step a loaded solver, nor stretch "
                 "one that grips hold; use a Ramp, or end this Simulation and start another"
             )
         if self._load and solver.model is not model:
-            solver._under(self._load, self._end)  # noqa: SLF001
+            self._apply_load()
         if any(chosen):  # a callback may have asked for a stop on one rank only
             self._stop_asked = bool(self._slabs.largest(self._stop_asked))
 
     def _reason(self) -> str | None:
         if self._solver.time >= self._end:
             return "end"
-        state = self._solver._state  # noqa: SLF001
+        state = self._state
         if self._steady is None or self._drive.fastest(state.time):
             return None
         return "steady" if state.is_steady(self._steady, self._slabs) else None

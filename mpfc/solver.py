@@ -120,11 +120,13 @@ class Solver:
         self._state, record = self._integrator.towards(self._state, to, load)
         return record
 
-    def _under(self, load: Stretch | Grips | None, end: float) -> tuple[State, Drive]:
-        """The state with that load on, if it can be carried out until `end`."""
+    def _under(self, load: Stretch | Grips | None, end: float, on_trial: bool) -> Drive:
+        """Check that the load can go on until `end` and, unless `on_trial`, put it on."""
         state, drive = self._integrator.loaded(self._state, load), self._integrator.drive(load)
         drive.check(state, max(end, self.time), 0 if isinstance(self.dt, Adaptive) else self.dt)
-        return state, drive
+        if not on_trial:
+            self._state = state
+        return drive
 
     def _readings(self) -> dict[str, float]:
         return self._integrator.drive(self._state.load).readings(self._state)

@@ -7,7 +7,7 @@ their ranges.
 import inspect
 import re
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, create_model
@@ -92,14 +92,18 @@ RAMP = _table(_arguments(Ramp))
 PINNING = _table(weight=(str, ...), target=(str, ...))
 
 
+def _kind(where: str, table: Any, kinds: Collection[str]) -> str:
+    """The one that a table names."""
+    if not isinstance(table, dict) or "kind" not in table:
+        raise ValueError(f"{where}.kind is missing; {_checks.suggest('', kinds)}")
+    kind = _name(table["kind"])
+    kind = kind.replace("-", "_") if isinstance(kind, str) else kind
+    return _checks.choice(f"{where}.kind", kind, kinds)
+
+
 def initial_table(table: Any) -> tuple[str, type[BaseModel]]:
     """The kind that an [initial] table names, and its keys."""
-    if not isinstance(table, dict) or "kind" not in table:
-        raise ValueError(f"initial.kind is missing; {_checks.suggest('', KINDS)}")
-    kind = _name(table["kind"])
-    kind = _checks.choice(
-        "initial.kind", kind.replace("-", "_") if isinstance(kind, str) else kind, KINDS
-    )
+    kind = _kind("initial", table, KINDS)
     cuts = dict.fromkeys(CUTS, (Any, None))
     return kind, _table(_arguments(KINDS[kind], "grid", "model"), kind=(str, ...), **cuts)
 
@@ -110,18 +114,14 @@ def cut_table(name: str) -> type[BaseModel]:
 
 def load_table(table: Any) -> tuple[str, type[BaseModel]]:
     """The kind that a [load] table names, and its keys."""
-    if not isinstance(table, dict) or "kind" not in table:
-        raise ValueError(f"load.kind is missing; {_checks.suggest('', load.KINDS)}")
-    kind = _checks.choice("load.kind", _name(table["kind"]), load.KINDS)
+    kind = _kind("load", table, load.KINDS)
     return kind, _table(_arguments(load.KINDS[kind]), kind=(str, ...))
 
 
 def interaction_table(table: dict[str, Any]) -> tuple[str, type[BaseModel]]:
     """The kind that a model's interaction names, and its keys."""
     kinds = interaction.KINDS | {"xpfc": interactions.xpfc}
-    if "kind" not in table:
-        raise ValueError(f"model.interaction.kind is missing; {_checks.suggest('', kinds)}")
-    kind = _checks.choice("model.interaction.kind", _name(table["kind"]), kinds)
+    kind = _kind("model.interaction", table, kinds)
     if kind == "tabulated" and "path" in table:
         kinds[kind] = interactions.Tabulated.from_file
     return kind, _table(_arguments(kinds[kind], "model"), kind=(str, ...))

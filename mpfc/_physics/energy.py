@@ -46,15 +46,16 @@ class Energy:
         self.undercooling = model.epsilon + 3 * model.quartic * self.centre**2
         self.spectrum = spectra.of(model.interaction)
         self._split()
-        self.bounds: dict[tuple[object, ...], float] = {}
+        self._bounds: dict[tuple[object, ...], float] = {}
 
     @staticmethod
     def of(model: Model) -> "Energy":
         return (OneMode if model.interaction == "one-mode" else Energy)(model)
 
-    def copied(self, for_another_space: bool) -> "Energy":
-        energy = copy.copy(self)
-        energy.bounds = {} if for_another_space else self.bounds
+    def for_another_space(self) -> "Energy":
+        """A copy without the remembered bounds, which would keep old spaces alive."""
+        energy: Energy = copy.copy(self)
+        energy._bounds = {}
         return energy
 
     def _split(self) -> None:
@@ -164,11 +165,11 @@ class Energy:
 
     def _least(self, space: Space, symbol: Symbol, c: float) -> float:
         """Of 1/(cλ) + symbol. That takes a pass over the modes, and a run has few values of c."""
-        if (key := (space, symbol, c)) not in self.bounds:
-            if len(self.bounds) > 64:
-                self.bounds.clear()
-            self.bounds[key] = space.least(symbol, lambda x, y: 1 / c / x + y)
-        return self.bounds[key]
+        if (key := (space, symbol, c)) not in self._bounds:
+            if len(self._bounds) > 64:
+                self._bounds.clear()
+            self._bounds[key] = space.least(symbol, lambda x, y: 1 / c / x + y)
+        return self._bounds[key]
 
 
 class OneMode(Energy):

@@ -1,13 +1,15 @@
 """The mobility on a space: a number, an array, or a function of φ."""
 
+import copy
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._space import LAMBDA, ONE, Space, faces
+from mpfc.model import Model
 
 
 class Profile(NamedTuple):
@@ -16,13 +18,17 @@ class Profile(NamedTuple):
 
 
 class Mobility:
-    def __init__(self, space: Space, given: Any, fixed: Profile | None = None) -> None:
-        self._space, self._given, self._known = space, given, fixed
-        self.follows_phi = callable(given)
+    def __init__(self, space: Space, model: Model) -> None:
+        self._space, self._given = space, model.mobility
+        self.follows_phi = callable(model.mobility)
 
     def on(self, space: Space) -> "Mobility":
         """The same cells in another box."""
-        return Mobility(space, self._given, None if self.follows_phi else self._fixed)
+        mobility: Mobility = copy.copy(self)
+        mobility._space = space
+        if not self.follows_phi:
+            mobility._fixed = self._fixed
+        return mobility
 
     def at(self, phi: Field) -> Profile:
         """Only a function looks at φ."""
@@ -44,9 +50,8 @@ class Mobility:
 
     @cached_property
     def _fixed(self) -> Profile:
-        if isinstance(self._given, float):
-            return Profile(self._given)
-        return self._known or self._profile(self._given)
+        given = self._given
+        return Profile(given) if isinstance(given, float) else self._profile(np.asarray(given))
 
     def _profile(self, cells: Field) -> Profile:
         largest = self._space.largest(cells)

@@ -8,6 +8,8 @@ Tension is positive. On the diagonal the derivatives lie on the cell faces, whic
 for the discrete energy. Off it they lie at the centres.
 """
 
+from collections.abc import Callable
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -15,7 +17,7 @@ import numpy as np
 
 from mpfc._checks import Field
 from mpfc._physics.system import System
-from mpfc._space import faces
+from mpfc._space import Space, faces
 
 
 class Tension(NamedTuple):
@@ -41,10 +43,12 @@ class Tension(NamedTuple):
         return logs
 
 
-def density(system: System, phi: Field, a: int, b: int) -> Field:
-    """A field whose mean is σ_ab."""
-    space = system.space
-    pulled = space.apply(system.energy.slope, phi)
+def densities(system: System, phi: Field) -> Callable[[int, int], Field]:
+    """From a and b, a field whose mean is σ_ab."""
+    return partial(_density, system.space, phi, system.space.apply(system.energy.slope, phi))
+
+
+def _density(space: Space, phi: Field, pulled: Field, a: int, b: int) -> Field:
     if a == b:
         both = faces.along(space, phi, a) * faces.along(space, pulled, a)
         return -faces.to_centres(space, both, a)
@@ -55,7 +59,7 @@ def density(system: System, phi: Field, a: int, b: int) -> Field:
 
 
 def mean(system: System, phi: Field) -> Field:
-    stress = np.diag(Tension.of(system, phi).stress)
+    stress, density = np.diag(Tension.of(system, phi).stress), densities(system, phi)
     for a, b in combinations(range(phi.ndim), 2):
-        stress[a, b] = stress[b, a] = system.space.mean(density(system, phi, a, b))
+        stress[a, b] = stress[b, a] = system.space.mean(density(a, b))
     return stress

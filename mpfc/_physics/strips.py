@@ -15,7 +15,7 @@ from scipy import ndimage
 from mpfc._checks import Field
 from mpfc._physics.energy import Pins
 from mpfc._physics.system import System
-from mpfc._space import Space
+from mpfc._space import Space, geometry
 from mpfc._space.pool import Pool
 from mpfc._space.slabs import Array
 from mpfc.loads import Grips
@@ -114,7 +114,7 @@ class Strips:
         """A window on the sample between them, with a mean of 1, too smooth to see the lattice."""
         axis, grid, (low, high) = self._axis, self._space.grid, self._centres
         gap = high - low - self._grips.width + travel[axis]
-        x = (np.arange(grid.shape[axis]) + 0.5) * grid.spacing[axis] - (low + high) / 2
+        x = geometry.centres(grid)[axis] - (low + high) / 2
         window = np.exp(-np.minimum((x / max(gap / 7, self._blur)) ** 2 / 2, 100))
         window /= window.mean()
         return self._lying(window if axis else window[self._space.slabs.own])

@@ -45,14 +45,14 @@ class System:
         if isinstance(model.mobility, np.ndarray):
             _checks.same_shape("mobility", model.mobility.shape, space.shape)
         self.space, self.model = space, model
-        self.energy, self.mobility = Energy.of(model), Mobility(space, model.mobility)
+        self.energy, self.mobility = Energy.of(model), Mobility(space, model)
         self.energy.interaction(space.eigenvalue_range[1])  # a table may end too soon
 
     def resized(self, size: tuple[float, ...]) -> "System":
         """In another box. The model's arrays are carried along with their cells."""
         system, space = copy.copy(self), self.space.resized(size)
         system.space, system.mobility = space, self.mobility.on(space)
-        system.energy = self.energy.copied(for_another_space=True)
+        system.energy = self.energy.for_another_space()
         if self.energy.spectrum.reach < math.inf:
             self.energy.interaction(space.eigenvalue_range[1])
         return system
@@ -60,7 +60,7 @@ class System:
     def pinned(self, pins: Pins) -> "System":
         """With these in place of the model's pinning."""
         system = copy.copy(self)
-        system.energy = self.energy.copied(for_another_space=False)
+        system.energy = copy.copy(self.energy)
         system.energy.pinning = pins
         return system
 

@@ -86,13 +86,11 @@ class Run:
         last = len(times) - 1
         phi = self.field(last)
         figures = {"field.png": _figures.field(self.grid_of(last), phi, times[last])}
-        history = self.energies if (folder / energies.NAME).exists() else {}
-        for name, column, draw in (
-            ("energies.png", "time", plot.energies),
-            ("stress.png", "strain", plot.stress_strain),
-        ):
-            if column in history:
-                figures[name] = _figures.curve(draw, history)
+        if (folder / energies.NAME).exists():
+            history = self.energies
+            figures["energies.png"] = _figures.curve(plot.energies, history)
+            if "strain" in history:
+                figures["stress.png"] = _figures.curve(plot.stress_strain, history)
         written = [_figures.save(figure, folder / name) for name, figure in figures.items()]
         if movie:
             path = folder / "movie.gif"

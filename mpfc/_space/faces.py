@@ -24,9 +24,9 @@ def gradient(space: Space, cells: Field, out: Field | None = None) -> Field:
     return faces
 
 
-def along(space: Space, cells: Field, axis: int) -> Field:
+def along(space: Space, cells: Field, axis: int, cells_apart: int = 1) -> Field:
     """One axis's part of the gradient."""
-    _difference(space, part := space.doubles.take(), cells, axis, to_faces=True)
+    _difference(space, part := space.doubles.take(), cells, axis, True, cells_apart)
     return part
 
 
@@ -41,8 +41,7 @@ def to_centres(space: Space, part: Field, axis: int) -> Field:
 
 def derivative(space: Space, cells: Field, axis: int) -> Field:
     """At the centres: a central difference, or the spectral derivative."""
-    _difference(space, part := space.doubles.take(), cells, axis, to_faces=True, cells_apart=2)
-    return to_centres(space, part, axis)
+    return to_centres(space, along(space, cells, axis, cells_apart=2), axis)
 
 
 def divergence(space: Space, faces: Field) -> Field:

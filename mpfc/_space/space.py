@@ -59,10 +59,7 @@ class Space:
         along = fourier.by_axis(grid, self.kind)
         self.eigenvalue_range = (  # of those above zero
             min((float(e[1]) for e in along if e.size > 1), default=math.inf),
-            sum(
-                float(e[e.size // 2 if wraps else -1])
-                for e, wraps in zip(along, self.periodic, strict=True)
-            ),
+            sum(float(e.max()) for e in along),
         )
         return along
 

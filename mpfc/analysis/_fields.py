@@ -11,7 +11,7 @@ from scipy import fft
 from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._physics import System
-from mpfc._physics.stress import density
+from mpfc._physics.stress import densities
 from mpfc._space import Space, machine
 from mpfc._space.fourier import LAPLACIANS
 from mpfc.analysis import _filters, _scale
@@ -108,8 +108,9 @@ def stress(
     """
     system, values, width = _prepared(grid, phi, model, width, laplacian)
     tensor = np.empty((values.ndim, values.ndim, *values.shape))
+    density = densities(system, values)
     for a, b in combinations_with_replacement(range(values.ndim), 2):
-        tensor[a, b] = tensor[b, a] = _filters.smoothed(grid, density(system, values, a, b), width)
+        tensor[a, b] = tensor[b, a] = _filters.smoothed(grid, density(a, b), width)
     return tensor
 
 

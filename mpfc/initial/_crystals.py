@@ -116,9 +116,7 @@ def dipole(
         with its extra row above it, and the second along -x. By default they are half the
         box apart along y, where they cannot glide together.
     """
-    axes = _shapes.axes_of(grid)
-    if axes == 1:
-        raise ValueError("a dislocation needs a grid of two or three axes, but this has one")
+    axes = _shapes.several_axes(grid, "a dislocation")
     pattern = Pattern.of(grid, mean, epsilon, model, lattice, laplacian)
     width, height = grid.size[:2]
     if centres is None:

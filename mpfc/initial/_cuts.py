@@ -61,8 +61,7 @@ def notch(
     width
         Of the slot.
     """
-    if _shapes.axes_of(grid) == 1:
-        raise ValueError("a notch needs a grid of two or three axes, but this has one")
+    _shapes.several_axes(grid, "a notch")
     width, ends = _checks.number("width", width, above=0), []
     for name, point in (("start", start), ("end", end)):
         ends.append(given := _checks.field(name, point))

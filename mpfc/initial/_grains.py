@@ -47,9 +47,7 @@ def bicrystal(
     orientation
         The angle half-way between the two.
     """
-    axes = _shapes.axes_of(grid)
-    if axes == 1:
-        raise ValueError("a bicrystal needs a grid of two or three axes, but this has one")
+    axes = _shapes.several_axes(grid, "a bicrystal")
     pattern = Pattern.of(grid, mean, epsilon, model, lattice, laplacian)
     half = _checks.number("misorientation", misorientation) / 2
     orientation = _checks.number("orientation", orientation)
@@ -102,9 +100,7 @@ def embedded_grain(
     centre
         By default the middle of the box. In 3D, (x, y) alone makes a cylinder along z.
     """
-    axes = _shapes.axes_of(grid)
-    if axes == 1:
-        raise ValueError("an embedded grain needs a grid of two or three axes, but this has one")
+    axes = _shapes.several_axes(grid, "an embedded grain")
     pattern = Pattern.of(grid, mean, epsilon, model, lattice, laplacian)
     middle, distance, radius = _shapes.ball(grid, centre, radius)
     waves = pattern.waves(lattices.rotation("orientation", orientation, axes), across=range(axes))

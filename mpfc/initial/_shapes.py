@@ -18,6 +18,13 @@ def axes_of(grid: Grid) -> int:
     return len(_checks.instance("grid", grid, Grid).shape)
 
 
+def several_axes(grid: Grid, what: str) -> int:
+    """Their number, for a state that has no meaning in 1D."""
+    if (axes := axes_of(grid)) == 1:
+        raise ValueError(f"{what} needs a grid of two or three axes, but this has one")
+    return axes
+
+
 def positions(grid: Grid) -> list[Field]:
     """The cell centres by axis, as arrays that broadcast."""
     return list(np.meshgrid(*geometry.local_centres(grid), indexing="ij", sparse=True))

@@ -77,7 +77,7 @@ def test_the_kernels_have_the_same_energy(kernels, secant, lead, backward):
 
 
 def test_an_array_mobility_is_put_on_the_faces_once():
-    mobility = Mobility(Space(GRID), 2 + WEIGHT)
+    mobility = Mobility(Space(GRID), mpfc.Model(0.3, mobility=2 + WEIGHT))
     largest, shares = mobility.at(PHI)
     assert mobility.at(V).shares is shares
     np.testing.assert_allclose(largest * shares[0], reference.on_faces(2 + WEIGHT, 0))

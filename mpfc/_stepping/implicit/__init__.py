@@ -1,6 +1,7 @@
 """Solves the implicit problem of a step. Knows nothing of schemes."""
 
 import math
+from functools import lru_cache
 
 from mpfc._checks import Field
 from mpfc._core.descent import Unsolved
@@ -52,11 +53,10 @@ class Method:
         """The values of `Problem.diffusion` for which to run V-cycles."""
         if self._method == "transform" or not space.has_stencil:
             return _NEVER
-        if self._method != "auto":
-            return 0, math.inf
-        return _NEVER if space.is_fused else _where_multigrid_is_faster(space.grid)
+        return _where_multigrid_is_faster(space.grid) if self._method == "auto" else (0, math.inf)
 
 
+@lru_cache(8)
 def _where_multigrid_is_faster(grid: Grid) -> tuple[float, float]:
     """A fixed rule, drawn from measurements. See docs/performance.md."""
     large = len(grid.shape) == 2 and math.prod(grid.shape) >= 500**2

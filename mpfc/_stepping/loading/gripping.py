@@ -110,10 +110,9 @@ class Gripping(Drive):
             pair.energy(pair.at((so_far.travel + side * nudge * way).tolist()), state.phi)
             for side in (-1, 0, 1)
         )
+        density = stress.densities(system, state.phi)
         traction = pair.between(so_far.travel) * sum(
-            share * stress.density(system, state.phi, axis, self._axis)
-            for axis, share in enumerate(way)
-            if share
+            share * density(axis, self._axis) for axis, share in enumerate(way) if share
         )
         return {
             "strain": float(way @ so_far.travel) / so_far.gauge,
