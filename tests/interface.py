@@ -1,6 +1,6 @@
 """Lists the public interface. Run it on a release to record that release's promise:
 
-python tests/interface.py > tests/released/VERSION.json
+python tests/interface.py > tests/released/VERSION-COMMIT.json
 """
 
 import inspect

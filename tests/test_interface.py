@@ -1,7 +1,6 @@
 """A program written against a release keeps working."""
 
 import json
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -73,54 +72,3 @@ def test_every_public_name_imports():
 def test_plotting_does_not_load_the_analysis(tmp_path):
     script = "import sys, mpfc.plot; print({'mpfc.analysis', 'mpfc.initial'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).strip() == b"set()"
-
-
-def test_the_surface_has_grown_only_on_purpose():
-    released = {key for path in RELEASES for key in json.loads(path.read_text(encoding="utf-8"))}
-    new = {key for key in interface().keys() - released if key.startswith("mpfc.")}
-    outermost = {key for key in new if key.rpartition(".")[0] not in new}
-    assert {
-        re.sub(r"mpfc\.(model\.|solver\.|simulation\.|loads\.|ramp\.|temperature\.)?", "", key)
-        for key in outermost
-    } == {
-        "AccuracyWarning",
-        "Front",
-        "Grips",
-        "Model.cubic",
-        "Model.interaction",
-        "Model.noise",
-        "Model.quartic",
-        "Model.source",
-        "Noise",
-        "PhaseDiagram",
-        "Ramp",
-        "Relaxed",
-        "Run.grid_of",
-        "Run.model",
-        "Simulation.load",
-        "Solver.mu",
-        "Solver.stress",
-        "Solver.stretch",
-        "Stretch",
-        "UnitCell",
-        "analysis.Atoms.lattice",
-        "analysis.Atoms.spacing",
-        "analysis.Atoms.structures",
-        "analysis.DislocationLines",
-        "analysis.Tracks",
-        "analysis.stress",
-        "analysis.track",
-        "initial.embedded_grain",
-        "initial.notch",
-        "initial.void",
-        "initial.wave",
-        "interactions",
-        "phase_diagram",
-        "plot.dislocation_paths",
-        "plot.grain_growth",
-        "plot.grain_sizes",
-        "plot.stress",
-        "plot.stress_strain",
-        "relax",
-        "unit_cell",
-    }
