@@ -170,9 +170,11 @@ def positive_field(name: str, values: ArrayLike, shape: tuple[int, ...] | None =
     return array
 
 
-class Scaled(float):
-    """A default length, which suits a wavelength of 2π and is scaled to suit any other."""
+def length(
+    name: str, value: float | None, default: float, wavenumber: float, **limits: float
+) -> float:
+    """Return the length that was given or, for None, `default / wavenumber`.
 
-
-def length(name: str, value: float, wavenumber: float, **limits: float) -> float:
-    return value / wavenumber if isinstance(value, Scaled) else number(name, value, **limits)
+    So the default suits a wavelength of 2π as it stands, and is scaled to suit any other.
+    """
+    return default / wavenumber if value is None else number(name, value, **limits)

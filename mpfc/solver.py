@@ -19,7 +19,7 @@ from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid, StepRecord
 from mpfc._stepping.integrator import Integrator
 from mpfc._stepping.loading import Drive
-from mpfc._stepping.settings import USUAL_TOL, Settings
+from mpfc._stepping.settings import Settings
 from mpfc._stepping.state import FIELDS
 from mpfc.grid import Grid
 from mpfc.loads import Grips, Stretch
@@ -81,7 +81,7 @@ class Solver:
         scheme: str = "second-order",
         method: str | Multigrid = "auto",
         laplacian: str = "finite-difference",
-        tol: float = USUAL_TOL,
+        tol: float | None = None,
         threads: int | None = None,
     ) -> None:
         self._integrator = Integrator(

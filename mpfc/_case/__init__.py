@@ -8,17 +8,12 @@ from typing import Any, NamedTuple, Self
 from mpfc import _checks
 from mpfc._case import document, mechanics, models, schema
 from mpfc._case.document import Tables
-from mpfc._case.resolving import as_text, blaming, plain, resolved
+from mpfc._case.resolving import as_text, blaming, initial_keys, resolved
 from mpfc._files import load as stored_load
 from mpfc._run import folder as run_folder
 from mpfc._run import identity
-from mpfc._run.schedule import Every as Every
 from mpfc._run.settings import Origin, Output
 from mpfc._space import machine
-from mpfc._space.fourier import LAPLACIANS as LAPLACIANS
-from mpfc._stepping.adaptive import Adaptive as Adaptive
-from mpfc._stepping.implicit import Multigrid as Multigrid
-from mpfc._stepping.settings import Usual as Usual
 from mpfc.grid import Grid
 from mpfc.simulation import Simulation
 from mpfc.solver import Solver
@@ -118,8 +113,7 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> tuple[Simu
         stops = {key: time[key] for key in ("end", "steady", "wall_time")}
         load = stored_load.built(case["load"]) if "load" in case else None
         simulation = Simulation(solver, **stops, output=output, load=load, progress=progress)
-    # A path may differ from one machine to the next, so it is no part of the run's identity.
-    keys = {f"initial.{key}": value for key, value in plain(start).items() if key != "path"}
+    keys = initial_keys(start)
     if "path" in start:
         keys["the content of initial.path"] = identity.fingerprint(grid, solver.phi)
     simulation._origin = origin = Origin(as_text(case, output.folder), keys)  # noqa: SLF001

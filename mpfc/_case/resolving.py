@@ -16,7 +16,8 @@ from mpfc._run.schedule import Every
 from mpfc._space.fourier import LAPLACIANS
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
-from mpfc._stepping.settings import Usual
+from mpfc._stepping.settings import DEFAULT_TOL
+from mpfc.initial._seeds import DEFAULT_RADIUS
 
 _ORDER = ["grid", "model", "initial", "load", "time", "solver", "output"]
 
@@ -74,17 +75,34 @@ def resolved(tables: Tables, base: Path) -> Tables:
 
 def as_text(case: Tables, folder: Path) -> str:
     """The case as a file in `folder`, with paths from there, so that the two can move together."""
-    tables = plain(case)
-    if not models.is_default(case["model"]):  # a default length is not meant as it stands
-        tables["initial"] = {
-            k: v for k, v in tables["initial"].items() if not isinstance(v, _checks.Scaled)
-        }
-    if isinstance(case["solver"]["tol"], Usual) and isinstance(case["time"]["dt"], Adaptive):
-        del tables["solver"]["tol"]  # to name it would hold adaptive steps to it
+    tables = dict(case)
+    # A default is written only if typing it would mean the same. Any other energy scales the
+    # radius, and adaptive steps loosen only a tolerance that has not been named.
+    if models.is_default(case["model"]):
+        tables["initial"] = _with_radius(case["initial"])
+    if case["solver"]["tol"] is None and not isinstance(case["time"]["dt"], Adaptive):
+        tables["solver"] = case["solver"] | {"tol": DEFAULT_TOL}
+    tables = plain(tables)
     for table, key in _paths(tables):
         with suppress(ValueError):  # on another drive
             table[key] = os.path.relpath(Path(table[key]).resolve(), folder.resolve())
     return tomli_w.dumps(tables)
+
+
+def initial_keys(start: Tables) -> Tables:
+    """Return the [initial] table by dotted key, to be compared when the run is resumed.
+
+    The path of a file is left out, since it may differ from one machine to the next.
+    """
+    keys = plain(_with_radius(start))
+    return {f"initial.{key}": value for key, value in keys.items() if key != "path"}
+
+
+def _with_radius(start: Tables) -> Tables:
+    """Return the [initial] table with the default radius of its seeds filled in."""
+    if start["kind"] in ("seeds", "random_seeds") and start["radius"] is None:
+        return start | {"radius": DEFAULT_RADIUS}
+    return start
 
 
 def _paths(case: Tables) -> list[tuple[Tables, str]]:

@@ -14,7 +14,7 @@ from mpfc._files import model as stored_model
 from mpfc._space.slabs import Slabs
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
-from mpfc._stepping.settings import USUAL_TOL, Settings, Usual
+from mpfc._stepping.settings import Settings
 from mpfc._stepping.state import Loading, State
 from mpfc.grid import Grid
 from mpfc.model import Pinning
@@ -53,7 +53,7 @@ def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
         "grid": settings.grid,
         "model": stored_model.described(settings.model),
         "dt": settings.dt,
-        "options": settings.options | ({"tol": None} if isinstance(settings.tol, Usual) else {}),
+        "options": settings.options,
         "run": checkpoint.run,
     }
     if loading := state.loading:
@@ -124,7 +124,6 @@ def _parsed(file: Any, path: Path, comm: Any) -> Checkpoint:
     if "loading" in description:
         state = replace(state, size=grid.size, loading=_loading(file, description["loading"]))
     options = description["options"]
-    options["tol"] = options["tol"] or USUAL_TOL
     if isinstance(options["method"], dict):
         options["method"] = Multigrid(**options["method"])
     dt = Adaptive(**dt) if isinstance(dt := description["dt"], dict) else dt

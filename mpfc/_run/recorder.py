@@ -18,6 +18,7 @@ from mpfc._run.schedule import Timer
 from mpfc._run.settings import Origin, Output
 from mpfc._space import geometry
 from mpfc._space.slabs import Slabs
+from mpfc._stepping.settings import DEFAULT_TOL
 from mpfc.grid import Grid
 from mpfc.solver import Solver
 
@@ -129,6 +130,7 @@ class Recorder:
             self._table.create()
         if not self._frames.path.exists():
             settings = model | self._snapshot().settings.options
+            settings["tol"] = settings["tol"] or DEFAULT_TOL
             settings |= {"dt": solver.dt, "case": self._origin.text}
             parameters = {k: v if isinstance(v, float) else str(v) for k, v in settings.items()}
             dtype = {"double": "f8", "single": "f4"}[output.precision]

@@ -16,7 +16,7 @@ from mpfc._stepping.implicit import StepRecord
 from mpfc._stepping.landing import even_step, slack
 from mpfc._stepping.loading import Drive, drive_for
 from mpfc._stepping.schemes import SCHEMES
-from mpfc._stepping.settings import Settings, Usual
+from mpfc._stepping.settings import DEFAULT_TOL, Settings
 from mpfc._stepping.state import State
 from mpfc._stepping.stepper import Stepper
 from mpfc._stepping.trial import Trials
@@ -36,10 +36,11 @@ class Integrator:
         self.space = Space(settings.grid, settings.laplacian, self.threads)
         self.system = System(self.space, settings.model)
         self.cautions = Cautions(self.space)
+        tol = settings.tol or DEFAULT_TOL
         self.stepper = Stepper(
-            self.space, SCHEMES[settings.scheme], settings.method, settings.tol, self.cautions
+            self.space, SCHEMES[settings.scheme], settings.method, tol, self.cautions
         )
-        self._trials = Trials(self.stepper, may_loosen=isinstance(settings.tol, Usual))
+        self._trials = Trials(self.stepper, may_loosen=settings.tol is None)
         self._drive = Drive(self.system, self.cautions)
 
     def first(self, phi: ArrayLike, psi: ArrayLike | None) -> State:

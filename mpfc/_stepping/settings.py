@@ -13,12 +13,7 @@ from mpfc.grid import Grid
 from mpfc.model import Model
 from mpfc.ramp import _Speed
 
-
-class Usual(float):
-    """A `tol` that the user has not asked for, and that adaptive steps may loosen."""
-
-
-USUAL_TOL = Usual(1e-8)
+DEFAULT_TOL = 1e-8
 
 
 @dataclass(frozen=True)
@@ -31,14 +26,14 @@ class Settings:
     scheme: str
     method: str | Multigrid
     laplacian: str
-    tol: float
+    tol: float | None  # None stands for DEFAULT_TOL, which adaptive steps may loosen
 
     def __post_init__(self) -> None:
         _checks.instance("grid", self.grid, Grid)
         _checks.instance("model", self.model, Model)
         _checks.choice("scheme", self.scheme, SCHEMES)
         _checks.choice("laplacian", self.laplacian, LAPLACIANS)
-        if not isinstance(self.tol, Usual):
+        if self.tol is not None:
             object.__setattr__(self, "tol", _checks.number("tol", self.tol, above=0))
         if not isinstance(self.dt, Adaptive):
             object.__setattr__(self, "dt", _checks.number("dt", self.dt, above=0))

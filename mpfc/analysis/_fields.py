@@ -18,7 +18,7 @@ from mpfc.analysis import _filters, _scale
 from mpfc.grid import Grid
 from mpfc.model import Model
 
-_WIDTH = _checks.Scaled(4)
+_DEFAULT_WIDTH = 4.0  # of the average, for a lattice whose wavenumber is 1
 
 
 def structure_factor(grid: Grid, phi: ArrayLike) -> tuple[tuple[Field, ...], Field]:
@@ -51,7 +51,7 @@ def free_energy_density(
     phi: ArrayLike,
     model: Model,
     *,
-    width: float = _WIDTH,
+    width: float | None = None,
     laplacian: str = "finite-difference",
 ) -> Field:
     """The free energy per volume, coarse-grained. Its integral is the free energy.
@@ -78,7 +78,7 @@ def stress(
     phi: ArrayLike,
     model: Model,
     *,
-    width: float = _WIDTH,
+    width: float | None = None,
     laplacian: str = "finite-difference",
 ) -> Field:
     """The stress, coarse-grained, as ``[a, b, x, y, z]``. Its mean is `Solver.stress`.
@@ -97,10 +97,11 @@ def stress(
 
 
 def _prepared(
-    grid: Grid, phi: ArrayLike, model: Model, width: float, laplacian: str
+    grid: Grid, phi: ArrayLike, model: Model, width: float | None, laplacian: str
 ) -> tuple[System, Field, float]:
     values = _filters.checked(grid, phi)
-    width = _checks.length("width", width, _scale.wavenumber(grid, values, model), at_least=0)
+    wavenumber = _scale.wavenumber(grid, values, model)
+    width = _checks.length("width", width, _DEFAULT_WIDTH, wavenumber, at_least=0)
     kind = _checks.choice("laplacian", laplacian, LAPLACIANS)
     whole = Space(Grid(grid.shape, grid.size, grid.boundary), kind)
     # The mobility and the source may be one rank's slabs.

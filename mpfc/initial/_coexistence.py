@@ -7,13 +7,6 @@ from mpfc.initial._patterns import given_model
 from mpfc.model import Model
 
 
-class _Unnamed(str):
-    """The default lattice, which gives way to one that the model is made for."""
-
-
-_TRIANGULAR = _Unnamed("triangular")
-
-
 class Coexistence(NamedTuple):
     """A crystal in equilibrium with its liquid.
 
@@ -40,7 +33,7 @@ class Coexistence(NamedTuple):
 
 
 def coexistence(
-    epsilon: float | Model | None = None, lattice: str = _TRIANGULAR, *, model: Model | None = None
+    epsilon: float | Model | None = None, lattice: str | None = None, *, model: Model | None = None
 ) -> Coexistence:
     """Solid-liquid coexistence, from a unit cell relaxed in shape and size.
 
@@ -55,8 +48,10 @@ def coexistence(
     """
     if epsilon is not None and not isinstance(epsilon, Model):
         lattices.undercooling(epsilon, at_least=0.001)
-    physics, kind = given_model(epsilon, model), lattices.named(str(lattice), 3)
-    if isinstance(lattice, _Unnamed):
-        kind = lattices.favoured(Energy.of(physics)) or kind
+    physics = given_model(epsilon, model)
+    if lattice is None:
+        kind = lattices.favoured(Energy.of(physics)) or lattices.LATTICES["triangular"]
+    else:
+        kind = lattices.named(lattice, 3)
     cell, liquid, mu = phases.coexisting(physics, kind)
     return Coexistence(cell.mean, liquid, mu, cell.wavenumber, float(kind.spacing * cell.sides[0]))

@@ -14,7 +14,8 @@ from mpfc.initial._patterns import Pattern
 from mpfc.initial._shapes import Centres
 from mpfc.model import Model
 
-_WAVES, _RADIUS = 32, _checks.Scaled(12)
+DEFAULT_RADIUS = 12.0  # for a crystal whose wavenumber is 1
+_WAVES = 32  # in each patch of disorder
 
 
 def seeds(
@@ -23,7 +24,7 @@ def seeds(
     epsilon: float | None = None,
     *,
     centres: Centres = 3,
-    radius: float = _RADIUS,
+    radius: float | None = None,
     orientations: Sequence[Orientation] | None = None,
     model: Model | None = None,
     lattice: str | None = None,
@@ -69,7 +70,7 @@ def random_seeds(
     amplitude: float,
     *,
     centres: Centres = 3,
-    radius: float = _RADIUS,
+    radius: float | None = None,
     model: Model | None = None,
     seed: int = 0,
 ) -> Field:
@@ -110,10 +111,10 @@ def random_seeds(
 
 
 def _patches(
-    grid: Grid, centres: Field, radius: float, wavenumber: float
+    grid: Grid, centres: Field, radius: float | None, wavenumber: float
 ) -> Iterator[tuple[tuple[np.ndarray, ...], list[Field], Field]]:
     """For each centre: the cells near it, their offsets from it, and the seed's share of them."""
-    radius = _checks.length("radius", radius, wavenumber, above=0)
+    radius = _checks.length("radius", radius, DEFAULT_RADIUS, wavenumber, above=0)
     for centre in centres:
         offsets = _shapes.offsets(grid, centre)
         cells = np.ix_(*(np.abs(x) < radius + 12 * _shapes.EDGE / wavenumber for x in offsets))
