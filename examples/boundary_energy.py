@@ -8,7 +8,8 @@ import numpy as np
 import mpfc
 
 quick = "--quick" in sys.argv
-model, mean, spectral = mpfc.Model(0.25), -0.285, {"laplacian": "spectral"}
+model = mpfc.Model(0.25)
+mean = -0.285
 cell = mpfc.unit_cell(model, "triangular", mean)
 (c11, c12), a = cell.elastic[0, :2], cell.spacing
 
@@ -18,12 +19,10 @@ def energy(rows):
     angle = 2 * np.arctan(1 / (np.sqrt(3) * rows))
     height = a / (2 * np.sin(angle / 2))  # by Frank's formula
     size = max(8 * height, 300), height
-    grid = mpfc.Grid([8 * round(side / 6) for side in size], size)
-    phi = mpfc.initial.bicrystal(
-        grid, mean, model=model, misorientation=np.degrees(angle), **spectral
-    )
-    grid, phi = mpfc.relax(grid, model, phi, stress=(0, None), tol=1e-6, **spectral)
-    free = mpfc.Solver(grid, model, phi, dt=1, **spectral).energies().free
+    grid = mpfc.Grid([8 * round(side / 6) for side in size], size, laplacian="spectral")
+    phi = mpfc.initial.bicrystal(grid, mean, model=model, misorientation=np.degrees(angle))
+    grid, phi = mpfc.relax(grid, model, phi, stress=(0, None), tol=1e-6)
+    free = mpfc.Solver(grid, model, phi, dt=1).energies().free
     return angle, (free - cell.energy_density * np.prod(grid.size)) / (2 * height)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import mpfc
 
 quick = "--quick" in sys.argv
-epsilon, mean, beta, grip, spectral = 0.25, -0.25, 0.05, 15, {"laplacian": "spectral"}
+epsilon, mean, beta, grip = 0.25, -0.25, 0.05, 15
 crystal = mpfc.Model(epsilon, beta=0.2)
 cell = mpfc.unit_cell(crystal, "triangular", mean)
 (columns, rows), end = ((16, 7), 500) if quick else ((24, 12), 2000)
@@ -20,17 +20,19 @@ cell = mpfc.unit_cell(crystal, "triangular", mean)
 # Rows above the core have one atom more than those below. In a box that suits either, it climbs.
 b = cell.spacing
 width, height = (columns + 0.51) * b, rows * np.sqrt(3) * b
-grid = mpfc.Grid((20 * columns // 3, 10 * rows), (width, height), ("periodic", "neumann"))
+grid = mpfc.Grid(
+    (20 * columns // 3, 10 * rows), (width, height), ("periodic", "neumann"), laplacian="spectral"
+)
 centres = [(30, height / 2 + np.pi), (30, 0)]  # the second lies in the wall
-phi = mpfc.initial.dipole(grid, mean, model=crystal, centres=centres, **spectral)
-annealed = mpfc.Solver(grid, crystal, phi, dt=1, scheme="midpoint", **spectral)
+phi = mpfc.initial.dipole(grid, mean, model=crystal, centres=centres)
+annealed = mpfc.Solver(grid, crystal, phi, dt=1, scheme="midpoint")
 annealed.advance(200)
 
 
 def glide(speed, inertia):
     """The steady stress and velocity, between grips that ask for that speed by Orowan's law."""
     model, dt = mpfc.Model(epsilon, beta=beta, inertia=inertia), 0.5 if inertia else 0.2
-    solver = mpfc.Solver(grid, model, annealed.phi, dt, scheme="midpoint", tol=1e-5, **spectral)
+    solver = mpfc.Solver(grid, model, annealed.phi, dt, scheme="midpoint", tol=1e-5)
     grips = mpfc.Grips("y", grip, velocity=(speed * b / width, 0))
     output = mpfc.Output(f"runs/glide-{speed}-{inertia}", every=25, overwrite=True)
     mpfc.Simulation(solver, end, load=grips, output=output, progress=False).run()

@@ -8,23 +8,24 @@ import numpy as np
 import mpfc
 
 quick = "--quick" in sys.argv
-model, mean, spectral = mpfc.Model(0.35, beta=0.1), -0.3, {"laplacian": "spectral"}
+model = mpfc.Model(0.35, beta=0.1)
+mean = -0.3
 c11, c12 = mpfc.unit_cell(model, "triangular", mean).elastic[0, :2]
 young, rate, last = c11 - c12**2 / c11, *((4e-5, 0.02) if quick else (2e-5, 0.06))
 # Six grains on a staggered net, as shares of the box. Neighbours differ by 10° or more.
 centres = np.array([(1, 1), (3, 1), (5, 1), (2, 3), (4, 3), (6, 3)]) / (6, 4)
-grains = {"orientations": [0, 20, 40, 30, 10, 50], "model": model, **spectral}
+grains = {"orientations": [0, 20, 40, 30, 10, 50], "model": model}
 figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4), layout="constrained")
 
 
 def pulled(width):
     """The grain size, the modulus over a perfect crystal's, and the greatest stress."""
-    grid = mpfc.Grid((width, 5 * width // 8), (width, 0.6 * width))
+    grid = mpfc.Grid((width, 5 * width // 8), (width, 0.6 * width), laplacian="spectral")
     phi = mpfc.initial.voronoi(grid, mean, centres=centres * grid.size, **grains)
-    grid, phi = mpfc.relax(grid, model, phi, stress=0, tol=1e-4, **spectral)
+    grid, phi = mpfc.relax(grid, model, phi, stress=0, tol=1e-4)
     found = mpfc.analysis.find_atoms(grid, phi).grains()
 
-    solver = mpfc.Solver(grid, model, phi, dt=1, scheme="midpoint", tol=1e-5, **spectral)
+    solver = mpfc.Solver(grid, model, phi, dt=1, scheme="midpoint", tol=1e-5)
     output = mpfc.Output(f"runs/tension-{width}", every=500, overwrite=True)
     load = mpfc.Stretch("x", rate, sides="free")
     mpfc.Simulation(solver, last / rate, load=load, output=output, progress=False).run()

@@ -8,8 +8,8 @@ warm = mpfc.Model(epsilon=0.2, beta=0.9)
 phases = mpfc.initial.coexistence(warm.epsilon)
 grid = mpfc.initial.fitted_grid(cells=(4, 16), laplacian="spectral")
 mean = (phases.solid + phases.liquid) / 2
-phi = mpfc.initial.slab(grid, mean, warm.epsilon, solid=phases.solid, laplacian="spectral")
-solver = mpfc.Solver(grid, warm, phi, mpfc.Adaptive(), scheme="midpoint", laplacian="spectral")
+phi = mpfc.initial.slab(grid, mean, warm.epsilon, solid=phases.solid)
+solver = mpfc.Solver(grid, warm, phi, mpfc.Adaptive(), scheme="midpoint")
 
 
 def watch(solver):

@@ -9,7 +9,8 @@ from scipy.optimize import curve_fit
 import mpfc
 
 quick = "--quick" in sys.argv
-model, mean, spectral = mpfc.Model(0.25, beta=0.01), -0.285, {"laplacian": "spectral"}
+model = mpfc.Model(0.25, beta=0.01)
+mean = -0.285
 cell = mpfc.unit_cell(model, "triangular", mean)
 speed, decay = np.sqrt(2 * cell.elastic[2, 2] / cell.phi.var()), model.beta / 2
 
@@ -21,8 +22,10 @@ def ringing(time, size, frequency, decay, phase):
 def measured(cells):
     """The wavenumber, frequency and decay of a standing wave so many unit cells long."""
     # With 8 points to a spacing, the grid pins the crystal enough to stiffen the longest waves.
-    grid = mpfc.initial.fitted_grid((cells, 2), points=12, model=model, mean=mean, **spectral)
-    crystal = {"grid": grid, "mean": mean, "model": model, **spectral}
+    grid = mpfc.initial.fitted_grid(
+        (cells, 2), points=12, model=model, mean=mean, laplacian="spectral"
+    )
+    crystal = {"grid": grid, "mean": mean, "model": model}
     at_rest = mpfc.analysis.find_atoms(grid, mpfc.initial.crystal(**crystal))
     phi = mpfc.initial.wave(**crystal, displacement=(0, 0.05), periods=(1, 0))
     k, history = 2 * np.pi / grid.size[0], []
@@ -32,7 +35,7 @@ def measured(cells):
         moves = atoms.displacements(at_rest)[:, 1] * np.sin(k * atoms.positions[:, 0])
         history.append((solver.time, 2 * moves.mean()))
 
-    solver = mpfc.Solver(grid, model, phi, dt=min(2, 0.05 / k), scheme="midpoint", **spectral)
+    solver = mpfc.Solver(grid, model, phi, dt=min(2, 0.05 / k), scheme="midpoint")
     simulation = mpfc.Simulation(solver, end=min(12 / k, 800), progress=False)
     simulation.add(record, every=mpfc.Every(steps=8))
     simulation.run()

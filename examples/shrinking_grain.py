@@ -9,16 +9,15 @@ import mpfc
 
 quick = "--quick" in sys.argv
 # Near the melting point, as further from it the lattice pins a boundary of high angle.
-model, mean, spectral = mpfc.Model(0.1, inertia=0), -0.19, {"laplacian": "spectral"}
+model = mpfc.Model(0.1, inertia=0)
+mean = -0.19
 radius, cells, every = (60, (26, 15), 100) if quick else (150, (60, 35), 500)
-grid = mpfc.initial.fitted_grid(cells, points=6, model=model, mean=mean, **spectral)
+grid = mpfc.initial.fitted_grid(cells, points=6, model=model, mean=mean, laplacian="spectral")
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 
 for angle in (7,) if quick else (5, 10, 25):
-    phi = mpfc.initial.embedded_grain(
-        grid, mean, model=model, misorientation=angle, radius=radius, **spectral
-    )
-    solver = mpfc.Solver(grid, model, phi, mpfc.Adaptive(1e-2), scheme="midpoint", **spectral)
+    phi = mpfc.initial.embedded_grain(grid, mean, model=model, misorientation=angle, radius=radius)
+    solver = mpfc.Solver(grid, model, phi, mpfc.Adaptive(1e-2), scheme="midpoint")
     output = mpfc.Output(f"runs/shrinking-{angle}", every=every, overwrite=True)
     mpfc.Simulation(solver, 200 * every, output=output, steady=1e-5, progress=False).run()
 

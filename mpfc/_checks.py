@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Field = NDArray[np.float64]
 T = TypeVar("T")
+LAPLACIANS = ("finite-difference", "spectral")
 SIGN_HINT = "many papers write r = -epsilon, so check the sign"
 
 

@@ -1,7 +1,7 @@
 """The box and its cells."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from mpfc import _checks, _ranks
 from mpfc._checks import Field
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Grid:
     """A box of one to three axes, cut into equal cells. Arrays on it are indexed [x, y, z].
 
@@ -23,6 +23,10 @@ class Grid:
         With the default interaction, the crystal's wavelength is 2π in these units.
     boundary
         "periodic" or "neumann" (no flux): one for all axes, or one for each.
+    laplacian
+        "finite-difference" or "spectral". Every function that takes this grid then uses that
+        Laplacian, unless it is given another. If none is named, they use finite differences.
+        Two grids are equal if they have the same box and cells, whichever Laplacian they name.
     comm
         An mpi4py communicator. The grid is then cut into slabs along x, one for each
         rank, and arrays on it have the rank's `local_shape`.
@@ -31,6 +35,7 @@ class Grid:
     shape: tuple[int, ...]
     size: tuple[float, ...]
     boundary: tuple[str, ...]
+    laplacian: str | None = field(compare=False)
     if TYPE_CHECKING:  # not fields: a grid is the same grid however it is cut
         _team: _ranks.Team | None
         # If it was sized for a crystal: under which Laplacian, and the strain under the other.
@@ -42,6 +47,7 @@ class Grid:
         size: float | Sequence[float],
         boundary: str | Sequence[str] = "periodic",
         *,
+        laplacian: str | None = None,
         comm: Any = None,
     ) -> None:
         axes = len(shape) if _checks.is_sequence(shape) else 1
@@ -61,6 +67,9 @@ class Grid:
         ]
         for name, values in (("shape", counts), ("size", lengths), ("boundary", kinds)):
             object.__setattr__(self, name, tuple(values))
+        if laplacian is not None:
+            laplacian = _checks.choice("laplacian", laplacian, _checks.LAPLACIANS)
+        object.__setattr__(self, "laplacian", laplacian)
         team = None if comm is None else _ranks.team(comm)
         most = max(counts[0] // 2, 1) if axes > 1 else 1
         if team is not None and team.comm.size > most:
@@ -93,6 +102,10 @@ class Grid:
             (np.arange(count) + 0.5) * h for count, h in zip(self.shape, self.spacing, strict=True)
         )
         return tuple(np.meshgrid(first[self.local_slice], *others, indexing="ij"))
+
+    def __repr__(self) -> str:
+        named = f", laplacian={self.laplacian!r}" if self.laplacian else ""
+        return f"Grid(shape={self.shape}, size={self.size}, boundary={self.boundary}{named})"
 
     def _note_fit(self, laplacian: str, strain: float) -> None:
         vars(self).update(_fit=(laplacian, strain))

@@ -19,7 +19,7 @@ from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid, StepRecord
 from mpfc._stepping.integrator import Integrator
 from mpfc._stepping.loading import Drive
-from mpfc._stepping.settings import Settings
+from mpfc._stepping.settings import Settings, default_laplacian
 from mpfc._stepping.state import FIELDS
 from mpfc.grid import Grid
 from mpfc.loads import Grips, Stretch
@@ -51,7 +51,8 @@ class Solver:
         How each step's equations are solved: "multigrid", "transform", a `Multigrid`,
         or "auto" for the fastest one that works.
     laplacian
-        "finite-difference" or "spectral".
+        "finite-difference" or "spectral". By default the one that the grid names, and otherwise
+        finite differences, which multigrid always takes.
     tol
         A bound on the algebraic error that one step leaves in φ, in the maximum norm. By default
         1e-8 or, for an adaptive step, as much as its error in time warrants.
@@ -80,14 +81,16 @@ class Solver:
         psi: ArrayLike | None = None,
         scheme: str = "second-order",
         method: str | Multigrid = "auto",
-        laplacian: str = "finite-difference",
+        laplacian: str | None = None,
         tol: float | None = None,
         threads: int | None = None,
     ) -> None:
-        self._integrator = Integrator(
-            Settings(grid, model, dt, scheme, method, laplacian, tol), threads
-        )
+        named_by_grid = _checks.instance("grid", grid, Grid).laplacian
+        used = default_laplacian(named_by_grid, method) if laplacian is None else laplacian
+        self._integrator = Integrator(Settings(grid, model, dt, scheme, method, used, tol), threads)
         self._state = self._integrator.first(phi, psi)
+        if laplacian is None and named_by_grid not in (None, used):
+            self._integrator.cautions.note_laplacian_of_multigrid()
 
     @overload
     def step(self) -> StepRecord: ...

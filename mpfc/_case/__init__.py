@@ -14,6 +14,7 @@ from mpfc._run import folder as run_folder
 from mpfc._run import identity
 from mpfc._run.settings import Origin, Output
 from mpfc._space import machine
+from mpfc._stepping.settings import default_laplacian
 from mpfc.grid import Grid
 from mpfc.simulation import Simulation
 from mpfc.solver import Solver
@@ -89,7 +90,7 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> tuple[Simu
     own = {key: value for key, value in case["grid"].items() if value is not None}
     with blaming({"grid": own, "initial": start}):
         grid = (
-            Grid(**case["grid"], comm=comm)
+            Grid(**{"laplacian": case["solver"]["laplacian"]} | own, comm=comm)
             if "shape" in case["grid"]
             else models.fitted(model, case, comm)
         )
@@ -108,7 +109,10 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> tuple[Simu
         phi = schema.KINDS[start["kind"]](grid, **arguments)
     phi = mechanics.cut(grid, phi, start)
     with blaming({"time": time, "solver": case["solver"], "model": case["model"]}):
-        solver = Solver(grid, model, phi, time["dt"], scheme=time["scheme"], **case["solver"])
+        options = dict(case["solver"])
+        if options["laplacian"] == default_laplacian(grid.laplacian, options["method"]):
+            del options["laplacian"]  # so that the solver warns if multigrid overrules the grid
+        solver = Solver(grid, model, phi, time["dt"], scheme=time["scheme"], **options)
     with blaming({name: case[name] for name in ("load", "time") if name in case}):
         stops = {key: time[key] for key in ("end", "steady", "wall_time")}
         load = stored_load.built(case["load"]) if "load" in case else None

@@ -12,11 +12,11 @@ import tomli_w
 from mpfc import _checks
 from mpfc._case import mechanics, models, schema
 from mpfc._case.document import Tables
+from mpfc._checks import LAPLACIANS
 from mpfc._run.schedule import Every
-from mpfc._space.fourier import LAPLACIANS
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
-from mpfc._stepping.settings import DEFAULT_TOL
+from mpfc._stepping.settings import DEFAULT_TOL, default_laplacian
 from mpfc.initial._seeds import DEFAULT_RADIUS
 
 _ORDER = ["grid", "model", "initial", "load", "time", "solver", "output"]
@@ -37,12 +37,11 @@ def resolved(tables: Tables, base: Path) -> Tables:
         if name != "model" and (name != "grid" or not fitted)
     }
     case["model"] = models.resolved(tables.get("model", {}))
+    case["solver"]["laplacian"] = _laplacian(grid, case["solver"])
     shared = {"laplacian": case["solver"]["laplacian"]}
     # Otherwise the state gets its ε, or the whole model, once that is built.
     if models.is_default(case["model"]) and isinstance(case["model"]["epsilon"], int | float):
         shared["epsilon"] = case["model"]["epsilon"]
-    with blaming({"solver": shared}):
-        _checks.choice("laplacian", shared["laplacian"], LAPLACIANS)
     shared["lattice"] = grid.get("lattice") if fitted else None
     kind, keys = schema.initial_table(tables.get("initial"))
     given = schema.checked("initial", tables["initial"], keys, shared)
@@ -71,6 +70,19 @@ def resolved(tables: Tables, base: Path) -> Tables:
             with blaming({f"{section}.{key}": table}):
                 case[section][key] = build(**table)
     return {name: case[name] for name in _ORDER if name in case}
+
+
+def _laplacian(grid: Tables, solver: Tables) -> str:
+    """Return the solver's Laplacian, which either of these two tables may name."""
+    if solver["laplacian"] is not None:
+        with blaming({"solver": solver}):
+            return _checks.choice("laplacian", solver["laplacian"], LAPLACIANS)
+    named = schema.tidy_name(grid.get("laplacian"))
+    if named is not None:
+        with blaming({"grid": grid}):
+            _checks.choice("laplacian", named, LAPLACIANS)
+    is_multigrid = isinstance(solver["method"], dict | Multigrid)
+    return default_laplacian(named, "multigrid" if is_multigrid else solver["method"])
 
 
 def as_text(case: Tables, folder: Path) -> str:

@@ -56,10 +56,10 @@ _COUNTS = {
 }
 
 
-def _name(value: Any) -> Any:
-    """Second_Order is second-order."""
+def tidy_name(value: Any) -> Any:
+    """Return a name in its usual spelling, so that Second_Order becomes second-order."""
     if isinstance(value, list):
-        return [_name(item) for item in value]
+        return [tidy_name(item) for item in value]
     return re.sub(r"[_\s]+", "-", value.strip().lower()) if isinstance(value, str) else value
 
 
@@ -76,7 +76,7 @@ def _table(*parts: tuple[Callable[..., Any], list[str]], **extra: Any) -> type[B
     for function, names in parts:
         for name in names:
             default = inspect.signature(function).parameters[name].default
-            tidy = _name if name in {*_NAMES, "scheme"} else _count if name in _COUNTS else None
+            tidy = tidy_name if name in {*_NAMES, "scheme"} else _count if name in _COUNTS else None
             kind = Any if tidy is None else Annotated[Any, BeforeValidator(tidy)]
             fields[name] = (kind, ... if default is inspect.Parameter.empty else default)
     config = ConfigDict(extra="forbid", strict=True)
@@ -105,7 +105,7 @@ def kind_of(where: str, table: Any, kinds: Collection[str]) -> str:
     """The one that a table names."""
     if not isinstance(table, dict) or "kind" not in table:
         raise ValueError(f"{where}.kind is missing; {_checks.suggest('', kinds)}")
-    kind = _name(table["kind"])
+    kind = tidy_name(table["kind"])
     kind = kind.replace("-", "_") if isinstance(kind, str) else kind
     return _checks.choice(f"{where}.kind", kind, kinds)
 

@@ -45,12 +45,17 @@ class Checkpoint:
         return replace(self, settings=replace(self.settings, model=model))
 
 
+def described_grid(grid: Grid) -> dict[str, Any]:
+    """Return the box and its cells. The Laplacian is stored among the solver's options."""
+    return {"shape": grid.shape, "size": grid.size, "boundary": grid.boundary}
+
+
 def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
     from mpfc._files import frames, hdf5, transaction  # loads h5py
 
     target, settings, state = _checks.path("path", path), checkpoint.settings, checkpoint.state
     description = {
-        "grid": settings.grid,
+        "grid": described_grid(settings.grid),
         "model": stored_model.described(settings.model),
         "dt": settings.dt,
         "options": settings.options,
@@ -102,7 +107,8 @@ def load(path: str | os.PathLike[str], comm: Any, **functions: Any) -> Checkpoin
 
 def _parsed(file: Any, path: Path, comm: Any) -> Checkpoint:
     description = json.loads(file.attrs["description"])
-    grid, physics = Grid(**description["grid"], comm=comm), description["model"]
+    grid = Grid(**description["grid"], laplacian=description["options"]["laplacian"], comm=comm)
+    physics = description["model"]
 
     def array(name: str) -> _checks.Field:
         _checks.same_shape(f"{name} in {path}", file[name].shape, grid.shape)

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -94,7 +95,7 @@ class Frames:
                 return first
             index = checked_frame(self.path, frame, len(file["time"]))
             size = [float(file[name][index]) for name in _SIDES if name in file]
-            return Grid(first.shape, size or first.size, first.boundary)
+            return replace(first, size=tuple(size) or first.size)
 
         return self._read(found)
 
@@ -150,7 +151,8 @@ def chunk_length(shape: tuple[int, ...]) -> int:
 
 def _grid_of(file: h5py.File) -> Grid:
     size, boundary = np.ravel(file.attrs["size"]), file.attrs["boundary"].split()
-    return Grid([len(file[axis]) for axis in "xyz"[: len(size)]], size.tolist(), boundary)
+    shape = [len(file[axis]) for axis in "xyz"[: len(size)]]
+    return Grid(shape, size.tolist(), boundary, laplacian=file.attrs.get("laplacian"))
 
 
 def _lay_out(

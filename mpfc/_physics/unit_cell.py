@@ -7,13 +7,12 @@ from functools import lru_cache
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import LAPLACIANS, Field
 from mpfc._physics import cells, lattices, undercooling
 from mpfc._physics.cells import Cell, Waves
 from mpfc._physics.elasticity import Response
 from mpfc._physics.energy import Energy
 from mpfc._physics.lattices import Lattice
-from mpfc._space.fourier import LAPLACIANS
 from mpfc._space.slabs import Slabs
 from mpfc.grid import Grid
 from mpfc.model import Model
@@ -30,7 +29,7 @@ class UnitCell:
     Attributes
     ----------
     grid, phi
-        The smallest rectangular cell, and the density on it.
+        The smallest rectangular cell, which names its Laplacian, and the density on it.
     spacing
         The distance between neighbours. For bcc and fcc, the cube's edge.
     energy_density, mu
@@ -98,7 +97,7 @@ def unit_cell(
     each = None if points is None else kind.points(points, kind.axes)
     cell, elastic = checked(model, kind, mean, laplacian, each)
     return UnitCell(
-        Grid(cell.ripple.shape, cell.sides.tolist()),
+        Grid(cell.ripple.shape, cell.sides.tolist(), laplacian=laplacian),
         _checks.frozen(cell.mean + cell.ripple),
         float(kind.spacing * cell.sides[0]),
         cell.energy_density,

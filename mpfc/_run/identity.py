@@ -10,7 +10,7 @@ import numpy as np
 from mpfc._checks import Field
 from mpfc._files import load
 from mpfc._files import model as stored_model
-from mpfc._files.checkpoint import Checkpoint
+from mpfc._files.checkpoint import Checkpoint, described_grid
 from mpfc._run.settings import Origin, Output
 from mpfc._space.slabs import Slabs
 from mpfc.grid import Grid
@@ -51,7 +51,7 @@ def _physics(saved: Checkpoint) -> dict[str, Any]:
     settings, loading = saved.settings, saved.state.loading
     keys = load.described(loading.load) if loading else {"kind": "none"}
     return {
-        **{f"grid.{key}": value for key, value in asdict(settings.grid).items()},
+        **{f"grid.{key}": value for key, value in described_grid(settings.grid).items()},
         **{f"model.{key}": value for key, value in summary(settings.grid, settings.model).items()},
         **{f"load.{key}": value for key, value in keys.items()},
         "time.scheme": settings.scheme,

@@ -36,7 +36,7 @@ class Run:
 
     @property
     def grid(self) -> Grid:
-        """The box and its cells, at the start."""
+        """The box and its cells at the start. It names the Laplacian that the run used."""
         return self._grid
 
     def grid_of(self, frame: int = -1) -> Grid:

@@ -15,7 +15,6 @@ from mpfc._space.slabs import Array
 from mpfc._space.tables import Tables
 from mpfc.grid import Grid
 
-LAPLACIANS = ("finite-difference", "spectral")
 Source = Array | Rider
 
 
@@ -50,7 +49,7 @@ def _of_unit_length(count: int, periodic: bool, kind: str) -> Field:
 
 def eigenvalues(kind: str, wavenumbers: Field, spacing: Any) -> Field:
     """What -d²/dx² multiplies a wave by, under the Laplacian `kind`."""
-    if _checks.choice("laplacian", kind, LAPLACIANS) == "spectral":
+    if _checks.choice("laplacian", kind, _checks.LAPLACIANS) == "spectral":
         return wavenumbers**2
     return np.asarray((2 * np.sin(wavenumbers * spacing / 2) / spacing) ** 2)
 

@@ -1,5 +1,6 @@
-"""Where a grid's cells lie, and which of its axes wrap round."""
+"""Where a grid's cells lie, which of its axes wrap round, and which Laplacian it takes."""
 
+from mpfc import _checks
 from mpfc._checks import Field
 from mpfc.grid import Grid
 
@@ -24,3 +25,22 @@ def resized(grid: Grid, size: tuple[float, ...]) -> Grid:
     new = object.__new__(Grid)
     vars(new).update(vars(grid), size=size, _fit=None)
     return new
+
+
+def laplacian_for(grid: Grid, laplacian: str | None) -> str:
+    """Return the Laplacian to use: the one asked for, else the grid's, else finite differences."""
+    if laplacian is None:
+        return _checks.instance("grid", grid, Grid).laplacian or "finite-difference"
+    return _checks.choice("laplacian", laplacian, _checks.LAPLACIANS)
+
+
+def as_used_with(grid: Grid, laplacian: str) -> Grid:
+    """Return the grid to hand back with a field that was computed with this Laplacian.
+
+    It must not name the other one, or later calls would measure the field wrongly.
+    """
+    if grid.laplacian in (None, laplacian):
+        return grid
+    renamed = object.__new__(Grid)
+    vars(renamed).update(vars(grid), laplacian=laplacian)
+    return renamed

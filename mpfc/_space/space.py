@@ -35,7 +35,7 @@ class Space:
     ) -> None:
         self.slabs = slabs or Slabs.of(grid)
         self.shape, self.periodic = (self.slabs.planes, *grid.shape[1:]), geometry.periodic(grid)
-        self.kind = _checks.choice("laplacian", kind, fourier.LAPLACIANS)
+        self.kind = _checks.choice("laplacian", kind, _checks.LAPLACIANS)
         self.has_stencil = kind == "finite-difference"
         self.kernels = _core.kernels()
         self._measure(grid, threads or machine.default_threads(self.slabs.team))

@@ -85,6 +85,14 @@ class Cautions:
                 f"laplacian={self._laplacian!r} to fitted_grid and to the initial state",
             )
 
+    def note_laplacian_of_multigrid(self) -> None:
+        """Say that the grid's Laplacian is not used, unless `check_start` has said so already."""
+        self.warn(
+            "fit",
+            "the grid names laplacian='spectral', but multigrid needs a stencil, so the solver "
+            "uses 'finite-difference'; use method='auto', or name that Laplacian on the grid",
+        )
+
     def check_resolution(self, energy: Energy, size: tuple[float, ...] = ()) -> None:
         """In the first box, or in one of that `size`."""
         grid, spectrum = geometry.resized(self._grid, size or self._grid.size), energy.spectrum

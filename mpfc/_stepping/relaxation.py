@@ -18,7 +18,7 @@ from mpfc._checks import Field
 from mpfc._core.equations import Equations
 from mpfc._physics import System, undercooling
 from mpfc._physics.stress import Tension
-from mpfc._space import LAMBDA, Space, machine
+from mpfc._space import LAMBDA, Space, geometry, machine
 from mpfc._stepping.cautions import Cautions
 from mpfc._stepping.implicit import ConvergenceError, Problem
 from mpfc._stepping.state import State
@@ -53,7 +53,7 @@ def relax(
     phi: ArrayLike,
     *,
     stress: float | Sequence[float | None] | None = None,
-    laplacian: str = "finite-difference",
+    laplacian: str | None = None,
     tol: float = 1e-8,
 ) -> Relaxed:
     """The minimum of the free energy near `phi`, at the same mean density.
@@ -79,7 +79,9 @@ def relax(
         _checks.instance("model", model, Model), mobility=1.0, noise=None, source=None
     )
     undercooling.check_still(model, "relax")
-    system = System(Space(grid, laplacian), energy_only).at(0)
+    laplacian = geometry.laplacian_for(grid, laplacian)
+    space = Space(geometry.as_used_with(grid, laplacian), laplacian)
+    system = System(space, energy_only).at(0)
     tol = _checks.number("tol", tol, above=0)
     asked = _checks.per_axis("stress", stress, len(grid.shape))
     loads = {a: _checks.number("stress", each) for a, each in enumerate(asked) if each is not None}

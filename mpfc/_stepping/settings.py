@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from mpfc import _checks
-from mpfc._space.fourier import LAPLACIANS
+from mpfc._checks import LAPLACIANS
+from mpfc._space import geometry
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
 from mpfc._stepping.schemes import SCHEMES
@@ -14,6 +15,16 @@ from mpfc.model import Model
 from mpfc.ramp import _Speed
 
 DEFAULT_TOL = 1e-8
+
+
+def default_laplacian(named_by_grid: str | None, method: str | Multigrid) -> str:
+    """Return the Laplacian of a solver that is not given one.
+
+    It is the grid's, except that multigrid always takes finite differences, for their stencil.
+    """
+    if named_by_grid is None or method == "multigrid" or isinstance(method, Multigrid):
+        return "finite-difference"
+    return named_by_grid
 
 
 @dataclass(frozen=True)
@@ -33,6 +44,7 @@ class Settings:
         _checks.instance("model", self.model, Model)
         _checks.choice("scheme", self.scheme, SCHEMES)
         _checks.choice("laplacian", self.laplacian, LAPLACIANS)
+        object.__setattr__(self, "grid", geometry.as_used_with(self.grid, self.laplacian))
         if self.tol is not None:
             object.__setattr__(self, "tol", _checks.number("tol", self.tol, above=0))
         if not isinstance(self.dt, Adaptive):

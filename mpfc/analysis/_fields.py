@@ -12,8 +12,7 @@ from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._physics import System, undercooling, unit_cell
 from mpfc._physics.stress import densities
-from mpfc._space import Space, machine
-from mpfc._space.fourier import LAPLACIANS
+from mpfc._space import Space, geometry, machine
 from mpfc.analysis import _filters, _scale
 from mpfc.grid import Grid
 from mpfc.model import Model
@@ -52,7 +51,7 @@ def free_energy_density(
     model: Model,
     *,
     width: float | None = None,
-    laplacian: str = "finite-difference",
+    laplacian: str | None = None,
 ) -> Field:
     """The free energy per volume, coarse-grained. Its integral is the free energy.
 
@@ -66,7 +65,7 @@ def free_energy_density(
         The standard deviation of the Gaussian average. The default, 4 / k for the lattice's
         wavenumber k, hides the lattice and shows its defects.
     laplacian
-        The solver's Laplacian.
+        The solver's Laplacian. By default the grid's.
     """
     undercooling.check_still(_checks.instance("model", model, Model), "the energy")
     system, values, width = _prepared(grid, phi, model, width, laplacian)
@@ -79,7 +78,7 @@ def stress(
     model: Model,
     *,
     width: float | None = None,
-    laplacian: str = "finite-difference",
+    laplacian: str | None = None,
 ) -> Field:
     """The stress, coarse-grained, as ``[a, b, x, y, z]``. Its mean is `Solver.stress`.
 
@@ -97,12 +96,12 @@ def stress(
 
 
 def _prepared(
-    grid: Grid, phi: ArrayLike, model: Model, width: float | None, laplacian: str
+    grid: Grid, phi: ArrayLike, model: Model, width: float | None, laplacian: str | None
 ) -> tuple[System, Field, float]:
     values = _filters.checked(grid, phi)
     wavenumber = _scale.wavenumber(grid, values, model)
     width = _checks.length("width", width, _DEFAULT_WIDTH, wavenumber, at_least=0)
-    kind = _checks.choice("laplacian", laplacian, LAPLACIANS)
+    kind = geometry.laplacian_for(grid, laplacian)
     whole = Space(Grid(grid.shape, grid.size, grid.boundary), kind)
     # The mobility and the source may be one rank's slabs.
     model = replace(_checks.instance("model", model, Model), mobility=1.0, source=None)

@@ -24,7 +24,7 @@ def crystal(
     orientation: Orientation = 0.0,
     model: Model | None = None,
     lattice: str | None = None,
-    laplacian: str = "finite-difference",
+    laplacian: str | None = None,
 ) -> Field:
     """A perfect crystal with an atom at the origin.
 
@@ -47,7 +47,7 @@ def crystal(
         "stripes", "triangular", "square", "honeycomb", "bcc", "fcc" or "hcp". By default the one
         that the model is made for, or else stripes, triangular or bcc by the number of axes.
     laplacian
-        The solver's Laplacian, which sets the wavelength.
+        The solver's Laplacian, which sets the wavelength. By default the grid's.
     """
     pattern, axes = Pattern.of(grid, mean, epsilon, model, lattice, laplacian), len(grid.shape)
     waves = pattern.waves(lattices.rotation("orientation", orientation, axes), across=range(axes))
@@ -63,7 +63,7 @@ def wave(
     periods: int | Sequence[int],
     model: Model | None = None,
     lattice: str | None = None,
-    laplacian: str = "finite-difference",
+    laplacian: str | None = None,
 ) -> Field:
     """A crystal at orientation 0 whose atoms are moved by `displacement` times sin(k·x).
 
@@ -101,7 +101,7 @@ def slab(
     orientation: Orientation = 0.0,
     model: Model | None = None,
     lattice: str | None = None,
-    laplacian: str = "finite-difference",
+    laplacian: str | None = None,
 ) -> Field:
     """A layer of crystal across the middle of the last axis, with liquid on both sides.
 
@@ -141,7 +141,7 @@ def dipole(
     centres: Sequence[Sequence[float]] | None = None,
     model: Model | None = None,
     lattice: str | None = None,
-    laplacian: str = "finite-difference",
+    laplacian: str | None = None,
 ) -> Field:
     """A crystal at orientation 0 with two edge dislocations. In 3D they are lines along z.
 

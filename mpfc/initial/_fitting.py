@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import LAPLACIANS, Field
 from mpfc._physics import Energy, lattices, unit_cell
 from mpfc._physics.lattices import Lattice
 from mpfc._space import geometry
-from mpfc._space.fourier import LAPLACIANS, eigenvalues
+from mpfc._space.fourier import eigenvalues
 from mpfc.grid import Grid
 from mpfc.model import Model
 
@@ -24,7 +24,7 @@ def fitted_grid(
     *,
     lattice: str | None = None,
     boundary: str | Sequence[str] = "periodic",
-    laplacian: str = "finite-difference",
+    laplacian: str | None = None,
     model: Model | None = None,
     mean: float | None = None,
     comm: Any = None,
@@ -47,7 +47,8 @@ def fitted_grid(
     boundary, comm
         As for `Grid`.
     laplacian
-        The solver's Laplacian. A solver with the other one gives an `AccuracyWarning`.
+        The Laplacian to size the box for, by default finite differences. The grid passes it on to
+        every function that takes the grid. A solver with the other one gives an `AccuracyWarning`.
     model, mean
         With these, the box is that of the relaxed cell, and free of stress. Without, it is
         sized for waves of wavenumber 1.
@@ -67,7 +68,10 @@ def fitted_grid(
     kind = lattices.named(lattice, axes, energy)
     each, spare = kind.points(points, axes), axes - kind.axes
     fits = {name: kind.unstrained(each, name) for name in LAPLACIANS}
-    sides, width = fits[_checks.choice("laplacian", laplacian, LAPLACIANS)], kind.cell[0]
+    named = laplacian
+    laplacian = "finite-difference" if named is None else named
+    sides = fits[_checks.choice("laplacian", laplacian, LAPLACIANS)]
+    width = kind.cell[0]
     if model is not None and mean is not None:
         cell, elastic = unit_cell.checked(model, kind, mean, laplacian, each[: kind.axes])
         sides, width = cell.sides, cell.sides[0]
@@ -79,7 +83,7 @@ def fitted_grid(
                 f"in the model; {unit_cell.finer(laplacian)}"
             )
     shape, size = np.multiply(counts, each), np.multiply(counts, [*sides, *[width] * spare])
-    grid = Grid(shape.tolist(), size.tolist(), boundary, comm=comm)
+    grid = Grid(shape.tolist(), size.tolist(), boundary, laplacian=named, comm=comm)
     grid._note_fit(laplacian, float(np.abs(np.log(np.divide(*fits.values()))).max()))  # noqa: SLF001
     return grid
 

@@ -31,7 +31,7 @@ def bicrystal(
     orientation: float = 0.0,
     model: Model | None = None,
     lattice: str | None = None,
-    laplacian: str = "finite-difference",
+    laplacian: str | None = None,
 ) -> Field:
     """Two grains side by side along x, tilted about z.
 
@@ -63,7 +63,9 @@ def bicrystal(
         grains = [(-half, depth, -depth), (half, depth, depth)]
     turns = [lattices.rotation("orientation", orientation + angle, axes) for angle, *_ in grains]
     ideals = np.array([pattern.ideal(turn) for turn in turns])
-    both, *counts = _fitting.tilted(grid, pattern.lattice, ideals, pattern.wavenumber, laplacian)
+    both, *counts = _fitting.tilted(
+        grid, pattern.lattice, ideals, pattern.wavenumber, pattern.laplacian
+    )
     _check_count(2 * half, grid.size[1], *counts)
     phi = np.zeros(())
     for waves, (_, along, inside) in zip(both, grains, strict=True):
@@ -105,7 +107,7 @@ def embedded_grain(
     orientation: Orientation = 0.0,
     model: Model | None = None,
     lattice: str | None = None,
-    laplacian: str = "finite-difference",
+    laplacian: str | None = None,
 ) -> Field:
     """A round grain inside a perfect crystal.
 
@@ -142,7 +144,7 @@ def voronoi(
     orientations: Sequence[Orientation] | None = None,
     model: Model | None = None,
     lattice: str | None = None,
-    laplacian: str = "finite-difference",
+    laplacian: str | None = None,
     seed: int = 0,
 ) -> Field:
     """A polycrystal in which each point belongs to the nearest centre, across periodic edges too.

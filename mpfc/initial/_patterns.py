@@ -15,6 +15,7 @@ from mpfc._physics import Energy, lattices, unit_cell
 from mpfc._physics.cells import Cell, Waves
 from mpfc._physics.lattices import Lattice
 from mpfc._physics.phases import coexisting
+from mpfc._space import geometry
 from mpfc.grid import Grid
 from mpfc.initial import _fitting, _shapes
 from mpfc.model import Model
@@ -23,8 +24,11 @@ from mpfc.model import Model
 class Pattern:
     """`scale` times a function of the phases of its main waves. Here, the sum of their cosines."""
 
-    def __init__(self, grid: Grid, lattice: Lattice, scale: float, laplacian: str) -> None:
-        self.grid, self.lattice, self.scale, self.laplacian = grid, lattice, scale, laplacian
+    def __init__(self, grid: Grid, lattice: Lattice, scale: float, laplacian: str | None) -> None:
+        self.grid = grid
+        self.lattice = lattice
+        self.scale = scale
+        self.laplacian = geometry.laplacian_for(grid, laplacian)
         self.wavenumber = 1.0
 
     @staticmethod
@@ -34,7 +38,7 @@ class Pattern:
         epsilon: float | None,
         model: Model | None,
         lattice: str | None,
-        laplacian: str = "spectral",
+        laplacian: str | None = None,
         name: str = "mean",
     ) -> "Pattern":
         """From the arguments of an initial state."""
@@ -51,7 +55,7 @@ class Pattern:
         epsilon: float | None,
         model: Model | None,
         lattice: str | None,
-        laplacian: str = "spectral",
+        laplacian: str | None = None,
     ) -> "tuple[Pattern, float]":
         """With its density: the mean or, where no crystal has that, the one that coexists."""
         try:
@@ -95,7 +99,13 @@ class _Relaxed(Pattern):
     """A relaxed unit cell, with all its harmonics, interpolated by splines."""
 
     def __init__(
-        self, grid: Grid, lattice: Lattice, model: Model, mean: float, laplacian: str, name: str
+        self,
+        grid: Grid,
+        lattice: Lattice,
+        model: Model,
+        mean: float,
+        laplacian: str | None,
+        name: str,
     ) -> None:
         super().__init__(grid, lattice, 1.0, laplacian)
         cell, elastic = unit_cell.checked(model, lattice, mean, name=name)
