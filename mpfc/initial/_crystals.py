@@ -11,7 +11,7 @@ from mpfc._checks import Field
 from mpfc._physics import lattices
 from mpfc._physics.lattices import Orientation
 from mpfc.grid import Grid
-from mpfc.initial import _shapes
+from mpfc.initial import _misfit, _shapes
 from mpfc.initial._patterns import Pattern
 from mpfc.model import Model
 
@@ -28,7 +28,8 @@ def crystal(
 ) -> Field:
     """A perfect crystal with an atom at the origin.
 
-    It is strained by the little it takes to join up across periodic edges.
+    It is strained by the little it takes to join up across periodic edges. If that is over 0.5%,
+    an `AccuracyWarning` gives the strain and a box that would fit.
 
     Parameters
     ----------
@@ -50,7 +51,9 @@ def crystal(
         The solver's Laplacian, which sets the wavelength. By default the grid's.
     """
     pattern, axes = Pattern.of(grid, mean, epsilon, model, lattice, laplacian), len(grid.shape)
-    waves = pattern.waves(lattices.rotation("orientation", orientation, axes), across=range(axes))
+    turn = lattices.rotation("orientation", orientation, axes)
+    waves = pattern.waves(turn, across=range(axes))
+    _misfit.check(pattern, turn, range(axes))
     return _shapes.with_mean(grid, pattern.scale * pattern.at(_shapes.positions(grid), waves), mean)
 
 
@@ -80,6 +83,7 @@ def wave(
     moves = _checks.per_axis("displacement", displacement, axes)
     counts = _checks.per_axis("periods", periods, axes)
     position, waves = _shapes.positions(grid), pattern.waves(Rotation.identity(), range(axes))
+    _misfit.check(pattern, Rotation.identity(), range(axes))
     phase = sum(
         2 * np.pi * _checks.integer("periods", count, at_least=-cells // 2) * x / side
         for count, x, side, cells in zip(counts, position, grid.size, grid.shape, strict=True)
@@ -125,6 +129,7 @@ def slab(
     else:
         pattern = Pattern.of(grid, solid, epsilon, model, lattice, laplacian, "solid")
     waves = pattern.waves(turn, across=range(axes - 1))
+    _misfit.check(pattern, turn, range(axes - 1))
     position = _shapes.positions(grid)
     position[-1] = position[-1] - height / 2
     share = pattern.share(thickness / 2 - np.abs(position[-1]))
@@ -166,6 +171,8 @@ def dipole(
         raise ValueError(f"centres must be two points (x, y), got {centres!r}")
     cores = _shapes.given_points(grid.size[:2], centres)
     waves = pattern.waves(Rotation.identity(), across=range(axes))
+    # Along x the rows differ by an atom, so that no width suits them all.
+    _misfit.check(pattern, Rotation.identity(), range(1, axes))
     position = _shapes.positions(grid)
     angle = _winding(position, cores[0], width, height) - _winding(
         position, cores[1], width, height

@@ -99,8 +99,7 @@ def wavevectors(
     # A periodic axis takes whole waves. Walls take half ones, if the crystal is its own mirror.
     steps = {
         axis: (1 + periodic[axis]) * np.pi / (grid.size[axis] * unit)
-        for axis in across
-        if periodic[axis] or _is_mirrored(ideal, axis)
+        for axis in spanned_axes(grid, ideal, across)
     }
     preferred = _preferred(grid, ideal, unit, laplacian)
     periods = np.array([ideal[:, axis] / step for axis, step in steps.items()])
@@ -110,6 +109,11 @@ def wavevectors(
     fitted = _spanning(kind, ideal if made_to_measure else preferred, steps)
     _check_rank(grid, kind, fitted)
     return fitted * unit
+
+
+def spanned_axes(grid: Grid, waves: Field, across: Iterable[int]) -> list[int]:
+    """Return those of the axes `across` along which the waves can, and so must, fit the box."""
+    return [axis for axis in across if geometry.periodic(grid)[axis] or _is_mirrored(waves, axis)]
 
 
 def _is_mirrored(waves: Field, axis: int) -> bool:

@@ -13,7 +13,7 @@ from mpfc._physics import lattices
 from mpfc._physics.lattices import Orientation
 from mpfc._space import geometry
 from mpfc.grid import Grid
-from mpfc.initial import _fitting, _shapes
+from mpfc.initial import _fitting, _misfit, _shapes
 from mpfc.initial._patterns import Pattern
 from mpfc.initial._shapes import Centres
 from mpfc.model import Model
@@ -63,20 +63,21 @@ def bicrystal(
         grains = [(-half, depth, -depth), (half, depth, depth)]
     turns = [lattices.rotation("orientation", orientation + angle, axes) for angle, *_ in grains]
     ideals = np.array([pattern.ideal(turn) for turn in turns])
-    both, *counts = _fitting.tilted(
+    both, count, franks = _fitting.tilted(
         grid, pattern.lattice, ideals, pattern.wavenumber, pattern.laplacian
     )
-    _check_count(2 * half, grid.size[1], *counts)
+    if franks < 1e-6 or abs(count / franks - 1) <= _MOST_MISFIT:
+        _misfit.check_bicrystal(pattern, turns)
+    else:
+        _report_count(2 * half, grid.size[1], count, franks)
     phi = np.zeros(())
     for waves, (_, along, inside) in zip(both, grains, strict=True):
         phi = phi + pattern.share(inside) * pattern.at([along, *others], waves)
     return _shapes.with_mean(grid, pattern.scale * phi, mean)
 
 
-def _check_count(angle: float, height: float, count: float, franks: float) -> None:
-    """A boundary holds a whole `count` of dislocations, where Frank's formula asks for `franks`."""
-    if franks < 1e-6 or abs(count / franks - 1) <= _MOST_MISFIT:
-        return
+def _report_count(angle: float, height: float, count: float, franks: float) -> None:
+    """Warn that a boundary holds `count` dislocations, where Frank's formula asks for `franks`."""
     sine, fewer = abs(math.sin(math.radians(angle) / 2)), max(math.floor(franks), 1)
     low, high, reached = (
         2 * math.degrees(math.asin(min(sine * n / franks, 1))) for n in (fewer, fewer + 1, count)
@@ -125,7 +126,9 @@ def embedded_grain(
     axes = _shapes.several_axes(grid, "an embedded grain")
     pattern = Pattern.of(grid, mean, epsilon, model, lattice, laplacian)
     middle, distance, radius = _shapes.ball(grid, centre, radius)
-    waves = pattern.waves(lattices.rotation("orientation", orientation, axes), across=range(axes))
+    outer_turn = lattices.rotation("orientation", orientation, axes)
+    waves = pattern.waves(outer_turn, across=range(axes))
+    _misfit.check(pattern, outer_turn, range(axes))
     # The outer crystal's own waves are turned, so that the two agree at the centre.
     turn = lattices.rotation("misorientation", misorientation, axes).as_matrix()[:axes, :axes]
     offsets = np.meshgrid(*_shapes.offsets(grid, middle), indexing="ij", sparse=True)

@@ -43,10 +43,10 @@ class Pattern:
     ) -> "Pattern":
         """From the arguments of an initial state."""
         axes, physics = _shapes.axes_of(grid), given_model(epsilon, model, grid)
-        kind = lattices.named(lattice, axes, energy := Energy.of(physics))
+        kind = lattices.named(lattice, axes, Energy.of(physics))
         if model is None and not isinstance(epsilon, Model) and kind.triples:
-            return Pattern(grid, kind, 2 * kind.amplitude(mean, energy.epsilon, name), laplacian)
-        return _Relaxed(grid, kind, physics, mean, laplacian, name)
+            return _OneMode(grid, kind, physics, mean, laplacian, name)
+        return _Relaxed(grid, kind, _lasting_cell(physics, kind, mean, name), laplacian)
 
     @staticmethod
     def in_a_liquid(
@@ -71,7 +71,7 @@ class Pattern:
             solid, liquid = side * cell.mean, side * liquid
             if not 0 <= (mean - solid) / (liquid - solid) <= 1 + 1e-6:
                 raise ValueError(f"{error}; in a liquid it lasts as far as {liquid:.4f}") from None
-        return _Relaxed(grid, kind, physics, solid, laplacian, "mean"), solid
+        return _Relaxed(grid, kind, _lasting_cell(physics, kind, solid, "mean"), laplacian), solid
 
     def ideal(self, turn: Rotation) -> Field:
         """The main wavevectors in the continuum, with shape (waves, axes)."""
@@ -94,9 +94,17 @@ class Pattern:
     def share(self, depth: Field) -> Field:
         return _shapes.share(depth * self.wavenumber)
 
+    def relaxed(self) -> "Pattern":
+        """Return the same crystal with the lattice constant of its relaxed unit cell."""
+        return self
 
-class _Relaxed(Pattern):
-    """A relaxed unit cell, with all its harmonics, interpolated by splines."""
+    def native_cell(self, turn: Rotation) -> Cell | None:
+        """Return the cell that this very grid prefers, if whole ones fill the box."""
+        return None
+
+
+class _OneMode(Pattern):
+    """The one-mode approximation of a crystal of the default energy."""
 
     def __init__(
         self,
@@ -107,19 +115,33 @@ class _Relaxed(Pattern):
         laplacian: str | None,
         name: str,
     ) -> None:
+        amplitude = lattice.amplitude(mean, Energy.of(model).epsilon, name)
+        super().__init__(grid, lattice, 2 * amplitude, laplacian)
+        self._model = model
+        self._mean = mean
+
+    def relaxed(self) -> Pattern:
+        try:
+            cell, _ = unit_cell.checked(self._model, self.lattice, self._mean)
+        except ValueError:  # it melts, or turns into another lattice
+            return self
+        return _Relaxed(self.grid, self.lattice, cell, self.laplacian)
+
+
+class _Relaxed(Pattern):
+    """A relaxed unit cell, with all its harmonics, interpolated by splines."""
+
+    def __init__(self, grid: Grid, lattice: Lattice, cell: Cell, laplacian: str | None) -> None:
         super().__init__(grid, lattice, 1.0, laplacian)
-        cell, elastic = unit_cell.checked(model, lattice, mean, name=name)
-        if not unit_cell.is_stable(elastic):
-            _checks.warn(
-                f"{lattice.crystal} is elastically unstable at {name}={mean:g} in this "
-                "model, so it will not last; unit_cell tells where it is stable"
-            )
-        self.wavenumber, self._sides = cell.wavenumber, cell.sides
+        self.wavenumber = cell.wavenumber
+        self._sides = cell.sides
         self._cell = cell
         self._use(cell)
 
-    def _on_this_grid(self, cell: Cell) -> Cell | None:
-        """If whole cells of whole points fill the box, the one that this very grid prefers."""
+    def native_cell(self, turn: Rotation) -> Cell | None:
+        if turn.magnitude() > 0:
+            return None
+        cell = self._cell
         axes, grid = self.lattice.axes, self.grid
         widths = np.array(grid.spacing[:axes])
         nearest = np.rint(cell.sides / widths).astype(int).tolist()
@@ -157,7 +179,7 @@ class _Relaxed(Pattern):
         )
 
     def waves(self, turn: Rotation, across: Sequence[int] = ()) -> Field:
-        if turn.magnitude() > 0 or not across or not (native := self._on_this_grid(self._cell)):
+        if not across or not (native := self.native_cell(turn)):
             return super().waves(turn, across)
         self._use(native)
         points = native.ripple.shape
@@ -183,6 +205,17 @@ class _Relaxed(Pattern):
         return np.asarray(
             ndimage.map_coordinates(self._spline, nodes, mode="grid-wrap", prefilter=False)
         )
+
+
+def _lasting_cell(model: Model, lattice: Lattice, mean: float, name: str) -> Cell:
+    """Return the relaxed unit cell, with a warning if it is elastically unstable."""
+    cell, elastic = unit_cell.checked(model, lattice, mean, name=name)
+    if not unit_cell.is_stable(elastic):
+        _checks.warn(
+            f"{lattice.crystal} is elastically unstable at {name}={mean:g} in this "
+            "model, so it will not last; unit_cell tells where it is stable"
+        )
+    return cell
 
 
 def given_model(

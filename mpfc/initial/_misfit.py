@@ -1,0 +1,149 @@
+"""The warning for a crystal that has to be strained to fit its box.
+
+A crystal that spans an axis must join up there, so each of its waves needs a whole number of
+periods along that side. Unless the side suits the crystal, it is strained or turned.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import fft, linalg
+from scipy.spatial.transform import Rotation
+
+from mpfc import _checks
+from mpfc._checks import Field
+from mpfc._space import geometry
+from mpfc._space.slabs import Slabs
+from mpfc.grid import Grid
+from mpfc.initial import _fitting
+from mpfc.initial._patterns import Pattern
+
+_MOST_MISFIT = 0.005  # a strain, or a turn in radians
+_GOOD_FIT = 0.0015  # the misfit along each side of the box that the warning suggests
+_LONGEST_SIDE = 1000  # in wavelengths; some side below this fits any crystal that well
+
+
+def check(pattern: Pattern, turn: Rotation, axes: Sequence[int]) -> None:
+    """Warn if a crystal with this orientation does not fit the sides along these `axes`."""
+    _check(pattern, [turn], axes, lambda crystal: _distortion(crystal, turn, axes))
+
+
+def check_bicrystal(pattern: Pattern, turns: Sequence[Rotation]) -> None:
+    """Warn if two grains with these orientations do not fit the sides along their boundary."""
+    axes = range(1, len(pattern.grid.shape))
+    _check(pattern, turns, axes, lambda crystal: (_strain_along_boundary(crystal, turns), 0.0))
+
+
+def _check(
+    pattern: Pattern,
+    turns: Sequence[Rotation],
+    axes: Sequence[int],
+    strain_and_turn: Callable[[Pattern], tuple[float, float]],
+) -> None:
+    if max(strain_and_turn(pattern)) <= _MOST_MISFIT or not Slabs.of(pattern.grid).is_root:
+        return
+    # One mode misjudges the lattice constant, by up to 1%, so the relaxed cell has the last word.
+    pattern = pattern.relaxed()
+    strain, turn = strain_and_turn(pattern)
+    if max(strain, turn) <= _MOST_MISFIT or pattern.native_cell(turns[0]):
+        return
+    turned = f" and turned by {math.degrees(turn):.1f} degrees" if turn > _MOST_MISFIT / 2 else ""
+    shape, size = _box_that_fits(pattern, turns, axes)
+    sides = ", ".join(f"{side:.6g}" for side in size)
+    _checks.warn(
+        f"to fit the box, the crystal is strained by {strain:.1%}{turned}, which changes its "
+        f"energy and how it relaxes; with laplacian={pattern.laplacian!r}, a box that fits has "
+        f"shape={list(shape)} and size=[{sides}]"
+    )
+
+
+def _distortion(pattern: Pattern, turn: Rotation, axes: Sequence[int]) -> tuple[float, float]:
+    """Return the largest principal strain that fitting gives the crystal, and its turn."""
+    free = _basis(pattern, pattern.grid, turn)
+    fitted = _basis(pattern, pattern.grid, turn, axes)
+    # The products of the basis vectors do not change in a turn, so they give the strain alone.
+    stretches = np.sqrt(linalg.eigvalsh(free @ free.T, fitted @ fitted.T))
+    return float(np.abs(stretches - 1).max()), _angle_between(free, fitted)
+
+
+def _strain_along_boundary(pattern: Pattern, turns: Sequence[Rotation]) -> float:
+    """Return the largest normal strain along y or z. Shear relaxes, as the grains can turn."""
+    ideals = np.array([pattern.ideal(turn) for turn in turns])
+    grains, *_ = _fitting.tilted(
+        pattern.grid, pattern.lattice, ideals, pattern.wavenumber, pattern.laplacian
+    )
+    strains = []
+    for turn, waves in zip(turns, grains, strict=True):
+        fitted = waves[: pattern.lattice.axes]
+        gradient = np.linalg.pinv(fitted) @ (_basis(pattern, pattern.grid, turn) - fitted)
+        strains.append(np.diag(gradient)[1:])
+    return float(np.abs(strains).max())
+
+
+def _basis(pattern: Pattern, grid: Grid, turn: Rotation, axes: Sequence[int] = ()) -> Field:
+    """Return the basis of the crystal's waves on this grid, fitted along these `axes`."""
+    waves = _fitting.wavevectors(
+        grid, pattern.lattice, pattern.ideal(turn), pattern.wavenumber, pattern.laplacian, axes
+    )
+    return waves[: pattern.lattice.axes]
+
+
+def _angle_between(free: Field, fitted: Field) -> float:
+    """Return the angle of the rotation in the map from the `free` waves to the `fitted` ones."""
+    if len(free) == 1:  # stripes have no other wave to shear against
+        cosine = free[0] @ fitted[0] / np.linalg.norm(free) / np.linalg.norm(fitted)
+        return math.acos(min(cosine, 1))
+    distortion = np.linalg.pinv(free) @ (fitted - free)
+    return float(np.linalg.norm(distortion - distortion.T) / math.sqrt(8))
+
+
+def _box_that_fits(
+    pattern: Pattern, turns: Sequence[Rotation], axes: Sequence[int]
+) -> tuple[tuple[int, ...], tuple[float, ...]]:
+    """Return the shape and size of the nearest box that fits, with cells about as wide."""
+    grid = pattern.grid
+    size = _sides_that_fit(pattern, grid, turns, axes)
+    shape = tuple(
+        count if round(side / width) == count else fft.next_fast_len(round(side / width), real=True)
+        for count, side, width in zip(grid.shape, size, grid.spacing, strict=True)
+    )
+    # The wavelength that finite differences prefer depends on the cells, which have just changed.
+    return shape, _sides_that_fit(pattern, Grid(shape, size, grid.boundary), turns, axes)
+
+
+def _sides_that_fit(
+    pattern: Pattern, grid: Grid, turns: Sequence[Rotation], axes: Sequence[int]
+) -> tuple[float, ...]:
+    """Return the grid's sides, each moved to the nearest length along which the waves join up."""
+    wavenumber = pattern.wavenumber
+    bases = [_basis(pattern, grid, turn) for turn in turns]
+    size = list(grid.size)
+    for axis in _fitting.spanned_axes(grid, pattern.ideal(turns[0]) / wavenumber, axes):
+        # Between walls, a crystal joins up with its mirror image after twice the side.
+        repeats = 1 if geometry.periodic(grid)[axis] else 2
+        size[axis] = _nearest_period(bases, axis, repeats * size[axis], wavenumber) / repeats
+    return tuple(size)
+
+
+def _nearest_period(bases: list[Field], axis: int, length: float, wavenumber: float) -> float:
+    """Return the length nearest to `length` after which all these waves repeat along the axis."""
+    components = np.concatenate([basis[:, axis] for basis in bases])
+    fastest = np.abs(components).max()
+    if fastest < _GOOD_FIT * wavenumber:  # nothing varies along this axis
+        return length
+    # Each candidate holds a whole number of periods of the fastest wave, and is then adjusted
+    # to suit all the waves by least squares.
+    count = _LONGEST_SIDE + math.ceil(length * fastest / (2 * np.pi))
+    periods = np.rint(np.outer(np.arange(1, count), components / fastest))
+    lengths = 2 * np.pi * np.square(periods).sum(axis=1) / (periods @ components)
+    changes = np.split(2 * np.pi * periods / lengths[:, None] - components, len(bases), axis=1)
+    misfits = np.max(
+        [
+            np.linalg.norm(change @ np.linalg.pinv(basis).T, axis=1)
+            for basis, change in zip(bases, changes, strict=True)
+        ],
+        axis=0,
+    )
+    good = lengths[misfits <= max(_GOOD_FIT, misfits.min())]
+    return float(good[np.argmin(np.abs(good - length))])
