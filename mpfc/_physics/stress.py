@@ -35,11 +35,17 @@ class Tension(NamedTuple):
         """After a small change in the logarithms of the sides."""
         return Tension(self.stress + self.stiffness @ logs, self.stiffness)
 
+    def principal(self, axes: list[int]) -> tuple[Field, Field]:
+        """Return the absolute principal moduli of these sides, and the directions as columns."""
+        block = self.stiffness[axes][:, axes]
+        moduli, directions = np.linalg.eigh(block) if len(axes) > 1 else (block[0], np.ones((1, 1)))
+        return abs(moduli), directions
+
     def relief(self, axes: list[int], softest: float) -> Field:
         """The change that frees those sides of stress, if no modulus were below `softest`."""
-        block, logs = self.stiffness[axes][:, axes], np.zeros(len(self.stress))
-        moduli, ways = np.linalg.eigh(block) if len(axes) > 1 else (block[0], np.ones((1, 1)))
-        logs[axes] = -ways @ (self.stress[axes] @ ways / np.maximum(abs(moduli), softest))
+        moduli, directions = self.principal(axes)
+        logs = np.zeros(len(self.stress))
+        logs[axes] = -directions @ (self.stress[axes] @ directions / np.maximum(moduli, softest))
         return logs
 
 

@@ -27,6 +27,7 @@ class Cautions:
         self._grid, self._laplacian, self._is_root = space.grid, space.kind, space.slabs.is_root
         self._counts: Counter[str] = Counter()
         self._measured = 0.0  # the longest step whose temperature has been checked
+        self._time_with_stressed_sides = 0.0
 
     def check_model(self, system: System, size: tuple[float, ...] = ()) -> None:
         self.check_resolution(system.energy, size)
@@ -149,10 +150,13 @@ class Cautions:
                 "dt that divides every output interval, or scheme 'midpoint'",
             )
 
-    def note_unfreed_sides(self) -> None:
-        """A rough start may take a few steps to let its sides go."""
-        self._counts["steps with stress on the sides"] += 1
-        if self._counts["steps with stress on the sides"] >= 30:
+    def note_unfreed_sides(self, duration: float) -> None:
+        """Count a `duration`, in settling times, for which free sides have borne a stress.
+
+        A rough start may take a few such times to let its sides go.
+        """
+        self._time_with_stressed_sides += duration
+        if self._time_with_stressed_sides >= 30:
             self.warn(
                 "sides",
                 "the free sides keep moving without becoming free of stress, as the sample is "

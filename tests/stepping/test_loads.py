@@ -270,6 +270,29 @@ def test_free_sides_do_not_run_away_from_a_liquid(amplitude):
     assert solver.grid.size[1] == pytest.approx(36, rel=0.01)
 
 
+@pytest.mark.parametrize("radius", [5, 8])
+def test_free_sides_around_a_seed_converge_as_the_step_falls(radius):
+    grid, model = mpfc.Grid((48, 48), 38, laplacian="spectral"), mpfc.Model(0.25, beta=0.2)
+    phi = mpfc.initial.seeds(grid, 0.285, epsilon=0.25, centres=1, radius=radius)
+    pull = Stretch("x", 1e-5, "free")
+    sides = [
+        run(mpfc.Solver(grid, model, phi, dt, scheme="midpoint"), 20, pull).grid.size[1]
+        for dt in (0.4, 0.1, 0.025)
+    ]
+    coarse, fine = abs(np.diff(sides))
+    assert fine <= coarse / 2
+    assert coarse < 0.05
+
+
+@pytest.mark.parametrize("dt", [1, 0.02])
+def test_a_solids_free_sides_bear_no_stress_at_any_step_size(dt):
+    solver = run(sample((1, 1), dt=dt), 10, Stretch("x", 1e-4, "free"))
+    along, across = np.diag(solver.stress())
+    assert abs(across) < 1e-4 * along
+    # Poisson's ratio is C12 / C11, which is a third for a triangular lattice.
+    assert solver.grid.size[1] / CELL.grid.size[1] - 1 == pytest.approx(-1e-3 / 3, rel=0.02)
+
+
 def test_shear_into_a_wall_and_a_model_that_turns_sluggish_are_warned_about():
     with pytest.warns(mpfc.AccuracyWarning, match="into the walls across x"):
         run(sample((2, 4), "neumann"), 1, Grips("y", 8, (1e-3, 0)))

@@ -93,21 +93,26 @@ class Drive:
             self._boxed = self.base.resized(size)
         return self._boxed
 
-    def _check_pace(
-        self, state: State, name: str, speed: float, gauge: float, span: float, dt: float
-    ) -> None:
-        """Compare a strain rate of `speed` over `gauge` with the time to settle across a `span`.
+    def _settling_time(self, state: State, span: float) -> float:
+        """Return the time that a crystal needs to even out its strain across a `span`.
 
         A strain wave of wavenumber q has γ u'' + β u' = -M s q² u, where s is 1 for one mode.
         """
-        system, model = self.base, self.base.model
-        largest, shares = system.mobility.at(state.phi)
-        spring = largest * system.energy.spectrum.rigidity
-        spring *= 1 if shares is None else system.space.mean(shares[0])
-        if not (spring > 0 and system.energy.depth > 0):
+        system = self.base
+        mobility, shares = system.mobility.at(state.phi)
+        if shares is not None:
+            mobility *= system.space.mean(shares[0])
+        spring = mobility * max(system.energy.spectrum.rigidity, 1e-6) * (math.pi / span) ** 2
+        return system.model.beta / spring + math.sqrt(system.model.inertia / spring)
+
+    def _check_pace(
+        self, state: State, name: str, speed: float, gauge: float, span: float, dt: float
+    ) -> None:
+        """Compare a strain rate of `speed` over `gauge` with the time to settle across a `span`."""
+        energy = self.base.energy
+        if not (energy.spectrum.rigidity > 0 and energy.depth > 0):
             return
-        spring *= (math.pi / span) ** 2
-        time = max(model.beta / spring + math.sqrt(model.inertia / spring), dt)
+        time = max(self._settling_time(state, span), dt)
         if speed * time > _MOST_LAG * gauge:
             cause = "a step takes" if time == dt else "the crystal needs, to settle,"
             self.cautions.warn(

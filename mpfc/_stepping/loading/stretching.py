@@ -1,7 +1,16 @@
 """Carries out a `Stretch`.
 
-Free sides go through a step as they went through the last, and one Newton step then frees them
-of stress at the new φ. The work is ∫ V σ_aa d ln L_a, by the trapezoidal rule.
+A free side of length L obeys η d(ln L)/dt = -σ, where σ is the stress on it. The viscosity is
+
+    η = τ max(C₀ - C, 0),
+
+where C is the side's modulus, C₀ is a twentieth of a crystal's, and τ is the time that a crystal
+needs to settle across one wavelength. So a solid has no viscosity and bears no stress at any time,
+while the sides of a sample that is mostly liquid creep. No side outruns the load by more than 0.5%
+in a time τ.
+
+A solid's sides go through a step as they went through the last, and one Newton step then corrects
+them at the new φ. The work is ∫ V σ_aa d ln L_a, by the trapezoidal rule.
 """
 
 import math
@@ -19,9 +28,9 @@ from mpfc._stepping.state import Loading, State
 from mpfc.loads import Stretch
 from mpfc.ramp import _Speed
 
-_MOST_RELIEF = 0.005  # the strain by which a step may move a free side towards no stress
+_MOST_RELIEF = 0.005  # the strain by which a free side may outrun the load, in the time τ
 _MOST_ELASTIC = 0.08  # a field that asks for more than this strain is noise, and its sides stay
-_SOFTEST = 0.05  # of a crystal's modulus: the sides of anything softer give way only in proportion
+_SOFTEST = 0.05  # C₀, as a share of a crystal's modulus
 _SETTLES_ACROSS = 10  # wavelengths: the box carries a crystal along, so only nearby parts lag
 
 
@@ -36,6 +45,7 @@ class Stretching(Drive):
         self._axis = _checks.axis_of(load.axis, axes)
         self._others = [axis for axis in range(axes) if axis != self._axis]
         self._is_free = load.sides == "free" and bool(self._others)
+        self._wavelength = 2 * math.pi / base.energy.spectrum.wavenumber
         self._softest = _SOFTEST * base.energy.modulus
         # Single precision will do for the work, unless a steep K magnifies its round-off.
         self._dtype = np.float32 if base.energy.is_one_mode and not self._is_free else np.float64
@@ -57,8 +67,7 @@ class Stretching(Drive):
                 f"rate would bring the strain to {least:.3g} by time {end:g}, but at -1 the box "
                 "has no length left; lower the rate, or end sooner"
             )
-        wavelength = 2 * math.pi / self.base.energy.spectrum.wavenumber
-        span = min(max(state.size), _SETTLES_ACROSS * wavelength) / 2
+        span = min(max(state.size), _SETTLES_ACROSS * self._wavelength) / 2
         self._check_pace(state, "rate", self.fastest(state.time, end), 1, span, dt)
 
     def begun(self, state: State) -> State:
@@ -113,14 +122,10 @@ class Stretching(Drive):
     def _moved(self, state: State, logs: Field, tension: Tension, dt: float) -> State:
         """By `logs`, where it has that `tension`, and on until any free sides are free."""
         if self._is_free:
-            relief = tension.relief(self._others, self._softest)
-            if (needed := abs(relief).max()) > _MOST_RELIEF:
-                self.cautions.note_unfreed_sides()
-                relief *= _MOST_RELIEF / needed
-            firmness = tension.stiffness.diagonal()[self._others].max()
-            relief *= abs(tension.stress[self._others]).max() < _MOST_ELASTIC * firmness
-            logs, tension = logs + relief, tension.moved(relief)
-            if needed > _MOST_RELIEF or firmness < self._softest:
+            relief, is_free = self._relief(state, logs, tension, dt)
+            logs = logs + relief
+            tension = tension.moved(relief)
+            if not is_free:
                 dt = 0.0  # the next step must not go on as this one did
         volume = math.prod(_scaled(state.size, logs / 2))
         work = volume * float((tension.stress + state.so_far.stress) @ logs) / 2
@@ -132,6 +137,34 @@ class Stretching(Drive):
             last_dt=dt,
         )
         return replace(state, size=_scaled(state.size, logs), loading=loading)
+
+    def _relief(self, state: State, logs: Field, tension: Tension, dt: float) -> tuple[Field, bool]:
+        """Return the correction to the guess `logs`, and whether it frees the sides of stress.
+
+        This is a backward Euler step of the sides' equation. A step longer than τ counts as τ, and
+        so does the `dt` of 0 with which the sides are first let go.
+        """
+        sides = self._others
+        share = min(dt / self._settling_time(state, self._wavelength), 1) if dt else 1.0
+        if abs(tension.relief(sides, self._softest)).max() > _MOST_RELIEF:
+            self.cautions.note_unfreed_sides(share)
+        relief = np.zeros_like(logs)
+        firmness = tension.stiffness.diagonal()[sides].max()
+        if abs(tension.stress[sides]).max() >= _MOST_ELASTIC * firmness:
+            return relief, False
+
+        # Solve σ + C relief + (η/dt) (logs + relief) = 0 along each principal direction.
+        moduli, directions = tension.principal(sides)
+        drag = np.maximum(self._softest - moduli, 0) / share
+        forces = tension.stress[sides] @ directions + drag * (logs[sides] @ directions)
+        relief[sides] = -directions @ (forces / (moduli + drag))
+
+        moves = logs[sides] + relief[sides]
+        most = _MOST_RELIEF * share + abs(logs[self._axis])
+        if abs(moves).max() > most:
+            relief[sides] = moves * most / abs(moves).max() - logs[sides]
+            return relief, False
+        return relief, bool(moduli.max() >= self._softest)
 
 
 def _scaled(size: tuple[float, ...], logs: Field) -> tuple[float, ...]:
