@@ -19,8 +19,9 @@ FINE = 1 / 64  # the c that picks the waves beyond a lattice's first harmonics
 # Once it is known to be rough, less will do.
 _NOISY, _STILL_NOISY = 0.005, 0.0005
 # It is sharp if their μ anywhere is this large, relative to the amplitude of φ. Seeds and
-# slabs stay below; cut edges, dislocation cores and Voronoi boundaries are far above.
+# slabs stay below; cut edges, dislocation cores and Voronoi boundaries are above.
 _SHARP, _NOISY_AND_SHARP, _STILL_SHARP = 0.125, 0.01, 0.003
+_SHARP_WAVENUMBER = 2.5  # times the crystal's: the waves that carry most of a sharp spot's μ
 
 
 def is_rough(system: System, state: State, c: float) -> bool:
@@ -35,7 +36,22 @@ def is_rough(system: System, state: State, c: float) -> bool:
     if energy > variance * (_STILL_NOISY if state.inspected_dt else _NOISY):
         # Relaxed atoms of the other energies can be as sharp as noise.
         return system.energy.is_one_mode or _is_sharp(system, state, c, fine, _NOISY_AND_SHARP)
-    return _is_sharp(system, state, c, fine, _STILL_SHARP if state.inspected_dt else _SHARP)
+    share = _STILL_SHARP if state.inspected_dt else _SHARP * _share_seen(system)
+    return _is_sharp(system, state, c, fine, share)
+
+
+def _share_seen(system: System) -> float:
+    """Return the share of a sharp spot's μ that the Laplacian shows, which is 1 if it is spectral.
+
+    Finite differences give fine waves too small a λ, and μ goes as λ². Without this allowance, a
+    polycrystal could pass as smooth with them.
+    """
+    space = system.space
+    if space.kind == "spectral":
+        return 1.0
+    wavenumber = _SHARP_WAVENUMBER * system.energy.spectrum.wavenumber
+    half_phase = min(wavenumber * min(space.grid.spacing) / 2, 1.2)
+    return (math.sin(half_phase) / half_phase) ** 4
 
 
 def scaled(system: System, diffusion: float) -> float:

@@ -296,6 +296,14 @@ def test_a_damped_start_keeps_the_order():
     assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx([2, 2], abs=0.3)
 
 
+@pytest.mark.parametrize("laplacian", ["finite-difference", "spectral"])
+@pytest.mark.parametrize(("centres", "seed"), [(5, 5), (2, 2), (2, 13), (3, 2)])
+def test_a_polycrystal_of_large_grains_is_damped(centres, seed, laplacian):
+    grid = mpfc.Grid((256, 256), 200, laplacian=laplacian)
+    phi = mpfc.initial.voronoi(grid, 0.25, 0.25, centres=centres, seed=seed)
+    assert mpfc.Solver(grid, mpfc.Model(0.25, inertia=0), phi, 1, scheme="midpoint").step().damped
+
+
 def test_a_relaxed_polycrystal_is_not_taken_for_a_sharp_one():
     grid, phi, _ = SHARP["voronoi"]()
     relaxing = mpfc.Solver(grid, mpfc.Model(0.25), phi, 1, scheme="first-order")
