@@ -28,6 +28,12 @@ from mpfc.model import Model
 _MOST_ITERATIONS, _MOST_BOXES = 100_000, 200
 _MOST_MOVE, _MOST_STRAIN = 0.01, 0.25  # of a side: at a time, and in all
 _GAIN = 1e-10  # of one descent, after which it needs a fresh residual
+# A slide shows as a correction that grows by _REBOUND, while the residual is below _NEAR * tol.
+_REBOUND = 2
+_NEAR = 300
+_SHORT_DESCENT = 12  # iterations
+_LONG_DESCENT = 1000  # so many that a restart cannot be what holds a descent back
+_MOST_SETBACKS = 4  # descents in a row that gain under a tenth, before they are made longer
 _LOOSEST = 1e-6  # for μ before the sides first move, and for the stress at any `tol`
 _ROUND_OFF = 2.0**-50
 
@@ -130,15 +136,25 @@ def _with_sides(
 
 
 class _Descent:
-    """It counts the iterations of all its descents."""
+    """It counts the iterations of all its descents.
+
+    A periodic crystal can slide over the grid at almost no cost. Conjugate gradients gather speed
+    in that direction, and stir up a residual far above the tiny force that drives the slide. Once
+    that is seen near `tol`, they are restarted every few iterations, which drops their direction.
+    If that gains too little, the sample really creeps, and the descents are made longer.
+    """
 
     def __init__(self) -> None:
         self._iterations = 0
+        self._has_slid = False
 
     def settled(self, system: System, phi: Field, tol: float) -> Field:
         space = system.space
         stiffest = abs(system.energy.operator(space.eigenvalue_range[1]))
-        best, failures = math.inf, 0
+        best = math.inf
+        failures = 0
+        setbacks = 0
+        length = _SHORT_DESCENT
         while True:
             with np.errstate(all="ignore"):
                 residual = -system.mu(phi)
@@ -149,20 +165,29 @@ class _Descent:
             round_off = _ROUND_OFF * space.largest(abs(phi))
             if size <= max(tol, round_off * stiffest) and tol >= round_off:
                 return phi
-            stuck = best / 2 < size < 1e3 * round_off * max(stiffest, 1)
-            best, failures = min(best, size), failures + stuck
+            was_cut_short = self._has_slid and size < _NEAR * tol and length < _LONG_DESCENT
+            if best / 2 < size < 1e3 * round_off * max(stiffest, 1) and not was_cut_short:
+                failures += 1
+            setbacks = setbacks + 1 if size > 0.9 * best else 0
+            if setbacks == _MOST_SETBACKS:
+                length *= 4
+                setbacks = 0
+            best = min(best, size)
             if failures > 8 or self._iterations > _MOST_ITERATIONS:
                 cause = "round-off allows no better" if failures > 8 else "the sample still creeps"
                 raise ConvergenceError(
                     f"relax left mu {size:.1e} from uniform after {self._iterations:,} iterations, "
                     f"with tol={tol:g}: {cause}; try a larger tol"
                 )
-            phi = self._descended(system, phi, residual, size, tol)
+            phi = self._descended(system, phi, residual, size, tol, length)
 
     def _descended(
-        self, system: System, phi: Field, residual: Field, size: float, tol: float
+        self, system: System, phi: Field, residual: Field, size: float, tol: float, length: int
     ) -> Field:
-        """From a residual of that `size`. In single precision a crystal would slide for ever."""
+        """Descend from a residual of that `size`, for at most `length` iterations of a slide.
+
+        The work is in double precision, since in single precision a crystal would slide for ever.
+        """
         space, energy = system.space, system.energy
         # The preconditioner is the energy's curvature, with the cubic's slope made a constant.
         slope = space.mean(energy.rise(phi)[0]) - energy.alpha + max(-energy.depth, 0)
@@ -177,6 +202,9 @@ class _Descent:
         invert([residual], search.keep(1 / size))
         largest, overlap, last_product = search.size, 0.0, math.inf
         enough = tol / size * largest  # of the correction, before the residual is worth a look
+        least = largest
+        is_sliding = self._has_slid and size < _NEAR * tol
+        slide_iterations = 0
         while True:
             product, largest = search.product, max(largest, search.size)
             self._iterations += 1
@@ -184,11 +212,19 @@ class _Descent:
                 break
             if search.size < _GAIN * largest:
                 break
-            if search.size < enough:
+            least = min(least, search.size)
+            has_rebounded = search.size > _REBOUND * least
+            if is_sliding or has_rebounded or search.size < enough:
                 # space.mean would clear the sums that `turn` reads.
-                if (left := space.largest(abs(residual - space.slabs.mean(residual)))) < 0.9 * tol:
+                left = space.largest(abs(residual - space.slabs.mean(residual)))
+                if is_sliding or (has_rebounded and left < _NEAR * tol):
+                    is_sliding = self._has_slid = True
+                    slide_iterations += 1
+                if left < 0.9 * tol or slide_iterations > length:
                     break
                 enough = search.size * max(0.8 * tol / left, 0.1)
+                if has_rebounded:
+                    least = search.size
             cubic = search.turn(max(0, (product - overlap) / last_product))
             invert([search.move(_first_minimum(product, *cubic))], search.keep(1 / size))
             overlap, last_product = search.overlap, product

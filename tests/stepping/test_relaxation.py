@@ -85,6 +85,15 @@ def test_it_frees_soft_and_unformed_samples_of_stress(start):
     assert grid.size == pytest.approx((36, 36), rel=1e-6 if start == "liquid" else 0.15)
 
 
+@pytest.mark.parametrize("interaction", ["fcc", "square", "one-mode"])
+def test_it_restarts_instead_of_chasing_a_sliding_crystal(interaction, monkeypatch):
+    monkeypatch.setattr(relaxation, "_MOST_ITERATIONS", 5000)
+    grid, model = mpfc.Grid((48, 48), 36), mpfc.Model(0.25, interaction=interaction)
+    for seed in range(6):
+        phi = mpfc.relax(grid, model, mpfc.initial.noise(grid, -0.2, 0.1, seed=seed)).phi
+        assert np.ptp(mpfc.Solver(grid, model, phi, 1).mu) < 2e-8
+
+
 def test_failures_are_errors(monkeypatch):
     grid, phi = dipole()
     with pytest.raises(mpfc.ConvergenceError, match="round-off allows no better"):
