@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from mpfc import _checks
 from mpfc._checks import Field
 from mpfc.interactions import Modes, Peaks, Tabulated
-from mpfc.ramp import Ramp, _scalar
+from mpfc.ramp import Ramp, _scalar, _warn_if_overridden
 from mpfc.temperature import Front, Noise
 
 _MISTAKEN = dict.fromkeys(
@@ -182,6 +182,7 @@ def _check_function(name: str, given: Any, argument: str) -> None:
 
 def _checked_epsilon(given: Any, most: float) -> float | Field | Ramp | Front:
     if isinstance(given, Front):
+        _warn_if_overridden("epsilon", given, Front)
         _checks.number("epsilon", max(given.ahead, given.behind), at_most=most)
         return given
     if _checks.is_sequence(given):

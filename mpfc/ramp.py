@@ -4,7 +4,8 @@ import bisect
 import math
 import reprlib
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from mpfc import _checks
 
 _MOST_POINTS = 10**5
+_FEW_POINTS = 16  # so many are walked one by one; more are looked up in a table
 
 
 @dataclass(frozen=True, init=False)
@@ -61,8 +63,24 @@ class Ramp:
     def __call__(self, time: float) -> Any:
         """The value at that time. At a jump it is the later one."""
         after = bisect.bisect_right(self.times, _checks.number("time", time))
-        value = _on_piece(self.times, np.array(self.values), after, time).tolist()
+        value = _on_piece(self.times, self._array, after, time).tolist()
         return tuple(value) if isinstance(value, list) else value
+
+    @cached_property
+    def _array(self) -> _checks.Field:
+        return np.array(self.values)
+
+    @cached_property
+    def _integrals(self) -> _checks.Field:
+        """The integral of a ramp of numbers, from its first time to each of its times."""
+        areas = np.diff(self.times) * (self._array[:-1] + self._array[1:]) / 2
+        return np.concatenate([[0.0], np.cumsum(areas)])
+
+    @cached_property
+    def _later_peaks(self) -> list[float]:
+        """For each point of a ramp of numbers, the value of the greatest size from there on."""
+        peaks = accumulate(reversed(self.values), lambda peak, value: max(value, peak, key=abs))
+        return list(peaks)[::-1]
 
 
 def _scalar(name: str, value: Any, **limits: float) -> float | Ramp:
@@ -71,6 +89,7 @@ def _scalar(name: str, value: Any, **limits: float) -> float | Ramp:
         if callable(value) or isinstance(value, str) or _checks.is_sequence(value):
             raise TypeError(f"{name} must be a number or a Ramp, got {reprlib.repr(value)}")
         return _checks.number(name, value, **limits)
+    _warn_if_overridden(name, value, Ramp)
     if isinstance(value.values[0], tuple):
         raise ValueError(f"{name} must be a Ramp of numbers, but its values are vectors")
     for extreme in (min, max):
@@ -78,17 +97,35 @@ def _scalar(name: str, value: Any, **limits: float) -> float | Ramp:
     return value
 
 
+def _warn_if_overridden(name: str, value: object, kind: type) -> None:
+    """Warn of a subclass with its own ``__call__``, which a solver would never use."""
+    if type(value).__call__ is not kind.__call__:
+        _checks.warn(
+            f"{name} is a {type(value).__name__} with its own __call__, but a solver reads only "
+            f"the arguments of a {kind.__name__}; give a plain {kind.__name__}, "
+            "or replace the model in a callback"
+        )
+
+
 class _Speed:
     """A number or a `Ramp` of numbers, to be integrated over time."""
 
     def __init__(self, given: float | Ramp) -> None:
-        ramp = given if isinstance(given, Ramp) else None
-        self._times, self._values = (ramp.times, ramp.values) if ramp else ((0.0,), (given,))
+        self._ramp = given if isinstance(given, Ramp) else Ramp([0], [given])
+        self._times = self._ramp.times
+        self._values = self._ramp.values
 
     def distance(self, start: float, span: float) -> float:
         """The integral over that span of time."""
         if len(self._times) == 1:
             return float(span * self._values[0])
+        first = bisect.bisect_right(self._times, start)
+        last = bisect.bisect_right(self._times, start + span) - 1
+        if last - first > _FEW_POINTS:
+            integrals = self._ramp._integrals  # noqa: SLF001
+            head = self.distance(start, self._times[first] - start)
+            tail = self.distance(self._times[last], start + span - self._times[last])
+            return head + float(integrals[last] - integrals[first]) + tail
         pieces = self._pieces(start, start + span)
         if len(pieces) == 1:  # a difference of times would lose digits
             pieces = [(span, *pieces[0][1:])]
@@ -112,6 +149,10 @@ class _Speed:
 
     def peak(self, start: float = -math.inf, end: float = math.inf) -> float:
         """The value of the greatest size."""
+        after = bisect.bisect_right(self._times, start)
+        if end == math.inf and after < len(self._times):
+            now = _on_piece(self._times, self._values, after, start)
+            return float(max(now, self._ramp._later_peaks[after], key=abs))  # noqa: SLF001
         values = (value for _, *ends in self._pieces(start, end) for value in ends)
         return max(values, key=abs)
 

@@ -1,6 +1,7 @@
 """Thermal noise, and an undercooling with a moving front."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -87,21 +88,21 @@ class Front:
         profile = _profile(self, _checks.instance("grid", grid, Grid), self.start + travel)
         return np.broadcast_to(profile, grid.local_shape).copy()
 
-
-def _heading(front: Front) -> float:
-    speeds = [_Speed(velocity := front.velocity).mean(0, 0)]
-    if isinstance(velocity, Ramp):
-        speeds += [
-            speed for time, speed in zip(velocity.times, velocity.values, strict=True) if time > 0
-        ]
-    return -1.0 if next(filter(None, speeds), 0) < 0 else 1.0
+    @cached_property
+    def _heading(self) -> float:
+        """The direction along the axis in which the front first moves: 1 or -1."""
+        speeds = [_Speed(self.velocity).mean(0, 0)]
+        if isinstance(self.velocity, Ramp):
+            points = zip(self.velocity.times, self.velocity.values, strict=True)
+            speeds += [speed for time, speed in points if time > 0]
+        return -1.0 if next(filter(None, speeds), 0) < 0 else 1.0
 
 
 def _profile(front: Front, grid: Grid, position: float) -> Field:
     """ε along the front's axis, in a shape that broadcasts to the slab."""
     axis = _checks.axis_of(front.axis, len(grid.shape))
     cells = np.arange(grid.shape[axis])[grid.local_slice if axis == 0 else slice(None)]
-    ahead = _heading(front) * ((cells + 0.5) * grid.spacing[axis] - position)
+    ahead = front._heading * ((cells + 0.5) * grid.spacing[axis] - position)  # noqa: SLF001
     share = (1 + np.tanh(2 * ahead / front.width)) / 2
     epsilon = front.behind + (front.ahead - front.behind) * share
     return np.asarray(epsilon.reshape(-1, *[1] * (len(grid.shape) - 1 - axis)))

@@ -136,3 +136,17 @@ def test_the_command_line_shows_one_plain_line(case, no_summary):
     result = invoke("run", case, "--quiet", "--set", *settings)
     (line,) = result.stderr.splitlines()
     assert (result.exit_code, line[:31]) == (0, "mpfc: warning: with dt=0.5 the ")
+
+
+def test_a_ramp_or_front_with_its_own_call_is_not_ignored_in_silence():
+    class Steep(mpfc.Ramp):
+        def __call__(self, time):
+            return super().__call__(time) ** 2
+
+    class Bent(mpfc.Front):
+        def __call__(self, grid, time):
+            return super().__call__(grid, time) ** 2
+
+    for epsilon in (Steep([0, 1], [0.1, 0.3]), Bent(0.1, 0.3, 5, 1)):
+        with pytest.warns(mpfc.AccuracyWarning, match="epsilon is a .* with its own __call__"):
+            mpfc.Model(epsilon)
