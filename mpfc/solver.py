@@ -22,6 +22,7 @@ from mpfc._stepping.loading import Drive
 from mpfc._stepping.settings import Settings, default_laplacian
 from mpfc._stepping.state import FIELDS
 from mpfc.grid import Grid
+from mpfc.interactions import Modes, Peaks, Tabulated
 from mpfc.loads import Grips, Stretch
 from mpfc.model import Model
 
@@ -237,18 +238,22 @@ class Solver:
         *,
         mobility: Callable[[Field], ArrayLike] | None = None,
         source: Callable[[float], ArrayLike] | None = None,
+        interaction: Modes | Peaks | Tabulated | None = None,
         threads: int | None = None,
         comm: Any = None,
     ) -> Self:
         """The solver that was saved to `path`. On the same build it carries on bit for bit.
 
-        A file never holds code. If the mobility or the source was a function, pass it again.
+        A file never holds code. If the mobility or the source was a function, pass it again, and
+        likewise an interaction of a subclass with its own ``__call__``. One that gives other
+        values than it did gets an `AccuracyWarning`.
         With an MPI `comm` of any size, each rank reads its own slab.
         """
         solver = cls.__new__(cls)
-        solver.__setstate__(
-            (checkpoint.load(path, comm, mobility=mobility, source=source), threads)
+        saved = checkpoint.load(
+            path, comm, mobility=mobility, source=source, interaction=interaction
         )
+        solver.__setstate__((saved, threads))
         return solver
 
     def _checkpoint(self) -> Checkpoint:

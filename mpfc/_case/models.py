@@ -29,6 +29,11 @@ def resolved(table: Any) -> Tables:
 def _with_defaults(table: Any) -> Tables:
     """XPFC has its own."""
     given = stored.described(table.get("interaction")) if isinstance(table, dict) else None
+    if isinstance(table, dict) and stored.is_function(table.get("interaction")):
+        raise ValueError(
+            "model.interaction has its own __call__, but a case holds no code; give its values as "
+            "a Tabulated, or make the Solver in a script"
+        )
     if isinstance(given, str) and given.lower() == "xpfc":
         given = {"kind": "xpfc"}
     if not isinstance(given, dict):

@@ -8,6 +8,7 @@ import numpy as np
 from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._files import arrays, checkpoint, frames, hdf5
+from mpfc._files import model as stored_model
 from mpfc._files.arrays.arrange import cell_aspect
 from mpfc._run import report
 from mpfc._run.run import Run
@@ -41,7 +42,7 @@ def analyze(
     if kind == "checkpoint":
         saved = checkpoint.read(path)
         grid, time, phi = saved.settings.grid, saved.state.time, saved.state.phi
-        model = saved.settings.model
+        model = stored_model.for_analysis(saved.settings.model)
     else:
         (phi, size), time = arrays.read(request), 0.0
         if not (size := request.size or size):

@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from mpfc import _checks
+from mpfc._files import interaction, probes
 from mpfc._files import load as stored_load
 from mpfc._files import model as stored_model
+from mpfc._files.probes import Probes
 from mpfc._space.slabs import Slabs
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
 from mpfc._stepping.settings import Settings
 from mpfc._stepping.state import Loading, State
 from mpfc.grid import Grid
-from mpfc.model import Pinning
 
 _VERSION = 2
 _STATE_NUMBERS = (
@@ -31,6 +32,11 @@ _STATE_NUMBERS = (
     "steps",
 )
 _STATE_TUPLES = ("sizes", "drift", "forecast", "slopes")
+_WHAT = {
+    "mobility": "a mobility function",
+    "source": "a source function",
+    "interaction": "an interaction that has its own __call__",
+}
 
 
 @dataclass(frozen=True)
@@ -38,9 +44,12 @@ class Checkpoint:
     settings: Settings
     state: State
     run: dict[str, Any] = field(default_factory=dict)  # how a simulation began, by case key
+    probes: Probes | None = None  # of the model's functions; if None, `write` takes them
+    # The arrays of the model with which a simulation began, where a callback has replaced them.
+    first_arrays: dict[str, _checks.Field] = field(default_factory=dict)
 
     def with_functions(self, given: dict[str, Any]) -> "Checkpoint":
-        """With any mobility or source function put back."""
+        """Return it with the user's functions in place of the stubs."""
         model = stored_model.with_functions(self.settings.model, given)
         return replace(self, settings=replace(self.settings, model=model))
 
@@ -61,12 +70,20 @@ def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
         "options": settings.options,
         "run": checkpoint.run,
     }
+    readings = checkpoint.probes
+    if readings is None:
+        readings = probes.of(settings.grid, settings.model)
+    if readings:
+        description["probes"] = readings
+    if checkpoint.first_arrays:
+        description["first_arrays"] = list(checkpoint.first_arrays)
     if loading := state.loading:
         described = stored_load.described(loading.load)
         description["loading"] = vars(loading) | {"load": described, "held": len(loading.held)}
     arrays = {"phi": state.phi, "psi": state.psi}
     arrays |= {f"changes/{age}": change for age, change in enumerate(state.changes)}
     arrays |= stored_model.arrays(settings.model)
+    arrays |= {f"first/{name}": array for name, array in checkpoint.first_arrays.items()}
     shape, slabs = settings.grid.shape, Slabs.of(settings.grid)
     streams = [slabs.pieces(array, 0, frames.chunk_length(shape)) for array in arrays.values()]
 
@@ -94,15 +111,22 @@ def read(path: Path, comm: Any = None) -> Checkpoint:
 def load(path: str | os.PathLike[str], comm: Any, **functions: Any) -> Checkpoint:
     """With the user's `functions`, each of which must be one exactly if the saved one was."""
     saved = read(_checks.path("path", path), comm)
+    needed = stored_model.functions(saved.settings.model)
     for name, given in functions.items():
-        was_function = callable(getattr(saved.settings.model, name))
-        if was_function != callable(given):
-            raise ValueError(
-                f"{path} was saved with a {name} function, so pass that as {name}"
-                if was_function
-                else f"{path} holds its own {name}; to change that, assign solver.model"
-            )
-    return saved.with_functions(functions)
+        is_function = interaction.is_function(given) if name == "interaction" else callable(given)
+        if name in needed and not is_function:
+            raise ValueError(f"{path} was saved with {_WHAT[name]}, so pass that as {name}")
+        if name not in needed and callable(given):
+            raise ValueError(f"{path} holds its own {name}; to change that, assign solver.model")
+    saved = saved.with_functions(functions)
+    grid = saved.settings.grid
+    changed = probes.changed(saved.probes or {}, probes.of(grid, saved.settings.model))
+    if changed and Slabs.of(grid).is_root:
+        _checks.warn(
+            f"the {' and '.join(changed)} given to load gives other values than the one with which "
+            f"{path} was saved, so the solver goes on under other physics; pass the same function"
+        )
+    return saved
 
 
 def _parsed(file: Any, path: Path, comm: Any) -> Checkpoint:
@@ -114,9 +138,10 @@ def _parsed(file: Any, path: Path, comm: Any) -> Checkpoint:
         _checks.same_shape(f"{name} in {path}", file[name].shape, grid.shape)
         return _checks.field(f"{name} in {path}", file[name][grid.local_slice])
 
-    physics |= {key: array(key) for key, value in physics.items() if value == "array"}
+    paths = [key for key, value in physics.items() if value == "array"]
     if "pinning" in file:
-        physics["pinning"] = Pinning(array("pinning/weight"), array("pinning/target"))
+        paths += ["pinning/weight", "pinning/target"]
+    physics |= stored_model.as_arguments({name: array(name) for name in paths})
     older = range(1, len(file["changes"]))
     changes = (array("changes/0"), *(array(f"changes/{age}").astype("f4") for age in older))
     stored: dict[str, Any] = {
@@ -134,7 +159,11 @@ def _parsed(file: Any, path: Path, comm: Any) -> Checkpoint:
         options["method"] = Multigrid(**options["method"])
     dt = Adaptive(**dt) if isinstance(dt := description["dt"], dict) else dt
     return Checkpoint(
-        Settings(grid, stored_model.built(physics), dt, **options), state, description["run"]
+        Settings(grid, stored_model.built(physics), dt, **options),
+        state,
+        description["run"],
+        description.get("probes", {}),
+        {name: array(f"first/{name}") for name in description.get("first_arrays", ())},
     )
 
 

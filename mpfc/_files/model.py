@@ -1,40 +1,67 @@
 """A model as plain data. Of an array or a function, that holds only the fact."""
 
-from dataclasses import asdict, replace
+from dataclasses import fields, replace
 from typing import Any, NoReturn
 
 import numpy as np
 
 from mpfc._checks import Field
 from mpfc._files import interaction
-from mpfc._files.load import with_ramps
-from mpfc.model import Model
+from mpfc._files.values import as_table, with_ramps
+from mpfc.model import Model, Pinning
 from mpfc.ramp import Ramp
 from mpfc.temperature import Front, Noise
 
-FUNCTIONS = ("mobility", "source")
+
+def _arguments(model: Model) -> dict[str, Any]:
+    """Return the arguments of `Model`, without anything that a subclass has added."""
+    return {field.name: getattr(model, field.name) for field in fields(Model)}
 
 
 def described(model: Model) -> dict[str, Any]:
     """Without its pinning. Keys that are None are left out."""
     return {
         key: interaction.described(value) if key == "interaction" else _plain(value)
-        for key, value in vars(model).items()
+        for key, value in _arguments(model).items()
         if value is not None and key != "pinning"
     }
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Ramp | Front | Noise):
-        return asdict(value)
+    for kind in (Ramp, Front, Noise):
+        if isinstance(value, kind):
+            return as_table(value, kind)
     return "function" if callable(value) else "array" if np.ndim(value) else value
 
 
 def arrays(model: Model) -> dict[str, Field]:
-    found = {key: value for key, value in vars(model).items() if isinstance(value, np.ndarray)}
+    """Return the model's arrays, by their paths in a checkpoint."""
+    given = _arguments(model)
     if model.pinning is not None:
-        found |= {f"pinning/{key}": value for key, value in vars(model.pinning).items()}
+        given |= {"pinning/weight": model.pinning.weight, "pinning/target": model.pinning.target}
+    return {key: value for key, value in given.items() if isinstance(value, np.ndarray)}
+
+
+def as_arguments(arrays: dict[str, Field]) -> dict[str, Any]:
+    """Return the arguments of `Model` that these `arrays` make."""
+    arguments: dict[str, Any] = {key: array for key, array in arrays.items() if "/" not in key}
+    if "pinning/weight" in arrays:
+        arguments["pinning"] = Pinning(arrays["pinning/weight"], arrays["pinning/target"])
+    return arguments
+
+
+def functions(model: Model) -> dict[str, Any]:
+    """Return the parts of the model that are the user's code, or stubs for it, by name."""
+    found = {key: getattr(model, key) for key in ("mobility", "source")}
+    found = {key: value for key, value in found.items() if callable(value)}
+    if interaction.is_function(model.interaction):
+        found["interaction"] = model.interaction
     return found
+
+
+def for_analysis(model: Model) -> Model | None:
+    """Return a model that was read from a file, unless its interaction is only a stub."""
+    return None if isinstance(model.interaction, interaction.Unsaved) else model
 
 
 def built(description: dict[str, Any]) -> Model:
@@ -57,5 +84,5 @@ def unsaved(_: object) -> NoReturn:
 
 def with_functions(model: Model, given: dict[str, Any]) -> Model:
     """With the stubs replaced."""
-    lost = [key for key in FUNCTIONS if getattr(model, key) is unsaved]
+    lost = functions(model)
     return replace(model, **{key: given[key] for key in lost}) if lost else model

@@ -58,8 +58,20 @@ class Spectrum:
         return (up - down) / (2 * step), (up - 2 * level + down) / step**2
 
 
-@lru_cache(16)
+def cache_key(interaction: object) -> int | None:
+    """Return what tells apart two interactions that compare as equal.
+
+    Those of a user's subclass may differ in attributes that equality does not look at.
+    """
+    return None if type(interaction) in (str, Modes, Peaks, Tabulated) else id(interaction)
+
+
 def of(interaction: str | Modes | Peaks | Tabulated) -> Spectrum:
+    return _spectrum(interaction, cache_key(interaction))
+
+
+@lru_cache(16)
+def _spectrum(interaction: str | Modes | Peaks | Tabulated, _key: int | None) -> Spectrum:
     function = _NAMED[interaction] if isinstance(interaction, str) else interaction
     given, reach = np.array(function.wavenumbers), math.inf
     if isinstance(function, Tabulated):

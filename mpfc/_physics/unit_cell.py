@@ -8,7 +8,7 @@ import numpy as np
 
 from mpfc import _checks
 from mpfc._checks import LAPLACIANS, Field
-from mpfc._physics import cells, lattices, undercooling
+from mpfc._physics import cells, lattices, spectra, undercooling
 from mpfc._physics.cells import Cell, Waves
 from mpfc._physics.elasticity import Response
 from mpfc._physics.energy import Energy
@@ -140,7 +140,8 @@ def checked(
     """The cell and its elastic constants, or an error that says why there is none."""
     mean = _checks.number(name, mean)
     laplacian = _checks.choice("laplacian", laplacian, LAPLACIANS)
-    found = _relaxed(bulk(model), lattice, mean, laplacian, points)
+    model = bulk(model)
+    found = _relaxed(model, lattice, mean, laplacian, points, spectra.cache_key(model.interaction))
     if isinstance(found, str):
         raise ValueError(f"{name} cannot be {mean:g} for {lattice.crystal}: it {found}")
     return found
@@ -148,7 +149,12 @@ def checked(
 
 @lru_cache(32)
 def _relaxed(
-    model: Model, lattice: Lattice, mean: float, laplacian: str, points: tuple[int, ...] | None
+    model: Model,
+    lattice: Lattice,
+    mean: float,
+    laplacian: str,
+    points: tuple[int, ...] | None,
+    _key: int | None,
 ) -> tuple[Cell, Field] | str:
     energy = Energy.of(model)
     if energy.depth <= 0:

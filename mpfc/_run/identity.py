@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from mpfc import _checks
 from mpfc._checks import Field
-from mpfc._files import load
+from mpfc._files import load, probes
 from mpfc._files import model as stored_model
 from mpfc._files.checkpoint import Checkpoint, described_grid
 from mpfc._run.settings import Origin, Output
@@ -17,11 +18,14 @@ from mpfc.grid import Grid
 from mpfc.model import Model
 
 _MEAN = "the mean of phi"
+_PROBES = "the values of the model's functions"
 
 
 def describe(start: Checkpoint, output: Output, extra: dict[str, Any]) -> dict[str, Any]:
     """The settings by case key, as they come back from a checkpoint."""
     settings = _physics(start) | extra | {_MEAN: start.state.mean}
+    if start.probes:
+        settings[_PROBES] = start.probes
     settings |= {f"output.{k}": getattr(output, k) for k in ("fields", "precision", "compression")}
     return dict(json.loads(json.dumps(settings | {"time.dt": start.settings.dt}, default=asdict)))
 
@@ -35,11 +39,30 @@ def check(asked: dict[str, Any], saved: Checkpoint, folder: object, origin: Orig
             continue  # a script may draw new noise each time that it starts
         if key == "grid.size" and len(value) == len(had[0]) and np.allclose(value, had[0], 1e-7, 0):
             continue  # a relaxed cell's last digits depend on the machine
-        if key != "time.dt" and had and value not in had:
+        if key not in ("time.dt", _PROBES) and had and value not in had:
             raise ValueError(
                 f"cannot resume the run in {folder}: {origin.name(key)} is {_shown(value)}, "
                 f"but that run has {_shown(had[0])}"
             )
+    _check_functions(asked.get(_PROBES, {}), saved, folder)
+
+
+def _check_functions(asked: probes.Probes, saved: Checkpoint, folder: object) -> None:
+    """Refuse a function that the run never had, and warn of one that it no longer has."""
+    latest = saved.probes or {}
+    first = saved.run.get(_PROBES, {})
+    for name in probes.changed(asked, latest, until=saved.state.time):
+        if name not in first or name in probes.changed(asked, first, until=saved.state.time):
+            raise ValueError(
+                f"cannot resume the run in {folder}: the {name} function gives other values than "
+                "that run's; pass the same one, or go on in another folder from Solver.load"
+            )
+    changed = probes.changed(asked, latest)
+    if changed and Slabs.of(saved.settings.grid).is_root:
+        _checks.warn(
+            f"the run in {folder} goes on with this {' and '.join(changed)} function, whose values "
+            "differ from those of the one with which it stopped"
+        )
 
 
 def _shown(value: Any) -> str:

@@ -11,8 +11,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from mpfc._files import atomic, checkpoint, frames
+from mpfc._files import atomic, checkpoint, frames, probes
+from mpfc._files import model as stored_model
 from mpfc._files.checkpoint import Checkpoint
+from mpfc._files.probes import Probes
 from mpfc._run import energies, folder, identity, lock
 from mpfc._run.schedule import Timer
 from mpfc._run.settings import Origin, Output
@@ -20,6 +22,7 @@ from mpfc._space import geometry
 from mpfc._space.slabs import Slabs
 from mpfc._stepping.settings import DEFAULT_TOL
 from mpfc.grid import Grid
+from mpfc.model import Model
 from mpfc.solver import Solver
 
 _CHECKPOINT_SHARE = 0.03
@@ -34,7 +37,10 @@ class Recorder:
         self._frames = frames.Frames(self._folder / frames.NAME)
         columns = energies.columns(solver, self._snapshot().state.loading is not None)
         self._table = energies.EnergyTable(self._folder / energies.NAME, columns)
-        self._identity = identity.describe(self._snapshot(), output, origin.initial)
+        self._probed: tuple[dict[str, Any], Probes] = ({}, {})  # functions, and their readings
+        start = replace(self._snapshot(), probes=self._probes(solver.model))
+        self._identity = identity.describe(start, output, origin.initial)
+        self._first_arrays = stored_model.arrays(solver.model)
         self.timers = [
             Timer(s, self._slabs) for s in (output.every, output.energies, output.checkpoint)
         ]
@@ -111,6 +117,7 @@ class Recorder:
         if dt != saved.run.get("time.dt"):
             self._solver.dt = asked
         self._identity = self._identity | saved.run | {"time.dt": dt}
+        self._first_arrays = stored_model.arrays(self._solver.model) | saved.first_arrays
 
     def _rewind(self) -> tuple[int, int]:
         """Drop what lies beyond the checkpoint. Returns the steps of the last row and frame."""
@@ -176,9 +183,27 @@ class Recorder:
         start = time.monotonic()
         self.check_claim()
         self._slabs.on_root(lambda: atomic.sync(self._table.path))
-        checkpoint.write(self._folder / folder.CHECKPOINT, replace(saved, run=self._identity))
+        model = saved.settings.model
+        arrays = stored_model.arrays(model)
+        replaced = {
+            name: array
+            for name, array in self._first_arrays.items()
+            if arrays.get(name) is not array
+        }
+        saved = replace(
+            saved, run=self._identity, probes=self._probes(model), first_arrays=replaced
+        )
+        checkpoint.write(self._folder / folder.CHECKPOINT, saved)
         self._last_checkpoint = saved.state.steps
         self._cheap_after = start + (time.monotonic() - start) / _CHECKPOINT_SHARE
+
+    def _probes(self, model: Model) -> Probes:
+        """Return the readings of the model's functions, which are called again only if new."""
+        functions = stored_model.functions(model)
+        known = self._probed[0]
+        if functions.keys() != known.keys() or any(known[n] is not functions[n] for n in known):
+            self._probed = functions, probes.of(self._solver.grid, model)
+        return self._probed[1]
 
     def summarise(self) -> None:
         """Draw the field, or in 3D its middle slice, the energies and any stress."""

@@ -14,6 +14,7 @@ import numpy as np
 from mpfc import _text
 from mpfc._checks import Field
 from mpfc._files import atomic
+from mpfc._files import model as stored_model
 from mpfc._files.frames import Frames, checked_frame
 from mpfc._run import folder as names
 from mpfc._run.album import Album
@@ -52,7 +53,8 @@ def of_run(
     times = series.series("time").tolist()
     chosen = range(len(times)) if frame is None else [checked_frame(series.path, frame, len(times))]
     fields = ((times[index], series.grid(index), series.read("phi", index)) for index in chosen)
-    return write(fields, len(chosen), folder, model=series.model(), lattice=lattice)
+    model = stored_model.for_analysis(series.model())
+    return write(fields, len(chosen), folder, model=model, lattice=lattice)
 
 
 def write(

@@ -7,6 +7,7 @@ from pathlib import Path
 from mpfc import _checks
 from mpfc._checks import Field
 from mpfc._files import checkpoint, frames
+from mpfc._files import model as stored_model
 from mpfc._run import energies, identity
 from mpfc._run import folder as names
 from mpfc.grid import Grid
@@ -49,14 +50,21 @@ class Run:
         stored, model = self._frames.parameters(), self._frames.model()
         arrays = [key for key in vars(model) if str(stored.get(key)).startswith("arrays")]
         if arrays and (path := self._folder / names.CHECKPOINT).exists():
-            saved = checkpoint.read(path).settings.model
-            model = replace(model, **{key: getattr(saved, key) for key in arrays})
+            saved = checkpoint.read(path)
+            first = stored_model.arrays(saved.settings.model) | saved.first_arrays
+            arguments = stored_model.as_arguments(first)
+            model = replace(model, **{key: arguments[key] for key in arrays if key in arguments})
         if any(identity.summary(self._grid, model)[key] != stored[key] for key in arrays):
             raise ValueError(
                 f"the run's {' and '.join(arrays)} can be read only from its {names.CHECKPOINT}, "
                 "which is missing, or holds what a callback has put in their place"
             )
         return model
+
+    @property
+    def _model_for_analysis(self) -> Model | None:
+        """The model without its arrays, which no analysis needs."""
+        return stored_model.for_analysis(self._frames.model())
 
     @property
     def times(self) -> Field:

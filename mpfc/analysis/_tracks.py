@@ -98,7 +98,8 @@ def _atoms_of(
     frames: Any, times: Iterable[float] | None, model: Model | None, lattice: str | None
 ) -> Iterator[tuple[float, Atoms]]:
     if hasattr(frames, "grid_of"):  # a Run, which lies in a layer above
-        run, model = frames, model or frames.model
+        run = frames
+        model = model or run._model_for_analysis  # noqa: SLF001
         frames = ((t, run.grid_of(n), run.field(n)) for n, t in enumerate(run.times.tolist()))
     if isinstance(frames, str) or not isinstance(frames, Iterable):
         raise TypeError(f"frames must be mpfc.Run(folder) or a series, got {reprlib.repr(frames)}")
