@@ -14,6 +14,7 @@ from mpfc._run.settings import Origin, Output
 from mpfc._space.slabs import Slabs
 from mpfc._stepping.implicit import ConvergenceError
 from mpfc._stepping.landing import slack
+from mpfc._stepping.loading import Drive
 from mpfc._stepping.state import State
 from mpfc.loads import Grips, Stretch
 from mpfc.solver import Solver
@@ -135,12 +136,13 @@ class Simulation:
         self._apply_load()
         with signals.deferred() as received, ExitStack() as stack:
             # A resumed run has its own time. Any other is refused before its folder is cleared.
-            resumes = self._output is not None and self._output.resume
+            resumes = self._resumes()
             if not resumes:
-                self._check_end()
+                self._check_start()
             if self._output is not None:
                 self._open(self._output, stack)
-            self._check_end()
+            if resumes:
+                self._check_start()
             reason = self._loop(lambda: self._signalled(received) or self._is_past(deadline))
             if self._recorder is not None:
                 self._recorder.checkpoint()
@@ -152,14 +154,40 @@ class Simulation:
     def _state(self) -> State:
         return self._solver._state  # noqa: SLF001
 
-    def _check_end(self) -> None:
-        if self._end < self._solver.time - slack(self._end):
-            raise ValueError(
-                f"end is {self._end:g}, but the run is at time {self._solver.time:g} already"
-            )
+    @property
+    def _drive(self) -> Drive:
+        return self._solver._integrator.drive(self._load)  # noqa: SLF001
+
+    def _resumes(self) -> bool:
+        """Return whether the run will carry on from its folder's checkpoint."""
+        if self._output is None or not self._output.resume or self._recorder is not None:
+            return False
+        from mpfc._run import folder  # loads h5py
+
+        return self._slabs.on_root((self._output.folder / folder.CHECKPOINT).exists)
+
+    def _check_start(self, state: State | None = None) -> None:
+        """Refuse now what would stop the run later. The `state` is by default the solver's."""
+        state = state or self._state
+        if self._end < state.time - slack(self._end):
+            raise ValueError(f"end is {self._end:g}, but the run is at time {state.time:g} already")
+        if self._end <= state.time + slack(self._end):
+            return
+        try:
+            self._solver._integrator.foresee(state, self._load, self._end)  # noqa: SLF001
+        except ValueError as error:
+            if not self._callbacks and self._steady is None:
+                raise
+            # A callback may yet change the settings, or the run may stop early.
+            self._drive.cautions.warn("foreseen", f"as it stands, the run will fail: {error}")
+
+    def _try_first_step(self) -> None:
+        """Take a step and discard it, so that a run that cannot start replaces no other."""
+        if not self._callbacks:  # they come first, and may change what the step does
+            self._solver._integrator.towards(self._state, self._end, self._load)  # noqa: SLF001
 
     def _apply_load(self, on_trial: bool = False) -> None:
-        self._drive = self._solver._under(self._load, self._end, on_trial)  # noqa: SLF001
+        self._solver._under(self._load, self._end, on_trial)  # noqa: SLF001
         thermal = self._drive.base.thermal
         if self._steady is not None and thermal and thermal.hottest(math.inf):
             raise ValueError(
@@ -184,10 +212,12 @@ class Simulation:
         return deadline < math.inf and self._slabs.largest(time.monotonic() - deadline) >= 0
 
     def _open(self, output: Output, stack: ExitStack) -> None:
-        from mpfc._run import lock, recorder  # loads h5py
+        from mpfc._run import folder, lock, recorder  # loads h5py
 
         self._slabs.on_root(lambda: stack.enter_context(lock.locked(output.folder)))
         if self._recorder is None:
+            if output.overwrite and self._slabs.on_root(lambda: folder.holds_run(output.folder)):
+                self._try_first_step()
             opened = recorder.Recorder(self._solver, output, self._origin)
             resumed, news = opened.open(self._end)
             self._recorder = opened

@@ -18,7 +18,6 @@ from mpfc._stepping import landing
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid, StepRecord
 from mpfc._stepping.integrator import Integrator
-from mpfc._stepping.loading import Drive
 from mpfc._stepping.settings import Settings, default_laplacian
 from mpfc._stepping.state import FIELDS
 from mpfc.grid import Grid
@@ -125,13 +124,12 @@ class Solver:
         self._state, record = self._integrator.towards(self._state, to, load)
         return record
 
-    def _under(self, load: Stretch | Grips | None, end: float, on_trial: bool) -> Drive:
+    def _under(self, load: Stretch | Grips | None, end: float, on_trial: bool) -> None:
         """Check that the load can go on until `end` and, unless `on_trial`, put it on."""
         state, drive = self._integrator.loaded(self._state, load), self._integrator.drive(load)
         drive.check(state, max(end, self.time), 0 if isinstance(self.dt, Adaptive) else self.dt)
         if not on_trial:
             self._state = state
-        return drive
 
     def _readings(self) -> dict[str, float]:
         return self._integrator.drive(self._state.load).readings(self._state)

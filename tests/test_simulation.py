@@ -1,6 +1,8 @@
 """The run loop: schedules, stops and progress."""
 
+import copy
 import io
+import pickle
 import sys
 import types
 
@@ -131,3 +133,16 @@ def test_progress_in_a_notebook_rewrites_one_line(clock, monkeypatch, capsys):
 def test_bad_arguments_are_named(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+@pytest.mark.parametrize("load", [None, mpfc.Stretch("x", 1e-4)])
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+def test_a_copy_runs_as_the_original_does(load, clone):
+    grid = mpfc.Grid((16, 16), 12)
+    solver = mpfc.Solver(grid, mpfc.Model(0.25), mpfc.initial.noise(grid, 0.2, 0.1), 1)
+    first = mpfc.Simulation(solver, 2, load=load, progress=False)
+    first.run()
+    first.end = 4
+    second = clone(first)
+    assert (second.run(), first.solver.time, first.run()) == ("end", 2, "end")
+    assert np.array_equal(first.solver.phi, second.solver.phi)

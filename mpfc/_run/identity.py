@@ -39,12 +39,22 @@ def check(asked: dict[str, Any], saved: Checkpoint, folder: object, origin: Orig
             continue  # a script may draw new noise each time that it starts
         if key == "grid.size" and len(value) == len(had[0]) and np.allclose(value, had[0], 1e-7, 0):
             continue  # a relaxed cell's last digits depend on the machine
+        if key == "model.interaction" and any(only_adds_beyond(value, each) for each in had):
+            continue
         if key not in ("time.dt", _PROBES) and had and value not in had:
             raise ValueError(
                 f"cannot resume the run in {folder}: {origin.name(key)} is {_shown(value)}, "
                 f"but that run has {_shown(had[0])}"
             )
     _check_functions(asked.get(_PROBES, {}), saved, folder)
+
+
+def only_adds_beyond(asked: str, had: str) -> bool:
+    """Return whether two descriptions are of one table, of which only the first goes on for ever.
+
+    The steps so far have not looked past the table's end, so they suit both.
+    """
+    return asked != had and asked == had.replace('"beyond": null', '"beyond": "constant"')
 
 
 def _check_functions(asked: probes.Probes, saved: Checkpoint, folder: object) -> None:

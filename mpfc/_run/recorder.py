@@ -5,13 +5,14 @@ a checkpoint is on disk, and a resumed run drops what lies beyond it and writes 
 Under MPI only rank 0 touches the files, and fields reach it piece by piece.
 """
 
+import json
 import math
 import time
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from mpfc._files import atomic, checkpoint, frames, probes
+from mpfc._files import atomic, checkpoint, frames, interaction, probes
 from mpfc._files import model as stored_model
 from mpfc._files.checkpoint import Checkpoint
 from mpfc._files.probes import Probes
@@ -113,11 +114,21 @@ class Recorder:
         # The model and dt are those that the run had reached, unless a new dt is asked for.
         saved, dt = saved.with_functions(vars(self._solver.model)), self._identity["time.dt"]
         asked = self._solver.dt
+        saved = self._with_asked_table(saved)
         self._solver._restore(saved)  # noqa: SLF001
         if dt != saved.run.get("time.dt"):
             self._solver.dt = asked
         self._identity = self._identity | saved.run | {"time.dt": dt}
         self._first_arrays = stored_model.arrays(self._solver.model) | saved.first_arrays
+
+    def _with_asked_table(self, saved: Checkpoint) -> Checkpoint:
+        """Return the checkpoint with this run's table of K, if that only adds `beyond`."""
+        model = saved.settings.model
+        had = json.dumps(interaction.described(model.interaction))
+        if not identity.only_adds_beyond(self._identity["model.interaction"], had):
+            return saved
+        model = replace(model, interaction=self._solver.model.interaction)
+        return replace(saved, settings=replace(saved.settings, model=model))
 
     def _rewind(self) -> tuple[int, int]:
         """Drop what lies beyond the checkpoint. Returns the steps of the last row and frame."""

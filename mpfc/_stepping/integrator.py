@@ -87,6 +87,11 @@ class Integrator:
         self.cautions.check_resolution(system.energy, size)
         return self.drive(state.load).jolted(state, system)
 
+    def foresee(self, state: State, load: Stretch | Grips | None, end: float) -> None:
+        """Raise the error that steps from this state would meet before the time `end`."""
+        self.settings.check_calm(state.time + slack(state.time))
+        self.drive(load).check_boxes(self.loaded(state, load), end)
+
     def step(
         self, state: State, to: float = math.inf, load: Stretch | Grips | None = None
     ) -> tuple[State, StepRecord]:

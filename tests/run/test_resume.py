@@ -256,3 +256,65 @@ def test_a_runs_own_case_file_resumes_that_run(case):
     run(case, "out")
     assert invoke("run", "out/case.toml", "--resume", "--set", "time.end=12").exit_code == 0
     assert mpfc.Run("out").times[-1] == 12
+
+
+SMALL = {"grid.shape": [24, 24], "grid.size": 19, "time.end": 4, "output.every": 2}
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (
+            {"time.dt": "adaptive", "model.noise.temperature": {"times": [0, 3], "values": [1, 0]}},
+            "adaptive with noise",
+        ),
+        ({"solver.tol": 1e-30}, "round-off"),
+    ],
+)
+def test_a_run_that_cannot_start_overwrites_nothing(settings, message, tmp_path, no_summary):
+    mpfc.load_case("nucleation", tmp_path, overrides=SMALL, progress=False).run()
+    before = contents(tmp_path)
+    doomed = mpfc.load_case("nucleation", tmp_path, overrides=SMALL | settings, overwrite=True)
+    with pytest.raises((ValueError, mpfc.ConvergenceError), match=message):
+        doomed.run()
+    assert contents(tmp_path) == before
+
+
+def tabulated(beyond=None):
+    """A solver whose table reaches 1% further than its grid needs."""
+    grid = mpfc.Grid((32, 28), (29, 25.1), laplacian="spectral")
+    k = np.linspace(0, 1.01 * np.hypot(*np.pi / np.array(grid.spacing)), 200)
+    table = mpfc.interactions.Tabulated(k, (1 - k * k) ** 2, beyond=beyond)
+    phi = mpfc.initial.crystal(grid, 0.285, 0.25)
+    return mpfc.Solver(grid, mpfc.Model(0.25, 0.1, interaction=table), phi, 2, scheme="midpoint")
+
+
+@pytest.mark.parametrize(
+    "load",
+    [
+        mpfc.Stretch("x", -2e-4),
+        mpfc.Stretch("y", -2e-4, "free"),
+        mpfc.Stretch("x", 1e-3, "volume"),
+        mpfc.Stretch("x", mpfc.Ramp([100, 100], [-4e-4, 4e-4])),
+    ],
+)
+def test_a_table_is_checked_for_every_box_of_a_stretch(load):
+    simulation = mpfc.Simulation(tabulated(), 200, load=load, progress=False)
+    with pytest.raises(ValueError, match=r"reaches a strain of .* table that ends"):
+        simulation.run()
+    assert simulation.solver.time == 0
+    simulation.add(lambda solver: simulation.stop(), every=2)
+    with pytest.warns(mpfc.AccuracyWarning, match="as it stands, the run will fail"):
+        assert simulation.run() == "stop"
+
+
+def test_a_compression_is_extended_by_adding_beyond(tmp_path, no_summary):
+    def squeezed(folder, end, beyond):
+        solver, output = tabulated(beyond), mpfc.Output(tmp_path / folder, resume=True)
+        load = mpfc.Stretch("x", -2e-4)
+        mpfc.Simulation(solver, end, load=load, output=output, progress=False).run()
+        return solver.phi
+
+    squeezed("broken", 20, None)
+    squeezed("broken", 180, "constant")
+    assert np.array_equal(squeezed("broken", 200, "constant"), squeezed("whole", 200, "constant"))

@@ -34,6 +34,9 @@ class Drive:
     def check(self, state: State, end: float, dt: float) -> None:
         """Refuse a load that cannot go on until `end`, and warn of one that is too fast."""
 
+    def check_boxes(self, state: State, end: float) -> None:
+        """Refuse a load that will lead, by the time `end`, to a box that the model cannot take."""
+
     def at(self, state: State) -> System:
         return self._loaded(state).at(state.time)
 

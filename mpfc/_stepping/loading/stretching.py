@@ -70,6 +70,27 @@ class Stretching(Drive):
         span = min(max(state.size), _SETTLES_ACROSS * self._wavelength) / 2
         self._check_pace(state, "rate", self.fastest(state.time, end), 1, span, dt)
 
+    def check_boxes(self, state: State, end: float) -> None:
+        """A shorter side holds finer waves, which a table of K may not reach."""
+        if self.base.energy.spectrum.reach == math.inf:
+            return
+        size = self.begun(state).size
+        for growth in self.speeds[0].reach(state.time, end):
+            own = math.log1p(state.so_far.gauge * growth / size[self._axis])
+            logs = np.zeros(len(size))
+            if self.load.sides == "volume":
+                logs[:] = -own / len(self._others)
+            elif self._is_free:  # Poisson's ratio is not known, so assume the worse of 0 and 1/2
+                logs[:] = min(-own / 2, 0)
+            logs[self._axis] = own
+            try:
+                self.base.resized(_scaled(size, logs))
+            except ValueError as error:
+                raise ValueError(
+                    f"the load reaches a strain of {self._strain(state) + growth:.3g}, at which "
+                    f"the {error}"
+                ) from None
+
     def begun(self, state: State) -> State:
         """With the stress known, and with free sides let go."""
         if state.so_far.stress:
