@@ -76,7 +76,7 @@ class Case(NamedTuple):
             tables = document.parse(self.source)
             document.override(tables, overrides)
             return _build(resolved(tables, self.base), place, progress, comm)
-        except ValueError as error:
+        except (ValueError, TypeError) as error:
             raise ValueError(f"{self.name}: {error}") from None
 
 

@@ -1,5 +1,6 @@
 """From the text of a case to nested tables with tidy keys. Nothing in it is ever executed."""
 
+import numbers
 import re
 import tomllib
 from collections.abc import Mapping
@@ -13,6 +14,15 @@ from mpfc import _checks, _text
 
 MOST_BYTES = 1_000_000
 Tables = dict[str, Any]
+_FILE_KEYS = ("path", "name", "pinning.weight", "pinning.target")  # their 08 is text, not 8
+_ONE_FOR_EACH_AXIS = ("grid.shape", "grid.cells")
+# Quoted text, a comment, or a number as programs print it: 08, 1., .5, 1.e-4, 1D3, np.float64(2).
+_NUMBER_OR_TEXT = re.compile(
+    r"""(?P<text>"[^"\n]*"|'[^'\n]*'|\#.*)"""
+    r"|(?<![\w.+/-])(?P<numpy>np\.\w+\()?"
+    r"(?P<number>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?)(?(numpy)\))"
+    r"(?=[ \t]*(?:[],}\#\n]|$))"
+)
 
 
 def built_in() -> dict[str, str]:
@@ -47,7 +57,7 @@ def parse(source: str) -> Tables:
     # Text copied from a page has no-break spaces. Those in quotes are meant.
     source = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda found: found[1] or " ", source)
     try:
-        return dict(_tidied(tomllib.loads(source), ""))
+        return dict(_tidied(_loaded(source), ""))
     except RecursionError:
         raise ValueError("its brackets are nested too deeply") from None
     except tomllib.TOMLDecodeError as error:
@@ -57,6 +67,23 @@ def parse(source: str) -> Tables:
             f"{error}: {line.strip()[:80]!r}; a case file is TOML, with text in straight quotes, "
             "a decimal point, and # before a comment"
         ) from None
+
+
+def _loaded(source: str) -> Tables:
+    """Return the tables of TOML text, whose numbers may be written in ways that TOML forbids."""
+    try:
+        return tomllib.loads(source)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(_NUMBER_OR_TEXT.sub(_as_toml, source))
+
+
+def _as_toml(found: re.Match[str]) -> str:
+    if found["text"]:
+        return found["text"]
+    number = found["number"].lower().replace("d", "e")
+    if re.fullmatch(r"[-+]?\d+", number):
+        return re.sub(r"(?<!\d)0+(?=\d)", "", number)
+    return repr(float(number))
 
 
 def override(tables: Tables, overrides: Mapping[str, Any]) -> None:
@@ -70,6 +97,9 @@ def override(tables: Tables, overrides: Mapping[str, Any]) -> None:
             table = table[key]
         if last in ("time", "steps", "seconds") and len(parents) == 2:
             table.clear()  # a schedule has one unit
+        is_one_number = isinstance(value, numbers.Real) and isinstance(table.get(last), list)
+        if is_one_number and tidy_dotted(dotted) in _ONE_FOR_EACH_AXIS:
+            value = [value] * len(table[last])  # or the case would lose all its axes but one
         table[last] = _tidied(value, dotted)
 
 
@@ -78,14 +108,15 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     key, equals, value = setting.partition("=")
     if not equals or not key.strip():
         raise ValueError(f"--set takes section.key=value, such as time.end=500, got {setting!r}")
-    return key, parse_value(value.strip())
+    return key, parse_value(key, value.strip())
 
 
-def parse_value(text: str) -> Any:
-    """It is TOML if it can be, and otherwise text."""
-    for attempt in (text, text.lower(), re.sub(r"^(-?)\.", r"\g<1>0.", text)):
-        with suppress(tomllib.TOMLDecodeError, RecursionError):
-            return tomllib.loads(f"value = {attempt}")["value"]
+def parse_value(key: str, text: str) -> Any:
+    """Return the value of a key: what the text means in TOML if it can, and otherwise the text."""
+    load = tomllib.loads if tidy_dotted(key).endswith(_FILE_KEYS) else _loaded
+    for attempt in (text, text.lower()):
+        with suppress(ValueError, RecursionError):
+            return load(f"value = {attempt}")["value"]
     return text
 
 

@@ -8,6 +8,7 @@ import pytest
 from cases import CASE, assert_same_run, invoke
 
 import mpfc
+from mpfc._case import document
 
 pytestmark = pytest.mark.usefixtures("no_summary")
 
@@ -104,3 +105,46 @@ def test_the_resolved_case_repeats_the_run_from_anywhere(case):
     solver = mpfc.Solver.load("again/checkpoint.h5")
     assert (solver.model.beta, solver.model.pinning.weight.max()) == (0.5, 0.3)
     assert "first-order" in repr(solver)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("1.", 1.0),
+        ("-.5", -0.5),
+        ("1.e-4", 1e-4),
+        ("2.5D+01", 25.0),
+        ("08", 8),
+        ("-007", -7),
+        ("00.50", 0.5),
+        ("[1., .5, 010]", [1.0, 0.5, 10]),
+        ("[np.float64(0.1), np.int64(3)]", [0.1, 3]),
+        ("{a = 1., b = '1.'}", {"a": 1.0, "b": "1."}),
+        ("runs/08", "runs/08"),
+        ("1.npy", "1.npy"),
+    ],
+)
+def test_numbers_are_read_as_programs_print_them(text, value):
+    assert repr(document.parse_value("model.beta", text)) == repr(value)
+    if not isinstance(value, str):
+        assert document.parse(f"key = {text}  # 1.") == {"key": value}
+    assert document.parse_value("initial.path", "08") == "08"
+
+
+@pytest.mark.parametrize(
+    ("name", "overrides", "shape"),
+    [
+        ("nucleation", {"grid.shape": 16, "grid.size": 14}, (16, 16)),
+        ("nucleation", {"grid.shape": [16], "grid.size": 14}, (16,)),
+        ("bcc", {"grid": {"cells": [2, 2, 2]}, "grid.cells": 3, "initial.centres": 1}, (24,) * 3),
+    ],
+)
+def test_one_number_for_the_shape_keeps_the_axes(name, overrides, shape):
+    assert mpfc.load_case(name, overrides=overrides).solver.grid.shape == shape
+
+
+@pytest.mark.parametrize("key", ["load.kind", "initial.kind", "model.interaction.kind"])
+@pytest.mark.parametrize("value", [1, True, ["stretch"], {}])
+def test_a_kind_that_is_not_text_is_refused(key, value):
+    with pytest.raises(ValueError, match=f"{key} cannot be"):
+        mpfc.load_case("tension", overrides={key: value})

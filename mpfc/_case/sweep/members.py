@@ -21,7 +21,7 @@ class Member(NamedTuple):
 
     @property
     def overrides(self) -> dict[str, Any]:
-        return {key: document.parse_value(text) for key, text in self.values.items()}
+        return {key: document.parse_value(key, text) for key, text in self.values.items()}
 
     def __str__(self) -> str:
         values = ", ".join(f"{key}={text}" for key, text in self.values.items())
@@ -57,7 +57,7 @@ def _parsed(setting: str) -> tuple[str, list[str]]:
     if "" in values:
         raise ValueError(f"{key} has an empty value in {listed[:80]!r}")
     if len(values) <= MOST:  # a longer list is refused for that
-        parsed = [document.parse_value(text.lower()) for text in values]
+        parsed = [document.parse_value(key, text.lower()) for text in values]
         for index, value in enumerate(parsed):
             if value in parsed[:index]:
                 raise ValueError(f"{key} has the value {values[index]} twice")
