@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 Field = NDArray[np.float64]
 T = TypeVar("T")
 LAPLACIANS = ("finite-difference", "spectral")
+LARGEST_ENERGY = 1e100
 SIGN_HINT = "many papers write r = -epsilon, so check the sign"
 
 
@@ -63,11 +64,24 @@ def number(
     return result
 
 
-def integer(name: str, value: object, *, at_least: int) -> int:
+def moderate(name: str, value: object, largest: float = 1e30, **limits: float) -> float:
+    """Return a `number` that is small enough for its powers not to overflow.
+
+    The default suits a density, an angle or a length. An energy may be up to `LARGEST_ENERGY`.
+    """
+    result = number(name, value, **limits)
+    if abs(result) > largest:
+        raise ValueError(f"{name} must be within ±{largest:g}, got {result:g}")
+    return result
+
+
+def integer(name: str, value: object, *, at_least: int, at_most: float = 2**63 - 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be a whole number, got {reprlib.repr(value)}")
     if int(value) < at_least:
-        raise ValueError(f"{name} must be at least {at_least}, got {value}")
+        raise ValueError(f"{name} must be at least {at_least}, got {reprlib.repr(int(value))}")
+    if int(value) > at_most:
+        raise ValueError(f"{name} must be at most {at_most:,}, got {reprlib.repr(int(value))}")
     return int(value)
 
 
@@ -178,4 +192,4 @@ def length(
 
     So the default suits a wavelength of 2π as it stands, and is scaled to suit any other.
     """
-    return default / wavenumber if value is None else number(name, value, **limits)
+    return default / wavenumber if value is None else moderate(name, value, **limits)

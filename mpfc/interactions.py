@@ -48,7 +48,7 @@ class Modes:
     offsets: tuple[float, ...]
 
     def __init__(self, wavenumbers: ArrayLike, offsets: ArrayLike | None = None) -> None:
-        given = _numbers("wavenumbers", wavenumbers, at_least=0)
+        given = _numbers("wavenumbers", wavenumbers, at_least=0, at_most=1e15)
         offsets = _numbers("offsets", 0 if offsets is None else offsets, len(given))
         vars(self).update(wavenumbers=given, offsets=offsets)
 
@@ -75,7 +75,7 @@ class Peaks:
     widths: tuple[float, ...]
 
     def __init__(self, wavenumbers: ArrayLike, heights: ArrayLike, widths: ArrayLike) -> None:
-        given = _numbers("wavenumbers", wavenumbers, at_least=0)
+        given = _numbers("wavenumbers", wavenumbers, at_least=0, at_most=1e15)
         vars(self).update(
             wavenumbers=given,
             heights=_numbers("heights", heights, len(given)),
@@ -112,7 +112,7 @@ class Tabulated:
     def __init__(
         self, wavenumbers: ArrayLike, values: ArrayLike, *, beyond: str | None = None
     ) -> None:
-        k = _numbers("wavenumbers", wavenumbers, at_least=0)
+        k = _numbers("wavenumbers", wavenumbers, at_least=0, at_most=1e15)
         if len(k) < 2:
             raise ValueError(f"wavenumbers must have at least two entries, got {k}")
         costs = _numbers("values", np.atleast_1d(_checks.field("values", values)), len(k))
@@ -200,7 +200,7 @@ def xpfc(lattice: str, sigma: float, *, widths: ArrayLike = 1, **model: Any) -> 
 
     lattice = "triangular" if isinstance(lattice, str) and lattice == "hexagonal" else lattice
     planes = _PLANES[_checks.choice("lattice", lattice, _PLANES)]
-    sigma = _checks.number("sigma", sigma, at_least=0)
+    sigma = _checks.moderate("sigma", sigma, at_least=0)
     wavenumbers = [2 * math.pi * index for index, _, _ in planes]
     heights = [
         math.exp(-((sigma * q) ** 2) / (2 * density * count))
@@ -221,4 +221,6 @@ def _numbers(
         )
     if not 0 < len(listed) <= _MOST_ROWS:
         raise ValueError(f"{name} must have 1 to {_MOST_ROWS:,} entries, but has {len(listed):,}")
-    return tuple(_checks.number(name, value, **limits) for value in listed)
+    return tuple(
+        _checks.moderate(name, value, _checks.LARGEST_ENERGY, **limits) for value in listed
+    )

@@ -121,7 +121,7 @@ class Model:
                 "interaction must be a name, or a Modes, Peaks or Tabulated from "
                 f"mpfc.interactions, got {reprlib.repr(self.interaction)}"
             )
-        if _checks.number("quartic", self.quartic) <= 0:
+        if _checks.moderate("quartic", self.quartic, _checks.LARGEST_ENERGY) <= 0:
             raise ValueError(
                 f"quartic must be greater than 0, got {self.quartic}: "
                 "the energy would have no lower bound"

@@ -84,16 +84,16 @@ class Ramp:
 
 
 def _scalar(name: str, value: Any, **limits: float) -> float | Ramp:
-    """A number or a `Ramp` of numbers, within the limits of `_checks.number`."""
+    """A number or a `Ramp` of numbers, within the limits of `_checks.moderate`."""
     if not isinstance(value, Ramp):
         if callable(value) or isinstance(value, str) or _checks.is_sequence(value):
             raise TypeError(f"{name} must be a number or a Ramp, got {reprlib.repr(value)}")
-        return _checks.number(name, value, **limits)
+        return _checks.moderate(name, value, _checks.LARGEST_ENERGY, **limits)
     _warn_if_overridden(name, value, Ramp)
     if isinstance(value.values[0], tuple):
         raise ValueError(f"{name} must be a Ramp of numbers, but its values are vectors")
     for extreme in (min, max):
-        _checks.number(name, extreme(value.values), **limits)
+        _checks.moderate(name, extreme(value.values), _checks.LARGEST_ENERGY, **limits)
     return value
 
 

@@ -33,8 +33,8 @@ class Noise:
     def __post_init__(self) -> None:
         vars(self)["temperature"] = _scalar("temperature", self.temperature, at_least=0)
         if self.cutoff is not None:
-            vars(self)["cutoff"] = _checks.number("cutoff", self.cutoff, above=0)
-        vars(self)["seed"] = _checks.integer("seed", self.seed, at_least=0)
+            vars(self)["cutoff"] = _checks.moderate("cutoff", self.cutoff, above=0)
+        vars(self)["seed"] = _checks.integer("seed", self.seed, at_least=0, at_most=np.inf)
         if self.seed >= 2**63:
             raise ValueError(f"seed must be below 2**63, got {self.seed}")
 

@@ -53,6 +53,8 @@ def load_case(
     ValueError
         If anything in the case is wrong. The message names the file and the key.
     """
+    if not (overrides is None or hasattr(overrides, "items")):
+        raise TypeError(f"overrides must be a dict such as {{'time.end': 500}}, got {overrides!r}")
     found = Case.named(case)
     if out is None and resume and found.source.startswith(run_folder.CASE_MARK.rstrip()):
         out = found.base  # a run's own record of its case

@@ -57,7 +57,7 @@ class Lattice:
 
         It is signed so that an atom lies at the origin: a minimum of φ if the mean is positive.
         """
-        mean = _checks.number(name, mean)
+        mean = _checks.moderate(name, mean)
         energy = OneMode(Model(0), undercooling(epsilon, above=0))
         size, limit = energy.amplitude(self.pairs, self.triples, abs(mean))
         if abs(mean) >= limit:
@@ -70,7 +70,7 @@ class Lattice:
     def points(self, points: int | Sequence[int], axes: int) -> tuple[int, ...]:
         """Grid cells along each side of the unit cell: as given, or to match those along x."""
         given = _checks.per_axis("points", points, axes)
-        each = [_checks.integer("points", count, at_least=4) for count in given]
+        each = [_checks.integer("points", count, at_least=4, at_most=10**6) for count in given]
         if not _checks.is_sequence(points):
             for axis, side in enumerate(self.cell):
                 if side != self.cell[0]:  # even, so that all atoms sit alike
@@ -183,6 +183,7 @@ def named(name: str | None, axes: int, energy: Energy | None = None) -> Lattice:
 
 def rotation(name: str, orientation: Orientation, axes: int) -> Rotation:
     vector = _checks.field(name, orientation)
+    _checks.moderate(name, np.abs(vector).max(initial=0))
     if axes == 1 and vector.any():
         raise ValueError(f"{name} must be 0 on a grid of one axis, got {orientation!r}")
     if vector.shape == ():

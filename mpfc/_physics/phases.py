@@ -6,7 +6,7 @@ atoms are maxima if there is a cubic term, and otherwise that of positive densit
 
 import bisect
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -83,6 +83,8 @@ def phase_diagram(
     label
         The temperature's name: by default ε for a model, and σ for a function.
     """
+    if not (lattices is None or isinstance(lattices, Iterable)):
+        raise TypeError(f"lattices must list the names of lattices, got {lattices!r}")
     values = np.sort(np.ravel(_checks.field("temperatures", temperatures)))
     if not 0 < values.size <= _MOST_TEMPERATURES:
         raise ValueError(

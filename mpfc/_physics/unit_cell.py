@@ -138,7 +138,7 @@ def checked(
     name: str = "mean",
 ) -> tuple[Cell, Field]:
     """The cell and its elastic constants, or an error that says why there is none."""
-    mean = _checks.number(name, mean)
+    mean = _checks.moderate(name, mean)
     laplacian = _checks.choice("laplacian", laplacian, LAPLACIANS)
     model = bulk(model)
     found = _relaxed(model, lattice, mean, laplacian, points, spectra.cache_key(model.interaction))

@@ -47,7 +47,10 @@ class Adaptive:
     def __post_init__(self) -> None:
         for name in ("tol", "smallest", "largest", "initial")[: 3 + (self.initial is not None)]:
             object.__setattr__(self, name, _checks.number(name, getattr(self, name), above=0))
-        _checks.number("largest", self.largest, at_least=self.smallest)
+        if self.largest < self.smallest:
+            raise ValueError(
+                f"largest must be at least {self.smallest:g}, as smallest is, got {self.largest}"
+            )
         if self.initial is not None:
             _checks.number("initial", self.initial, at_least=self.smallest, at_most=self.largest)
 

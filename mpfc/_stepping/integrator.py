@@ -30,7 +30,9 @@ class Integrator:
     def __init__(self, settings: Settings, threads: int | None) -> None:
         machine.check_fits(settings.grid)
         self.threads = (
-            threads if threads is None else _checks.integer("threads", threads, at_least=1)
+            threads
+            if threads is None
+            else _checks.integer("threads", threads, at_least=1, at_most=2**31 - 1)
         )
         self.settings = settings
         self.space = Space(settings.grid, settings.laplacian, self.threads)

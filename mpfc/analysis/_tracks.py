@@ -103,6 +103,8 @@ def _atoms_of(
         frames = ((t, run.grid_of(n), run.field(n)) for n, t in enumerate(run.times.tolist()))
     if isinstance(frames, str) or not isinstance(frames, Iterable):
         raise TypeError(f"frames must be mpfc.Run(folder) or a series, got {reprlib.repr(frames)}")
+    if not (times is None or isinstance(times, Iterable)):
+        raise TypeError(f"times must list the time of each frame, got {reprlib.repr(times)}")
     clock = itertools.count() if times is None else iter(times)
     for frame in frames:
         parts = list(frame) if isinstance(frame, tuple | list) else [frame]

@@ -120,7 +120,8 @@ def slab(
     """
     axes = _shapes.axes_of(grid)
     turn = lattices.rotation("orientation", orientation, axes)
-    mean, height = _checks.number("mean", mean), grid.size[-1]
+    mean = _checks.moderate("mean", mean)
+    height = grid.size[-1]
     thickness = height / 2 if thickness is None else _checks.number("thickness", thickness, above=0)
     if thickness >= height:
         raise ValueError(f"thickness must be below the box's {height:g}, got {thickness:g}")

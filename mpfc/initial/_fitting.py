@@ -63,7 +63,8 @@ def fitted_grid(
     if not 1 <= axes <= 3:
         raise ValueError(f"cells must have one to three axes, got {cells!r}")
     counts = [
-        _checks.integer("cells", n, at_least=1) for n in _checks.per_axis("cells", cells, axes)
+        _checks.integer("cells", n, at_least=1, at_most=10**9)
+        for n in _checks.per_axis("cells", cells, axes)
     ]
     kind = lattices.named(lattice, axes, energy)
     each, spare = kind.points(points, axes), axes - kind.axes

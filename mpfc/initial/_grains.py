@@ -51,7 +51,7 @@ def bicrystal(
     """
     axes = _shapes.several_axes(grid, "a bicrystal")
     pattern = Pattern.of(grid, mean, epsilon, model, lattice, laplacian)
-    half = _checks.number("misorientation", misorientation) / 2
+    half = _checks.moderate("misorientation", misorientation) / 2
     orientation = _checks.number("orientation", orientation)
     length, (x, *others) = grid.size[0], _shapes.positions(grid)
     if geometry.periodic(grid)[0]:

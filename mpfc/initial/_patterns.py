@@ -58,6 +58,7 @@ class Pattern:
         laplacian: str | None = None,
     ) -> "tuple[Pattern, float]":
         """With its density: the mean or, where no crystal has that, the one that coexists."""
+        mean = _checks.moderate("mean", mean)
         try:
             return Pattern.of(grid, mean, epsilon, model, lattice, laplacian), mean
         except ValueError as error:

@@ -97,7 +97,7 @@ def random_seeds(
         Chooses the random centres and waves. The patches do not depend on the resolution.
     """
     axes = _shapes.axes_of(grid)
-    mean = _checks.number("mean", mean)
+    mean = _checks.moderate("mean", mean)
     amplitude = _checks.number("amplitude", amplitude, at_least=0)
     random = _shapes.generator(seed)
     phi = np.zeros(grid.local_shape)

@@ -36,7 +36,7 @@ def share(depth: Field) -> Field:
 
 
 def generator(seed: int) -> np.random.Generator:
-    return np.random.default_rng(_checks.integer("seed", seed, at_least=0))
+    return np.random.default_rng(_checks.integer("seed", seed, at_least=0, at_most=np.inf))
 
 
 def with_mean(grid: Grid, phi: Field, mean: float) -> Field:
@@ -48,7 +48,7 @@ def points(grid: Grid, centres: Centres, random: np.random.Generator) -> Field:
     """The given points, or that many random ones, with shape (points, axes)."""
     if _checks.is_sequence(centres):
         return given_points(grid.size, centres)
-    count = _checks.integer("centres", centres, at_least=1)
+    count = _checks.integer("centres", centres, at_least=1, at_most=10**7)
     return random.uniform(0, grid.size, (count, len(grid.shape)))
 
 

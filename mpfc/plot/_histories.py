@@ -1,6 +1,6 @@
 """A run's numbers, against time or against each other."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,6 +20,7 @@ def energies(history: Mapping[str, ArrayLike], ax: Axes | None = None) -> Axes:
     ax
         Where to draw. A new figure by default.
     """
+    _check_table(history)
     styles = {"free": "-", "pseudo": "--", "modified": ":"}
     names = [name for name in styles if name in history]
     if "time" not in history or not names:
@@ -41,6 +42,7 @@ def stress_strain(history: Mapping[str, ArrayLike], ax: Axes | None = None) -> A
     history, ax
         As for `energies`, with the columns "strain" and "stress" of a loaded run.
     """
+    _check_table(history)
     if "strain" not in history or "stress" not in history:
         raise ValueError(
             f"history needs 'strain' and 'stress', as a run with a load has, got {list(history)}"
@@ -51,3 +53,8 @@ def stress_strain(history: Mapping[str, ArrayLike], ax: Axes | None = None) -> A
     ax.plot(strain[shown], np.asarray(history["stress"])[shown], marker="o" * (strain.size == 1))
     ax.set(xlabel="strain", ylabel="stress")
     return ax
+
+
+def _check_table(history: object) -> None:
+    if not isinstance(history, Container):
+        raise TypeError(f"history must be a table of columns by name, got {history!r}")
