@@ -14,6 +14,7 @@ from mpfc._run import folder as run_folder
 from mpfc._run import identity
 from mpfc._run.settings import Origin, Output
 from mpfc._space import machine
+from mpfc._stepping import replay
 from mpfc._stepping.settings import default_laplacian
 from mpfc.grid import Grid
 from mpfc.simulation import Simulation
@@ -109,7 +110,7 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> tuple[Simu
         }
         arguments |= models.for_state(model, grid, case["model"], start)
         phi = schema.KINDS[start["kind"]](grid, **arguments)
-    phi = mechanics.cut(grid, phi, start)
+    phi = replay.remember(mechanics.cut(grid, phi, start), replay.seed_of(phi))
     with blaming({"time": time, "solver": case["solver"], "model": case["model"]}):
         options = dict(case["solver"])
         if options["laplacian"] == default_laplacian(grid.laplacian, options["method"]):

@@ -17,6 +17,7 @@ from mpfc._run.schedule import Every
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
 from mpfc._stepping.settings import DEFAULT_TOL, default_laplacian
+from mpfc.initial._file import grid_in
 from mpfc.initial._seeds import DEFAULT_RADIUS
 
 _ORDER = ["grid", "model", "initial", "load", "time", "solver", "output"]
@@ -27,7 +28,8 @@ def resolved(tables: Tables, base: Path) -> Tables:
     for name in tables:
         if name not in _ORDER:
             raise ValueError(schema.unknown(name, _ORDER))
-    grid = tables.get("grid", {})
+    tables = tables | {"grid": _with_box_of_file(tables, base)}
+    grid = tables["grid"]
     fitted = isinstance(grid, dict) and "cells" in grid
     if fitted and grid.keys() & {"shape", "size"}:
         raise ValueError("grid takes either cells, or shape and size, but not both")
@@ -70,6 +72,23 @@ def resolved(tables: Tables, base: Path) -> Tables:
             with blaming({f"{section}.{key}": table}):
                 case[section][key] = build(**table)
     return {name: case[name] for name in _ORDER if name in case}
+
+
+def _with_box_of_file(tables: Tables, base: Path) -> Any:
+    """Return the [grid] table. If it gives no box, it gains what the initial state's file tells."""
+    grid = tables.get("grid", {})
+    start = tables.get("initial")
+    if not (isinstance(start, dict) and schema.tidy_name(start.get("kind")) == "file"):
+        return grid
+    if not isinstance(grid, dict) or "cells" in grid or grid.keys() >= {"shape", "size"}:
+        return grid
+    start = schema.checked("initial", start, schema.initial_table(start)[1])
+    reading = {key: start[key] for key in ("name", "frame", "transpose", "dtype")}
+    with blaming({"initial": start}):
+        told = grid_in(base / _checks.path("path", start["path"]), **reading)
+    if isinstance(tables.get("solver"), dict) and "laplacian" in tables["solver"]:
+        told.pop("laplacian", None)
+    return dict(plain(told) | grid)
 
 
 def _laplacian(grid: Tables, solver: Tables) -> str:

@@ -108,6 +108,16 @@ def read(path: Path, comm: Any = None) -> Checkpoint:
     return hdf5.read(path, "checkpoint", _VERSION, lambda file: _parsed(file, path, comm))
 
 
+def read_description(path: Path) -> tuple[dict[str, Any], float]:
+    """Return a checkpoint's description and its time, without reading its arrays."""
+    from mpfc._files import hdf5  # loads h5py
+
+    def both(file: Any) -> tuple[dict[str, Any], float]:
+        return json.loads(file.attrs["description"]), float(file.attrs["time"])
+
+    return hdf5.read(path, "checkpoint", _VERSION, both)
+
+
 def load(path: str | os.PathLike[str], comm: Any, **functions: Any) -> Checkpoint:
     """With the user's `functions`, each of which must be one exactly if the saved one was."""
     saved = read(_checks.path("path", path), comm)

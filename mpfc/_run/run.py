@@ -6,10 +6,11 @@ from pathlib import Path
 
 from mpfc import _checks
 from mpfc._checks import Field
-from mpfc._files import checkpoint, frames
+from mpfc._files import checkpoint, earlier, frames
 from mpfc._files import model as stored_model
 from mpfc._run import energies, identity
 from mpfc._run import folder as names
+from mpfc._stepping import replay
 from mpfc.grid import Grid
 from mpfc.model import Model
 
@@ -81,7 +82,8 @@ class Run:
         field = self._frames.read(name, _checks.integer("frame", frame, at_least=-(2**63)))
         if self._frames.grid() != self._grid:
             raise ValueError(f"{self._folder} holds another run now; make a new Run to read it")
-        return field
+        run = earlier.of(self._frames.path, frame)
+        return replay.remember(field, run.seed if run else None)
 
     def plot(self, *, movie: bool = True) -> list[Path]:
         """Write ``field.png``, ``energies.png`` and ``movie.gif`` to the folder, and list them.

@@ -86,6 +86,17 @@ class Cautions:
                 f"laplacian={self._laplacian!r} to fitted_grid and to the initial state",
             )
 
+    def check_seed(self, system: System, earlier: int | None) -> None:
+        """Warn if the noise has the seed of the `earlier` run from which φ was taken."""
+        noise = system.model.noise
+        if noise and noise.seed == earlier and system.thermal and system.thermal.hottest():
+            self.warn(
+                "seed",
+                f"phi comes from a run whose noise had seed={earlier} too, so this run would "
+                f"replay that noise step by step; give the noise another seed, such as "
+                f"{noise.seed + 1}",
+            )
+
     def note_laplacian_of_multigrid(self) -> None:
         """Say that the grid's Laplacian is not used, unless `check_start` has said so already."""
         self.warn(

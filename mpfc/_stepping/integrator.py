@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mpfc import _checks
 from mpfc._physics import System
 from mpfc._space import Space, machine
-from mpfc._stepping import adaptive
+from mpfc._stepping import adaptive, replay
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.cautions import Cautions
 from mpfc._stepping.implicit import StepRecord
@@ -48,6 +48,7 @@ class Integrator:
     def first(self, phi: ArrayLike, psi: ArrayLike | None) -> State:
         state = State.first(self.space, phi, psi, self.settings.model.source is not None)
         self.cautions.check_start(self.system)
+        self.cautions.check_seed(self.system, replay.seed_of(phi))
         return state
 
     def set_model(self, model: Model, state: State, dt: float | Adaptive | None = None) -> None:
