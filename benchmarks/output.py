@@ -1,12 +1,16 @@
-"""What output adds to the polycrystal case, and whether memory stays flat over a long run."""
+"""What output adds to the polycrystal case, whether memory stays flat, and a sweep's overhead."""
 
+import math
 import tempfile
 import time
 from pathlib import Path
 
-from common import memory
+from common import memory, seconds
 
 import mpfc
+from mpfc._case.sweep import members
+from mpfc._case.sweep.outcome import Outcome
+from mpfc._case.sweep.table import Table
 
 
 def share_of_output(folder, steps):
@@ -47,7 +51,29 @@ def memory_over_a_long_run(folder):
     return f"Memory at every 200th of 1,000 frames on 64² cells: {listed} MiB."
 
 
+def bookkeeping_of_a_sweep(folder):
+    """Time what a sweep of 1,000 members spends on its records and its table."""
+    found = members.of([f"initial.seed={','.join(map(str, range(1000)))}"], [])
+    results = {f"result_{n}": math.pi * n for n in range(14)}
+    table = Table(folder, found)
+    table.begin("")
+
+    def record_all():
+        for member in found:
+            table.record(member, Outcome("running"))
+            table.record(member, Outcome("finished", results=results))
+
+    each = seconds(record_all) / len(found)
+    afresh = seconds(Table(folder, found).write)
+    return (
+        f"In a sweep of 1,000 members, recording a member's start and end takes "
+        f"**{1e3 * each:.1f} ms**. A task of a job array writes the whole table in "
+        f"{1e3 * afresh:.0f} ms."
+    )
+
+
 def report():
     with tempfile.TemporaryDirectory(dir=".") as scratch:
         flat = memory_over_a_long_run(Path(scratch, "long"))
-        return f"{share_of_output(Path(scratch, 'polycrystal'), 200)}\n\n{flat}"
+        share = share_of_output(Path(scratch, "polycrystal"), 200)
+        return "\n\n".join([share, flat, bookkeeping_of_a_sweep(Path(scratch, "sweep"))])

@@ -5,6 +5,7 @@ import reprlib
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
 from mpfc import _checks
@@ -173,12 +174,13 @@ class Simulation:
             raise ValueError(f"end is {self._end:g}, but the run is at time {state.time:g} already")
         if self._end <= state.time + slack(self._end):
             return
+        foresee = partial(self._solver._integrator.foresee, state, self._load)  # noqa: SLF001
+        # A callback may yet change the settings, and a steady state may come before the end.
+        if not self._callbacks:
+            foresee(self._end if self._steady is None else state.time)
         try:
-            self._solver._integrator.foresee(state, self._load, self._end)  # noqa: SLF001
+            foresee(self._end)
         except ValueError as error:
-            if not self._callbacks and self._steady is None:
-                raise
-            # A callback may yet change the settings, or the run may stop early.
             self._drive.cautions.warn("foreseen", f"as it stands, the run will fail: {error}")
 
     def _try_first_step(self) -> None:

@@ -2,13 +2,16 @@
 
 import subprocess
 import sys
+import time
 
 import h5py
 import numpy as np
 from click.testing import CliRunner
 
 import mpfc
+from mpfc._case.sweep.outcome import Outcome
 from mpfc._cli import main
+from mpfc._run import signals
 
 CASE = """\
 [grid]
@@ -64,3 +67,13 @@ def run(case, out, *settings, flags=()):
     result = invoke("run", case, "--out", out, *flags, "--set", *settings)
     assert result.exit_code == 0, result.output
     return mpfc.Run(out)
+
+
+def run_until_stopped(tell):
+    """A task for a worker of a sweep, which must be able to import it."""
+    with signals.deferred() as received:
+        tell(0.5)
+        while not received:
+            time.sleep(0.01)
+        received.clear()
+    return Outcome("stopped", "at a checkpoint")

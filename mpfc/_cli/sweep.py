@@ -28,7 +28,7 @@ from mpfc._cli.reporting import FAILED, UNFINISHED, leave, reporting, say, signa
 @click.option("--resume", is_flag=True, help="Skip finished members, and carry on with the rest.")
 @click.option("--overwrite", is_flag=True, help="Replace the members that the folder holds.")
 @click.option(
-    "--check", is_flag=True, help="Check the members and write their table, but run none."
+    "--check", is_flag=True, help="Check the members and list them, but change no result."
 )
 @click.option("--quiet", is_flag=True, help="Print nothing but errors and warnings.")
 @click.argument("more", nargs=-1, metavar="")
@@ -68,8 +68,13 @@ def sweep(
         runs = Sweep(Case.named(case), varied, overrides, place, index)
         runs.check()
         listing, picture = place.folder / table.NAME, place.folder / table.PICTURE
-        news = f"The members, 0 to {len(runs.members) - 1}, can run: see {listing}"
-        if not check:
+        if check:
+            news = f"The members, 0 to {len(runs.members) - 1}, can run"
+            if runs.announce():
+                news += f": see {listing}"
+            else:
+                news += f". {listing} is left as it is until they do."
+        else:
             try:
                 counts = runs.run(jobs, progress=not quiet)
             except (KeyboardInterrupt, SystemExit) as stop:

@@ -2,21 +2,25 @@
 
 import csv
 import os
+import shutil
 import signal
 import subprocess
 import time
 from multiprocessing.context import SpawnProcess
 from pathlib import Path
 
+import numpy as np
 import pytest
-from cases import assert_same_run, invoke, launch, run
+from cases import assert_same_run, invoke, launch, run, run_until_stopped
 from PIL import Image
 
 import mpfc
 from mpfc._case import Case
 from mpfc._case.sweep import Sweep, members
 from mpfc._case.sweep.outcome import Outcome
+from mpfc._case.sweep.records import Records
 from mpfc._case.sweep.table import Table
+from mpfc._case.sweep.workers import Pool
 from mpfc._run import lock
 
 OUT = Path("runs/small-sweep")
@@ -128,6 +132,115 @@ def test_ctrl_c_while_a_worker_starts_stops_the_sweep_quietly(case, monkeypatch,
     result = invoke("sweep", case, "--vary", "initial.seed=1,2", "--jobs", 1)
     assert (result.exit_code, statuses()) == (130, ["stopped", "waiting"])
     assert "Traceback" not in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("change", ["time.dt=0.25", "solver.tol=1e-6"])
+def test_a_row_never_shows_the_result_of_another_step(case, change):
+    command = ["sweep", case, "--vary", "model.beta=1,2"]
+    assert invoke(*command).exit_code == 0
+    table = rows()
+    for flags in (["--set", change, "--overwrite"], ["--set", "time.end=20", "--resume"]):
+        assert "left as it is" in invoke(*command, *flags, "--check").stdout
+    assert invoke(*command[:3], "model.beta=3", "--overwrite", "--check").exit_code == 0
+    assert rows() == table
+
+    command += ["--set", change, "--index"]
+    assert "finished with another" in invoke(*command, 0, "--resume").stderr
+    assert invoke(*command, 0, "--overwrite").exit_code == 0
+    assert [(row["status"], row["step"]) for row in rows()] == [
+        ("finished", "40" if "dt" in change else "20"),
+        ("waiting", ""),
+    ]
+    (OUT / "model.beta=2/.outcome.json").unlink()  # the run itself still tells that it finished
+    assert "finished with another" in invoke(*command, 1, "--resume").stderr
+
+
+def test_a_member_that_is_resumed_with_another_step_says_so(case, no_summary):
+    simulation = mpfc.load_case(case, OUT / "model.beta=0.9", progress=False)
+    simulation.add(lambda solver: solver.time and simulation.stop(), every=4)
+    simulation.run()
+    invoke("sweep", case, "--vary", "model.beta=0.9", "--set", "time.dt=0.25", "--resume")
+    assert "up to t = 4 it ran with another time.dt" in rows()[0]["message"]
+
+
+def checked(case, values, index=None, settings=None, **flags):
+    place = mpfc.Output(OUT, **flags)
+    sweep = Sweep(Case.named(case), [f"model.beta={values}"], settings or {}, place, index)
+    sweep.check()
+    return sweep
+
+
+@pytest.mark.parametrize("key", ["model.epsilon", "model.mobility", "initial"])
+def test_a_file_that_changes_after_the_check_is_not_used(case, key):
+    np.save("a.npy", np.full((24, 16), 0.25))
+    given = {"kind": "file", "path": "a.npy"} if key == "initial" else "a.npy"
+    sweep = checked(case, "1", settings={key: given})
+    np.save("a.npy", np.full((24, 16), 0.5))
+    assert sweep.run(1, progress=False)["failed"] == 1
+    assert "an input file has changed" in rows()[0]["message"]
+
+
+def test_no_sweep_loses_a_row_that_another_has_finished(case):
+    first, other_values = checked(case, "1,2"), checked(case, "2,3")
+    other_physics = checked(case, "1,2", settings={"model.epsilon": 0.3}, resume=True)
+    checked(case, "1,2", 1, {"time.wall_time": 1000, "solver.threads": 1}).run(1, progress=False)
+    before = stamps(OUT / "model.beta=2")
+    assert first.run(1, progress=False)["finished"] == 2
+    assert other_values.run(1, progress=False)["finished"] == 2
+    assert {row["model.beta"]: row["status"] for row in rows()} == dict.fromkeys("123", "finished")
+    assert other_physics.run(1, progress=False)["failed"] == 2
+    assert stamps(OUT / "model.beta=2") | {".sweep.lock": 0} == before | {".sweep.lock": 0}
+    assert {row["model.beta"]: row["status"] for row in rows()} == dict.fromkeys("123", "finished")
+
+
+def test_writing_a_row_reads_no_other_members_record(case, monkeypatch):
+    found, read = members.of([f"model.beta={MANY}"], []), []
+    table, other = Table(OUT, found), Table(OUT, found)
+    table.begin("")
+    for member in found[1:5]:
+        other.record(member, Outcome("finished"))
+    with (OUT / ".journal").open("a") as journal:
+        journal.write('["model.beta=9", {"sta')  # as a kill may leave it
+    own = Records.of
+    monkeypatch.setattr(Records, "of", lambda self, name: read.append(name) or own(self, name))
+    table.record(found[0], Outcome("failed"))
+    table.write()
+    assert set(read) == {"model.beta=1"}
+    assert statuses()[:6] == ["failed", *["finished"] * 4, "waiting"]
+
+
+def test_the_peak_stress_keeps_its_sign_through_unloading(case):
+    crystal = ["grid={cells=[2,1],mean=0.285}", "initial={kind='crystal',mean=0.285}"]
+    load = "load={kind='stretch',axis='x',rate={times=[100,100],values=[-1e-4,1.1e-4]}}"
+    invoke("sweep", case, "--vary", "time.end=200", "--set", *crystal, load)
+    assert float(rows()[0]["strain"]) > 0
+    assert float(rows()[0]["peak_stress"]) == pytest.approx(-0.01 * 0.125, rel=0.2)  # C11 = 0.125
+
+
+def test_a_check_refuses_a_member_that_would_fail_at_its_first_step(case):
+    noise = "model.noise.temperature={times=[0,5],values=[1e-4,0]}"
+    settings = ["--set", noise, "time.scheme=midpoint"]
+    result = invoke("sweep", case, "--vary", "time.dt=1,adaptive", *settings, "--check")
+    assert (result.exit_code, "adaptive with noise" in result.stderr) == (2, True)
+
+
+def test_a_sweep_stored_by_a_release_is_carried_on(case):
+    shutil.copytree(Path(__file__).parents[1] / "stored/sweep-1", "runs")
+    Path("runs/sweep").rename(OUT)
+    table, before = rows(), stamps(OUT / "model.beta=1")
+    assert invoke("sweep", "runs/small.toml", "--vary", "model.beta=1,2", "--resume").exit_code == 0
+    assert (rows()[0], statuses()) == (table[0], ["finished"] * 2)
+    assert stamps(OUT / "model.beta=1") == before
+
+
+def test_workers_are_asked_to_stop_where_terminate_would_kill(monkeypatch):
+    monkeypatch.setattr(SpawnProcess, "terminate", SpawnProcess.kill)  # as on Windows
+    received = []
+    with Pool(1, 1, received) as pool:
+        pool.start(0, run_until_stopped)
+        assert list(pool.news(60)) == [(0, 0.5)]
+        received.append(signal.SIGINT)
+        assert list(pool.news(60)) == [(0, Outcome("stopped", "at a checkpoint"))]
 
 
 MANY = ",".join(map(str, range(1, 400)))

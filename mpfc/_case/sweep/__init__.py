@@ -1,7 +1,5 @@
 """One case at many values."""
 
-import hashlib
-import json
 from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
@@ -10,15 +8,14 @@ from functools import partial
 from typing import Any
 
 from mpfc._case import Case, document
-from mpfc._case.sweep import members, outcome
+from mpfc._case.sweep import inputs, members, outcome
 from mpfc._case.sweep.members import Member
 from mpfc._case.sweep.outcome import Outcome
-from mpfc._case.sweep.table import Table
+from mpfc._case.sweep.table import NAME, Planned, Table
 from mpfc._case.sweep.workers import Pool
 from mpfc._run import folder as run_folder
-from mpfc._run import identity, lock, signals, terminal
+from mpfc._run import lock, signals, terminal
 from mpfc._run.progress import Display
-from mpfc._run.recorder import Recorder
 from mpfc._run.settings import Origin, Output
 from mpfc._space import machine
 from mpfc.simulation import Simulation
@@ -41,14 +38,17 @@ class Sweep:
             raise ValueError(f"--index must be from 0 to {len(self.members) - 1}, got {index}")
         self.chosen = self.members if index is None else [self.members[index]]
         self.table = Table(place.folder, self.members)
-        self._digests: dict[int, str] = {}
+        self._digests: dict[int, list[str]] = {}
+        self._planned: dict[int, Planned] = {}
+        self._plan = inputs.digest(case.source, self._settings, self.members)
+        self._is_planned = False  # whether the folder has this very plan already
         self._threads, self._room = 1, members.MOST
         self._told: set[str] = set()
         self._claims: dict[int, ExitStack] = {}
         self._counts: Counter[str] = Counter()
 
     def check(self) -> None:
-        """Refuse the sweep if any member would be refused. Otherwise write its table."""
+        """Refuse the sweep if any member would be refused. Nothing is written."""
         place, table = self._place, self.table
         if place.folder.is_file() or run_folder.holds_run(place.folder):
             raise ValueError(f"{place.folder} is a file or a run; a sweep needs its own folder")
@@ -59,16 +59,47 @@ class Sweep:
                     "replace it (--overwrite) or choose another folder (--out)"
                 )
         # The tasks of a job array need not each check them all.
-        plan = _digest(self._case.source, self._settings, self.members)
-        for member in self.chosen if table.plan == plan else self.members:
+        plan, planned = table.plan()
+        if plan == self._plan and planned and len(self.chosen) == 1:
+            member = self.chosen[0]
+            self._check(member)
+            self._is_planned = planned[member.number].digest == self._digests[member.number][0]
+            if self._is_planned:
+                return
+        for member in self.members:
             self._check(member)
         if not place.overwrite:
-            table.check_is_ours()
-        table.disown_others()
-        for number, digest in self._digests.items():  # a row must never be of another case
-            if table.outcome(self.members[number]).case not in ("", digest):
-                table.forget(self.members[number])
-        table.begin(plan)
+            self._check_folder_is_ours()
+
+    def _check_folder_is_ours(self) -> None:
+        folder = self._place.folder
+        if self.table.is_the_users():
+            raise ValueError(
+                f"the sweep would replace {folder / NAME}, which mpfc did not write; "
+                "choose another folder (--out), or give --overwrite"
+            )
+        for name in self.table.others():
+            raise ValueError(
+                f"{folder} holds another sweep, with the member {name}; "
+                "vary those values too, choose another folder (--out), or give --overwrite"
+            )
+
+    def announce(self) -> bool:
+        """Write the table of a checked sweep that is not to run yet, and return whether it was.
+
+        It is left as it is if the folder holds anything that this sweep would replace.
+        """
+        if self._is_planned:
+            return True
+        table = self.table
+        is_outdated = any(each.outdated for each in self._planned.values())
+        if is_outdated or table.others() or table.is_the_users():
+            return False
+        self._begin()
+        return True
+
+    def _begin(self) -> None:
+        self.table.begin(self._plan, [self._planned[member.number] for member in self.members])
 
     def _check(self, member: Member) -> None:
         with outcome.cautions() as cautions:
@@ -79,33 +110,29 @@ class Sweep:
         self._tell(member, cautions)
 
     def _examine(self, member: Member, simulation: Simulation, origin: Origin) -> None:
-        solver, place, case = simulation.solver, self._output(member), document.parse(origin.text)
-        digest = _digest(origin, identity.summary(solver.grid, solver.model))
-        self._digests[member.number], before = digest, self.table.outcome(member)
+        digests = self._digests[member.number] = inputs.digests(simulation, origin)
         if member in self.chosen:
-            self._threads = max(self._threads, case["solver"].get("threads", 1))
-            self._room = min(self._room, machine.room_for(solver.grid))
-        if place.overwrite or before.case == digest:
-            return
-        if (place.folder / run_folder.CHECKPOINT).exists():
-            Recorder(solver, place, origin).resumable(simulation.end)
-        if before.status == "finished" and (place.folder / run_folder.CASE).exists():
-            old = document.parse(document.find(place.folder / run_folder.CASE)[0])
-            for table, key in (("time", "dt"), ("solver", "tol")):
-                if old[table].get(key) != case[table].get(key):
-                    raise ValueError(
-                        f"it has finished with another {table}.{key}, which a sweep must not mix "
-                        "with this one; choose another folder (--out), or give --overwrite"
-                    )
+            threads = document.parse(origin.text)["solver"].get("threads", 1)
+            self._threads = max(self._threads, threads)
+            self._room = min(self._room, machine.room_for(simulation.solver.grid))
+        before = self.table.records.of(member.folder)
+        outdated = None if before.case in ("", *digests) else before.case
+        self._planned[member.number] = Planned(member.folder, member.values, digests[0], outdated)
+        if self._place.overwrite or before.case not in digests:
+            inputs.check(simulation, origin, before.status == "finished")
 
     def run(self, jobs: int | None, progress: bool) -> Counter[str]:
         """Run the chosen members that are not finished, and count them all by their status.
 
         A signal stops them at a checkpoint, and then takes effect as it does for a `Simulation`.
         """
-        for member in self.chosen if self._place.overwrite else ():
-            self._clear(member)  # at once, so that a sweep that is stopped mixes no old runs in
-        self.table.write()
+        if self._place.overwrite:
+            for name in self.table.others():  # they stay, as plain runs
+                self.table.records.forget(name)
+            for member in self.chosen:
+                self._clear(member)  # at once, so that a sweep that is stopped mixes no old runs in
+        if not self._is_planned:
+            self._begin()
         waiting = deque(member for member in self.chosen if not self._is_finished(member))
         shares = {member.number: 1.0 for member in self.chosen} | {m.number: 0 for m in waiting}
         counts = self._counts = Counter(finished=len(shares) - len(waiting))
@@ -118,8 +145,11 @@ class Sweep:
             pool = stack.enter_context(Pool(*self._sharing(jobs, len(waiting)), received))
             while pool.is_busy or (waiting and not received):
                 while waiting and pool.has_room:
-                    self._start(waiting.popleft(), pool)
-                for number, news in pool.news(patience=0.2):
+                    member = waiting.popleft()
+                    if not self._start(member, pool):
+                        shares[member.number] = 1
+                self.table.catch_up()
+                for number, news in pool.news(patience=0.2 if pool.is_busy else 0):
                     if not isinstance(news, Outcome):
                         shares[number] = 0.95 * news  # it has yet to be measured
                         continue
@@ -135,10 +165,10 @@ class Sweep:
         return f"{counts['finished']} of {len(self.chosen)} finished{others}"
 
     def _is_finished(self, member: Member) -> bool:
-        found = self.table.outcome(member)
+        found = self.table.records.of(member.folder)
         return (
-            self._place.resume
-            and (found.status, found.case) == ("finished", self._digests[member.number])
+            found.status == "finished"
+            and found.case in self._digests[member.number]
             and run_folder.holds_run(self._place.folder / member.folder)
         )
 
@@ -162,21 +192,43 @@ class Sweep:
     def _clear(self, member: Member) -> None:
         if (folder := self._place.folder / member.folder).exists():
             with lock.locked(folder):
-                self.table.forget(member)
+                self.table.records.forget(member.folder)
                 run_folder.clear(folder)
 
-    def _start(self, member: Member, pool: Pool) -> None:
-        """Unless another sweep is running it, whose record must then stand."""
-        claim = ExitStack()
-        try:
-            claim.enter_context(lock.locked(self._place.folder / member.folder, ".sweep"))
-        except ValueError as error:
-            terminal.tell(f"mpfc: {member} failed: {error}")
-            self._counts["failed"] += 1
+    def _start(self, member: Member, pool: Pool) -> bool:
+        """Start a member, and return whether that was done.
+
+        Another sweep or task may be running it, or may have run it since the check. Its record must
+        then stand.
+        """
+        with ExitStack() as claim:
+            try:
+                claim.enter_context(lock.locked(self._place.folder / member.folder, ".sweep"))
+                if self._is_finished(member):
+                    self._counts["finished"] += 1
+                    return False
+                self._check_again(member)
+            except ValueError as error:
+                terminal.tell(f"mpfc: {member} failed: {error}")
+                self._counts["failed"] += 1
+                return False
+            self._claims[member.number] = claim.pop_all()
+        digest = self._digests[member.number][0]
+        self.table.record(member, Outcome("running", case=digest))
+        pool.start(member.number, partial(outcome.of, self._builder(member), digest))
+        return True
+
+    def _check_again(self, member: Member) -> None:
+        """Refuse a member whose folder another sweep has filled with a run that does not suit."""
+        place = self._place
+        if place.overwrite or not run_folder.holds_run(place.folder / member.folder):
             return
-        self._claims[member.number] = claim
-        self.table.record(member, Outcome("running", case=self._digests[member.number]))
-        pool.start(member.number, partial(outcome.of, self._builder(member)))
+        if not place.resume:
+            raise ValueError("another sweep has begun it meanwhile; give --resume")
+        before = self.table.records.of(member.folder)
+        if before.case not in self._digests[member.number]:
+            with outcome.cautions():  # they have been told already
+                inputs.check(*self._builder(member)(), before.status == "finished")
 
     def _end(self, member: Member, result: Outcome) -> None:
         self._tell(member, result.cautions)
@@ -184,12 +236,14 @@ class Sweep:
             terminal.tell(f"mpfc: {member} failed: {result.error}")
         self._counts[result.status] += 1
         with self._claims.pop(member.number):
-            self.table.record(member, replace(result, case=self._digests[member.number]))
+            self.table.record(member, replace(result, case=self._digests[member.number][0]))
 
     def _abandon(self) -> None:
         for number in list(self._claims):
             with suppress(OSError):  # the first error is the one to report
                 self._end(self.members[number], Outcome("stopped"))
+        with suppress(OSError):
+            self.table.write()
 
     def _tell(self, member: Member, cautions: list[str]) -> None:
         """Each once. The table has them for every member."""
@@ -197,7 +251,3 @@ class Sweep:
             if caution not in self._told:
                 self._told.add(caution)
                 terminal.tell(f"mpfc: warning: {member}: {caution}")
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()

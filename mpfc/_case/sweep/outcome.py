@@ -7,8 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from mpfc._checks import AccuracyWarning
+import numpy as np
+
+from mpfc._case.sweep import inputs
+from mpfc._checks import AccuracyWarning, Field
 from mpfc._run.schedule import Every
+from mpfc._run.settings import Origin
 from mpfc._stepping.implicit import ConvergenceError
 from mpfc.simulation import Simulation
 
@@ -20,13 +24,23 @@ class Outcome:
     cautions: list[str] = field(default_factory=list)
     results: dict[str, float] = field(default_factory=dict)
     case: str = ""  # a digest of what was run
+    values: dict[str, str] = field(default_factory=dict)  # of the varied keys
 
 
-def of(build: Callable[[], tuple[Simulation, object]], tell: Callable[[float], None]) -> Outcome:
+def of(
+    build: Callable[[], tuple[Simulation, Origin]], digest: str, tell: Callable[[float], None]
+) -> Outcome:
+    """Run a member, provided that its inputs still have the `digest` with which it was checked."""
     began = time.monotonic()
     with cautions() as given:
         try:
-            simulation, _ = build()
+            simulation, origin = build()
+            if inputs.digests(simulation, origin)[0] != digest:
+                raise ValueError(
+                    "an input file has changed since the sweep was checked; put it back and give "
+                    "--resume, or start again with --overwrite"
+                )
+            given += inputs.remarks_on_steps(simulation, origin)
             simulation.add(lambda at: tell(at.time / (simulation.end or 1)), Every(seconds=0.2))
             if simulation.run() == "wall-time":
                 return Outcome("stopped", "out of wall time", given)
@@ -53,6 +67,16 @@ def cautions() -> Iterator[list[str]]:
         yield given
 
 
+def _peak_stress(history: dict[str, Field]) -> float:
+    """Return the stress of the greatest size, from the last row before the load moves.
+
+    The rows before that are left out, since an initial state's stress may exceed the load's.
+    """
+    strain = history["strain"]
+    first = max(int(np.argmax(strain != strain[0])) - 1, 0)
+    return float(max(history["stress"][first:], key=abs))
+
+
 def _results(simulation: Simulation, notes: list[str]) -> dict[str, float]:
     """The last row of its energies and of its analysis."""
     from mpfc._run import energies, report  # loads Matplotlib
@@ -64,8 +88,7 @@ def _results(simulation: Simulation, notes: list[str]) -> dict[str, float]:
     results["step"] = solver.steps
     results["free_density"] = results["free"] / math.prod(solver.grid.size)
     if "stress" in history:
-        extreme = min if results["strain"] < 0 else max
-        results["peak_stress"] = float(extreme(history["stress"]))
+        results["peak_stress"] = _peak_stress(history)
     try:
         _, row, remark = report.measure(solver.grid, solver.phi, model=solver.model)
     except ValueError as error:  # the run itself is sound

@@ -1,99 +1,132 @@
-"""A sweep's own files. Several processes may write them at once, each for its own members.
+"""A sweep's table and picture. Several processes may write them at once.
 
-So each member has a record in its folder, and sweep.csv is made from those.
+They are made from the members' records and from the plan. The plan lists the members of the last
+sweep to start in the folder. If that sweep found a member's record to be of other inputs, the plan
+says so, and the table leaves that record out.
 """
 
 import csv
 import io
 import json
 import re
+import time
 from collections.abc import Callable
-from dataclasses import asdict
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from mpfc._case.sweep.members import Member
 from mpfc._case.sweep.outcome import Outcome
+from mpfc._case.sweep.records import Records, write_shared
 from mpfc._files import atomic
 
 T = TypeVar("T")
 NAME, PICTURE = "sweep.csv", "sweep.png"
-_RECORD, _PLAN = ".outcome.json", ".plan"
+_PLAN = ".plan"
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_SHARE_OF_TIME = 0.02  # that rewriting the table may take while members run
+_OUTDATED = "its folder holds a run with other settings"
+
+
+class Planned(NamedTuple):
+    folder: str
+    values: dict[str, str]
+    digest: str = ""  # of its inputs
+    outdated: str | None = None  # the digest of a record that is of other inputs
+
+
+class Row(NamedTuple):
+    folder: str
+    values: dict[str, str]
+    number: int | None  # None for a member of another sweep in the same folder
+    outcome: Outcome
 
 
 class Table:
     def __init__(self, folder: Path, members: list[Member]) -> None:
-        self.folder, self._members = folder, members
+        self.folder = folder
+        self.records = Records(folder)
+        self._members = members
+        self._is_behind = False  # whether a record has changed since the table was written
+        self._cheap_after = 0.0
 
-    def outcome(self, member: Member) -> Outcome:
-        try:
-            return Outcome(**json.loads((self.folder / member.folder / _RECORD).read_bytes()))
-        except (OSError, ValueError, TypeError):
-            return Outcome()
+    def plan(self) -> tuple[str | None, list[Planned]]:
+        """Return the digest of the last sweep that was checked whole, if any, and its members."""
+        path = self.folder / _PLAN
+        if not path.exists():
+            return None, []
+        digest, _, listed = path.read_text(encoding="utf-8").partition("\n")
+        return digest, [Planned(*entry) for entry in json.loads(listed or "[]")]
+
+    def begin(self, plan: str, planned: list[Planned] | None = None) -> None:
+        """Make these members the plan, and write the table."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        planned = planned or [Planned(member.folder, member.values) for member in self._members]
+        write_shared(self.folder / _PLAN, f"{plan}\n{json.dumps(planned)}")
+        for name in {*self.records.names(), *self.records.latest()}:
+            self.records.publish(name)  # a user may have deleted or copied a member's folder
+        self.write()
 
     def record(self, member: Member, outcome: Outcome) -> None:
-        (folder := self.folder / member.folder).mkdir(exist_ok=True)
-        _write(folder / _RECORD, json.dumps(asdict(outcome)))
-        self.write()
+        self.records.put(member, outcome)
+        self._is_behind = True
+        self.catch_up()
+
+    def catch_up(self) -> None:
+        """Write the table if it is behind, unless that would take much of the sweep's time."""
+        if self._is_behind and time.monotonic() >= self._cheap_after:
+            self.write()
 
     def write(self) -> None:
-        _until_true(self._text, lambda text: _write(self.folder / NAME, text))
+        start = time.monotonic()
+        _until_true(self._text, lambda text: write_shared(self.folder / NAME, text))
+        self._is_behind = False
+        self._cheap_after = start + (time.monotonic() - start) / _SHARE_OF_TIME
 
     def draw(self) -> None:
+        """Bring both the table and the picture up to date."""
+        self.write()
         _until_true(self._results, self._draw)
 
-    @property
-    def plan(self) -> str | None:
-        """A digest of the last sweep whose members were all checked."""
-        path = self.folder / _PLAN
-        return path.read_text(encoding="utf-8") if path.exists() else None
-
-    def begin(self, plan: str) -> None:
-        self.folder.mkdir(parents=True, exist_ok=True)
-        _write(self.folder / _PLAN, plan)
-        self.write()
-
-    def check_is_ours(self) -> None:
-        """That writing the table would lose nothing."""
-        if (self.folder / NAME).exists() and self.plan is None:
-            raise ValueError(
-                f"the sweep would replace {self.folder / NAME}, which mpfc did not write; "
-                "choose another folder (--out), or give --overwrite"
-            )
-        for record in self._others():
-            raise ValueError(
-                f"{self.folder} holds another sweep, with the member {record.parent.name}; "
-                "vary those values too, choose another folder (--out), or give --overwrite"
-            )
-
-    def disown_others(self) -> None:
-        """Members of an earlier sweep stay, as plain runs."""
-        for record in self._others():
-            atomic.remove(record)
-
-    def forget(self, member: Member) -> None:
-        atomic.remove(self.folder / member.folder / _RECORD)
-
-    def _others(self) -> list[Path]:
+    def others(self) -> list[str]:
+        """Return the folders of members that have a record, but are not of this sweep."""
         ours = {member.folder for member in self._members}
-        return sorted(p for p in self.folder.glob(f"*/{_RECORD}") if p.parent.name not in ours)
+        return [name for name in self.records.names() if name not in ours]
+
+    def is_the_users(self) -> bool:
+        """Return whether the folder has a file of the table's name that mpfc did not write."""
+        return (self.folder / NAME).exists() and not (self.folder / _PLAN).exists()
+
+    def _rows(self) -> list[Row]:
+        outcomes = dict(self.records.latest())
+        rows = []
+        for number, (folder, values, _, outdated) in enumerate(self.plan()[1]):
+            outcome = outcomes.pop(folder, Outcome())
+            if outcome.case == outdated:
+                outcome = Outcome(error=_OUTDATED)
+            rows.append(Row(folder, values, number, outcome))
+        # Another sweep may be at work in the folder, and its rows must not be lost.
+        others = sorted(name for name, outcome in outcomes.items() if outcome.values)
+        return rows + [Row(name, outcomes[name].values, None, outcomes[name]) for name in others]
 
     def _text(self) -> str:
-        outcomes = [self.outcome(member) for member in self._members]
-        results = dict.fromkeys(name for outcome in outcomes for name in outcome.results)
-        keys = [f"[{key}]" if key == "time" else key for key in self._members[0].values]
+        rows = self._rows()
+        keys = dict.fromkeys(key for row in rows for key in row.values)
+        results = dict.fromkeys(name for row in rows for name in row.outcome.results)
+        headings = [f"[{key}]" if key == "time" else key for key in keys]
         writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-        writer.writerow(["folder", *keys, "index", "status", *results, "message"])
-        for member, outcome in zip(self._members, outcomes, strict=True):
+        writer.writerow(["folder", *headings, "index", "status", *results, "message"])
+        for folder, values, number, outcome in rows:
             message = " ".join("; ".join(filter(None, [outcome.error, *outcome.cautions])).split())
-            given = map(_inert, (member.folder, *member.values.values()))
+            given = map(_inert, (folder, *(values.get(key, "") for key in keys)))
             found = map(outcome.results.get, results)
-            writer.writerow([*given, member.number, outcome.status, *found, _inert(message)])
+            writer.writerow([*given, number, outcome.status, *found, _inert(message)])
         return text.getvalue()
 
     def _results(self) -> list[tuple[dict[str, str], dict[str, float]]]:
-        return [(m.values, found) for m in self._members if (found := self.outcome(m).results)]
+        """Return the values and results of the finished members that vary the plan's keys."""
+        rows = self._rows()
+        alike = [row for row in rows if row.values.keys() == rows[0].values.keys()]
+        return [(row.values, row.outcome.results) for row in alike if row.outcome.results]
 
     def _draw(self, rows: list[tuple[dict[str, str], dict[str, float]]]) -> None:
         from mpfc.plot import _sweeps  # loads Matplotlib
@@ -116,8 +149,3 @@ def _until_true(read: Callable[[], T], write: Callable[[T], None]) -> None:
 def _inert(text: str) -> str:
     """A spreadsheet would take these for formulas."""
     return f"'{text}" if text[:1] in tuple("=+-@\t\r") and not _NUMBER.fullmatch(text) else text
-
-
-def _write(path: Path, text: str) -> None:
-    with atomic.replacing(path, shared=True) as draft:
-        draft.write_bytes(text.encode(errors="backslashreplace"))

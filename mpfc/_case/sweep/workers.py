@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import connection, resource_tracker
@@ -23,8 +24,8 @@ class Pool(ExitStack):
         super().__init__()
         self._jobs, self._threads, self._received = jobs, threads, received
         self._processes: dict[Any, Any] = {}  # by our end of their pipe
+        self._stops: dict[Any, Any] = {}  # for each, a second pipe, which is closed to stop it
         self._busy: dict[Any, int] = {}
-        self._is_stopping = False
         self.push(self._end)
 
     @property
@@ -55,18 +56,17 @@ class Pool(ExitStack):
             yield self._busy.pop(pipe) if is_over else self._busy[pipe], message
 
     def _stop(self) -> None:
-        """A run takes SIGTERM as a request to save and stop."""
-        if not self._is_stopping:
-            self._is_stopping = True
-            for pipe in self._busy:
-                self._processes[pipe].terminate()
+        """Ask the busy processes to save and stop. On Windows, `terminate` would kill them."""
+        for pipe in self._busy:
+            self._stops[pipe].close()
 
     def _spawned(self) -> Any:
         """A forked process could not use threads."""
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
-        process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        with theirs, self._share_of_cores(), _ctrl_c_held_back():
+        their_stop, self._stops[ours] = context.Pipe(duplex=False)
+        process = context.Process(target=_serve, args=(theirs, their_stop), daemon=True)
+        with theirs, their_stop, self._share_of_cores(), _ctrl_c_held_back():
             process.start()
         self._processes[ours] = process
         return ours
@@ -102,6 +102,8 @@ class Pool(ExitStack):
                 process.kill()
         for process in self._processes.values():
             process.join()
+        for stop in self._stops.values():
+            stop.close()
 
 
 @contextmanager
@@ -118,9 +120,17 @@ def _ctrl_c_held_back() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(pipe: Any) -> None:
-    """If the sweep itself has gone, the pipe breaks, and the run saves its state and stops."""
+def _await_stop(stop: Any) -> None:
+    """Once the sweep closes the pipe, or dies, make the run save its state and stop."""
+    with suppress(EOFError, OSError):
+        stop.recv()
+    signal.raise_signal(signal.SIGTERM)  # from within the process, it reaches the handler anywhere
+
+
+def _serve(pipe: Any, stop: Any) -> None:
+    """Do one task after another, until the sweep closes the `pipe`."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the sweep to pass on
+    threading.Thread(target=_await_stop, args=(stop,), daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
             task: Task = pipe.recv()

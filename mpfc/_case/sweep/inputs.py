@@ -1,0 +1,82 @@
+"""What a member is run from: digests of its inputs, and checks of them against its folder."""
+
+import hashlib
+import json
+from pathlib import Path
+
+from mpfc._case import document
+from mpfc._files import checkpoint
+from mpfc._run import folder as run_folder
+from mpfc._run import identity
+from mpfc._run.recorder import Recorder
+from mpfc._run.settings import Origin
+from mpfc.simulation import Simulation
+
+# These may differ between the tasks of a job array, and change no result.
+_OF_THE_JOB = (("time", "wall_time"), ("solver", "threads"), ("output", "checkpoint"))
+_OF_THE_STEP = (("time", "dt"), ("solver", "tol"))
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()
+
+
+def digests(simulation: Simulation, origin: Origin) -> list[str]:
+    """Return the digests that a record of these inputs may have, with the one to write first.
+
+    They cover the content of any input files. The second covers all of the case's text, and is what
+    the records of earlier releases hold.
+    """
+    model = identity.summary(simulation.solver.grid, simulation.solver.model)
+    case = document.parse(origin.text)
+    for table, key in _OF_THE_JOB:
+        case[table].pop(key, None)
+    return [digest(case, origin.initial, model), digest(origin, model)]
+
+
+def check(simulation: Simulation, origin: Origin, was_finished: bool) -> None:
+    """Refuse a member that could not start, or could not carry on from what its folder holds.
+
+    `was_finished` tells whether its record says so.
+    """
+    output = simulation.output
+    assert output is not None
+    state = None
+    if not output.overwrite and (output.folder / run_folder.CHECKPOINT).exists():
+        state = Recorder(simulation.solver, output, origin).resumable(simulation.end).state
+        earlier = _earlier_case(output.folder)
+        if earlier and (was_finished or state.time >= earlier["time"]["end"]):
+            for key in _changed_steps(earlier, origin):
+                raise ValueError(
+                    f"it has finished with another {key}, which a sweep must not mix with this "
+                    "one; choose another folder (--out), or give --overwrite"
+                )
+    simulation._check_start(state)  # noqa: SLF001
+
+
+def remarks_on_steps(simulation: Simulation, origin: Origin) -> list[str]:
+    """Return what its row must say, if a member is about to be resumed with another step."""
+    output = simulation.output
+    assert output is not None
+    path = output.folder / run_folder.CHECKPOINT
+    if not (output.resume and path.exists() and (earlier := _earlier_case(output.folder))):
+        return []
+    time = checkpoint.read_description(path)[1]
+    keys = _changed_steps(earlier, origin) if time > 0 else []
+    return [f"up to t = {time:g} it ran with another {key}" for key in keys]
+
+
+def _earlier_case(folder: Path) -> document.Tables | None:
+    path = folder / run_folder.CASE
+    if not path.exists() or run_folder.holds_own_case(folder):
+        return None
+    return document.parse(document.find(path)[0])
+
+
+def _changed_steps(earlier: document.Tables, origin: Origin) -> list[str]:
+    case = document.parse(origin.text)
+    return [
+        f"{table}.{key}"
+        for table, key in _OF_THE_STEP
+        if earlier[table].get(key) != case[table].get(key)
+    ]
