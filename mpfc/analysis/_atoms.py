@@ -122,7 +122,13 @@ class Atoms:
         if (scrap := min(least, LEAST_ATOMS)) not in self._regions:
             self._regions[scrap] = self._crystal.regions(scrap)
         if (key := (tolerance, least)) not in self._segmentations:
-            self._segmentations[key] = _grains.assembled(self._regions[scrap], *key)
+            regions = self._regions[scrap]
+            self._segmentations[key] = _grains.oriented_from_within(
+                _grains.assembled(regions, *key),
+                self.orientations(),
+                self._crystal.neighbours(),
+                regions.turns,
+            )
         return self._segmentations[key]
 
     def dislocations(self) -> Dislocations | DislocationLines:

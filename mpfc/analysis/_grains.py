@@ -6,11 +6,12 @@ where to stop. So a wider one never gives more grains.
 
 import heapq
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import dijkstra
 
 from mpfc._checks import Field
 from mpfc.analysis import _box
@@ -38,7 +39,8 @@ class Grains:
     sizes
         The diameter of a circle with each grain's area, or of a ball with its volume.
     orientations
-        Each grain's, as for `Atoms.orientations`.
+        Each grain's, as for `Atoms.orientations`: the mean over the third of its atoms that lie
+        deepest inside it.
     pairs
         The grains that touch, with shape (boundaries, 2).
     misorientations
@@ -120,6 +122,38 @@ def assembled(regions: Regions, tolerance: float, least_atoms: int) -> Grains:
         pairs,
         turns.size(turns.between(orientations[pairs[:, 0]], orientations[pairs[:, 1]])),
     )
+
+
+def oriented_from_within(
+    grains: Grains, orientations: Field, bonds: tuple[Indices, Indices], turns: Angles
+) -> Grains:
+    """Return the grains, each with the mean of the `orientations` of its innermost atoms.
+
+    Between the dislocations of a low-angle boundary, the lattice turns gradually from one grain to
+    the other. A mean over all a grain's atoms would therefore give too small a misorientation.
+    """
+    labels = grains.labels
+    origins, ends = bonds
+    on_boundary = np.unique(origins[labels[origins] != labels[ends]])
+    if not (len(grains) and on_boundary.size):
+        return grains
+    links = sparse.csr_matrix((np.ones(len(origins)), bonds), shape=(len(labels),) * 2)
+    depths = dijkstra(links, indices=on_boundary, min_only=True)  # in bonds
+
+    # Sort the atoms by grain and depth, to find the depth at which each grain's inner third begins.
+    is_known = np.isfinite(orientations).reshape(len(labels), -1).all(axis=1)
+    atoms = np.flatnonzero((labels >= 0) & is_known)
+    atoms = atoms[np.lexsort((depths[atoms], labels[atoms]))]
+    names, starts, owners, counts = np.unique(
+        labels[atoms], return_index=True, return_inverse=True, return_counts=True
+    )
+    is_inner = depths[atoms] >= depths[atoms[starts + 2 * counts // 3]][owners]
+
+    means = grains.orientations.copy()
+    means[names] = averaged(owners[is_inner], orientations[atoms[is_inner]], turns)[0]
+    first, second = grains.pairs.T
+    misorientations = turns.size(turns.between(means[first], means[second]))
+    return replace(grains, orientations=means, misorientations=misorientations)
 
 
 def _joined(regions: Regions, tolerance: float, sizes: Field) -> tuple[Indices, Field]:
