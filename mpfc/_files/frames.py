@@ -234,3 +234,24 @@ def _resize(file: h5py.File, count: int) -> None:
     for name in ("time", "step", _NUMBERS, *file["VTKHDF/FieldData"], *file["VTKHDF/CellData"]):
         file[name].resize(count, axis=0)
     file["VTKHDF/Steps"].attrs.modify("NSteps", count)
+    _link_cell_data(file, count)
+
+
+def _link_cell_data(file: h5py.File, count: int) -> None:
+    """Show VTK the series of each field or, while there is only one frame, that frame alone.
+
+    VTK takes a series of one step for no series, and would read its time axis as an axis of space.
+    The lone frame is a virtual dataset, which takes no room.
+    """
+    group = file["VTKHDF/CellData"]
+    for name in list(group):
+        series = file[name]
+        is_linked_to_series = group[name].id == series.id
+        if count == 1 and is_linked_to_series:
+            frame = h5py.VirtualLayout(series.shape[1:], series.dtype)
+            frame[...] = h5py.VirtualSource(".", series.name, series.shape)[0]
+            del group[name]
+            group.create_virtual_dataset(name, frame, fillvalue=np.nan)
+        elif count != 1 and not is_linked_to_series:
+            del group[name]
+            group[name] = series

@@ -37,6 +37,19 @@ def prepare(folder, grid=GRIDS[1], end=2.5, **options):
     return run, states
 
 
+@pytest.mark.parametrize("grid", GRIDS, ids=lambda grid: str(grid.shape))
+def test_vtk_reads_a_run_of_one_frame_and_then_its_series(tmp_path, grid):
+    run, states = prepare(tmp_path, grid, compression=True)
+    for end in (0, 1):
+        run.end = end
+        run.run()
+        reader = vtkHDFReader()
+        reader.SetFileName(str(tmp_path / "fields.vtkhdf"))
+        reader.UpdateTimeStep(end)
+        values = vtk_to_numpy(reader.GetOutput().GetCellData().GetArray("phi"))
+        assert np.array_equal(values, states[-1][0].ravel(order="F"))
+
+
 @pytest.mark.parametrize("compression", [False, True])
 @pytest.mark.parametrize("grid", GRIDS, ids=lambda grid: str(grid.shape))
 def test_vtk_reads_values_axes_and_times(tmp_path, grid, compression):
