@@ -1,6 +1,9 @@
 """The analysis of a 3D crystal, by OVITO."""
 
+import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
@@ -22,6 +25,8 @@ STRUCTURES = ("other", "fcc", "hcp", "bcc")  # by OVITO's numbers
 _PACKING = {"bcc": (8, 4 / 27**0.5), "fcc": (12, 0.5**0.5), "hcp": (12, 0.5**0.5)}
 _THINNEST = 4.4  # spacings: OVITO refuses a periodic side much below this, so that is repeated
 _REACH = 3  # spacings across which a region claims the atoms of boundaries and cores
+# Variables that OVITO's libraries set without os.environ showing it.
+_SET_BY_COMPILED_CODE = ("LC_ALL", "LC_NUMERIC", "QT_PLUGIN_PATH", "QT_QPA_PLATFORM")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +60,25 @@ class DislocationLines:
         return f"<DislocationLines: {len(self)}, {self.lengths.sum():.4g} long>"
 
 
+@contextmanager
+def _environment_kept() -> Iterator[None]:
+    """Undo what OVITO does to the environment.
+
+    It sets QT_QPA_PLATFORM to a platform without a screen, on which no Matplotlib window appears.
+    """
+    before = dict(os.environ)
+    try:
+        yield
+    finally:
+        for name in {*before, *os.environ, *_SET_BY_COMPILED_CODE}:
+            if name not in before:
+                os.environ.pop(name, None)
+                os.unsetenv(name)
+            elif name in _SET_BY_COMPILED_CODE or os.environ.get(name) != before[name]:
+                os.environ[name] = before[name]
+
+
+@_environment_kept()
 def _module(name: str) -> Any:
     try:
         with warnings.catch_warnings():
@@ -72,6 +96,7 @@ def _module(name: str) -> Any:
 class Bulk:
     """Polyhedral template matching gives each atom's structure and orientation."""
 
+    @_environment_kept()
     def __init__(self, grid: Grid, atoms: Field, named: str | None) -> None:
         self._grid, self._atoms, self._modifiers = grid, atoms, _module("modifiers")
         wanted = _THINNEST * _box.nearest_distance(grid, atoms) / np.array(grid.size)
@@ -127,6 +152,7 @@ class Bulk:
         origins, bond = np.nonzero(lengths < 1.3 * self.spacing)
         return origins, others[origins, bond]
 
+    @_environment_kept()
     def regions(self, least_atoms: int) -> Regions:
         """OVITO's grains, but for mere strips and threads, whose atoms go to the others."""
         found = np.full(len(self._atoms), -1)
@@ -151,6 +177,7 @@ class Bulk:
         pairs = _grains.touching(labels, *self.neighbours())
         return Regions(labels, volumes, *averages, pairs, self.turns, axes=3)
 
+    @_environment_kept()
     def lines(self) -> DislocationLines:
         """By the dislocation extraction algorithm."""
         found = []

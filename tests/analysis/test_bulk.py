@@ -1,5 +1,6 @@
 """Crystals in three dimensions, whose answers are known."""
 
+import os
 import subprocess
 import sys
 
@@ -137,3 +138,20 @@ mpfc._cli.main(["analyze", "field.npy", "--size", str(grid.size[0])])
     said = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     assert said.count("install the extra mpfc[ovito].\n") == 5
     assert "128 atoms; 100% solid; " in said
+
+
+@pytest.mark.parametrize("given", [{}, {"QT_QPA_PLATFORM": "xcb"}])
+def test_ovito_leaves_the_environment_as_it_was(given):
+    script = """
+import os, subprocess, sys, mpfc
+def environment():  # as Python sees it, and as compiled code and other programs do
+    show = "import os; print(sorted(os.environ.items()))"
+    return dict(os.environ), subprocess.check_output([sys.executable, "-c", show])
+grid = mpfc.initial.fitted_grid((4, 4, 4))
+atoms = mpfc.analysis.find_atoms(grid, mpfc.initial.crystal(grid, -0.3, 0.3))
+before = environment()
+print(len(atoms.grains()), len(atoms.dislocations()), environment() == before)
+"""
+    plain = {name: value for name, value in os.environ.items() if not name.startswith("QT_")}
+    said = subprocess.check_output([sys.executable, "-c", script], env=plain | given, text=True)
+    assert said.split() == ["1", "0", "True"]
