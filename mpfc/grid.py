@@ -40,6 +40,7 @@ class Grid:
         _team: _ranks.Team | None
         # If it was sized for a crystal: under which Laplacian, and the strain under the other.
         _fit: tuple[str, float] | None
+    _lattice = None  # the name of the lattice that it was made for, which helps to find its atoms
 
     def __init__(
         self,
@@ -109,3 +110,6 @@ class Grid:
 
     def _note_fit(self, laplacian: str, strain: float) -> None:
         vars(self).update(_fit=(laplacian, strain))
+
+    def _note_lattice(self, name: str | None) -> None:
+        vars(self).update(_lattice=name)

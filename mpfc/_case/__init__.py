@@ -10,6 +10,7 @@ from mpfc._case import document, mechanics, models, schema
 from mpfc._case.document import Tables
 from mpfc._case.resolving import as_text, blaming, initial_keys, resolved
 from mpfc._files import load as stored_load
+from mpfc._physics import lattices
 from mpfc._run import folder as run_folder
 from mpfc._run import identity
 from mpfc._run.settings import Origin, Output
@@ -110,6 +111,8 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> tuple[Simu
         }
         arguments |= models.for_state(model, grid, case["model"], start)
         phi = schema.KINDS[start["kind"]](grid, **arguments)
+    if start.get("lattice"):
+        grid._note_lattice(lattices.canonical(start["lattice"]))  # noqa: SLF001
     phi = replay.remember(mechanics.cut(grid, phi, start), replay.seed_of(phi))
     with blaming({"time": time, "solver": case["solver"], "model": case["model"]}):
         options = dict(case["solver"])

@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -95,7 +94,7 @@ class Frames:
                 return first
             index = checked_frame(self.path, frame, len(file["time"]))
             size = [float(file[name][index]) for name in _SIDES if name in file]
-            return replace(first, size=tuple(size) or first.size)
+            return geometry.resized(first, tuple(size) or first.size)
 
         return self._read(found)
 
@@ -152,7 +151,9 @@ def chunk_length(shape: tuple[int, ...]) -> int:
 def _grid_of(file: h5py.File) -> Grid:
     size, boundary = np.ravel(file.attrs["size"]), file.attrs["boundary"].split()
     shape = [len(file[axis]) for axis in "xyz"[: len(size)]]
-    return Grid(shape, size.tolist(), boundary, laplacian=file.attrs.get("laplacian"))
+    grid = Grid(shape, size.tolist(), boundary, laplacian=file.attrs.get("laplacian"))
+    grid._note_lattice(file.attrs.get("lattice"))  # noqa: SLF001
+    return grid
 
 
 def _lay_out(
@@ -189,6 +190,8 @@ def _lay_out(
             dimension.attach_scale(file[scale])
     _describe_for_vtk(file, grid, names)
     file.attrs.update(parameters, size=grid.size, boundary=" ".join(grid.boundary))
+    if lattice := grid._lattice:  # noqa: SLF001
+        file.attrs["lattice"] = lattice
     hdf5.stamp(file, "fields", _VERSION)
 
 

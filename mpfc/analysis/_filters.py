@@ -47,9 +47,14 @@ def checked(grid: Grid, phi: ArrayLike) -> Field:
     return _checks.field("phi", phi, grid.shape)
 
 
-def faintest(phi: Field) -> float:
-    """Crystals have an amplitude above about half their mean density, and above 0.01."""
-    return KEPT * max(abs(float(phi.mean())), 0.025)
+def faintest(phi: Field, densest: float) -> float:
+    """Return the least amplitude that a crystal in this field would have after fine smoothing.
+
+    Crystals have an amplitude above about half their mean density, and above 0.01. But a mean
+    beyond that of the `densest` crystal is a mere background, such as a microscope's counts sit on.
+    """
+    mean = abs(float(phi.mean()))
+    return KEPT * (max(mean, 0.025) if mean < densest else 0.025)
 
 
 def smoothed(grid: Grid, values: Field, width: float) -> Field:

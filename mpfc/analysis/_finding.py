@@ -13,6 +13,9 @@ from mpfc.grid import Grid
 from mpfc.model import Model
 
 _THRESHOLD = 0.35
+# The greatest mean density of a crystal: of the default energy, and of any model.
+_DENSEST_USUAL = 0.7
+_DENSEST = 10.0
 
 
 def find_atoms(
@@ -38,8 +41,9 @@ def find_atoms(
     threshold
         How sharp a peak must be, relative to those of the bulk crystal.
     model
-        Gives the lattice's wavelength, which is otherwise measured. With a cubic term
-        the atoms are the maxima, and without one the mean's sign decides.
+        Gives the lattice's wavelength, which is otherwise measured. Without a cubic term, the
+        mean's sign decides where the atoms are. With one they are the maxima, so sharp minima in 2D
+        count as a honeycomb, unless the grid or the model was made for another lattice.
     lattice
         As for `Atoms`. A "honeycomb" has its atoms at the extrema that reach less far.
     """
@@ -74,11 +78,14 @@ def examined(
         values = values * model.quartic**0.5
     scaled = _scale.scaled(grid, k)
     height = _filters.smoothed(scaled, values, _filters.FINE)
-    faintest, noise = _filters.faintest(values), _filters.noise_level(scaled, values)
+    faintest = _filters.faintest(values, _DENSEST_USUAL if model is None else _DENSEST)
+    noise = _filters.noise_level(scaled, values)
     image, floor = _filters.coarsened(scaled, height), max(0.25 * faintest, 4.5 * noise)
 
     # Order is judged by the sharper extrema. In a honeycomb those are the middles of the rings.
-    sharper, wanted = _signs(image.values, peaks, model, lattice)
+    likely = model and lattices.favoured(Energy.of(unit_cell.bulk(model)))
+    expected = grid._lattice or (likely.name if likely else None)  # noqa: SLF001
+    sharper, wanted = _signs(image.values, peaks, model, lattice, expected)
     found = _peaks.of(scaled, sharper * height, floor).sharpest(threshold)
     solid = _solid.survey(image, max(0.2 * faintest, 3 * noise), found)
     sites = positions = found.chosen(solid.atoms).sharpest(threshold).positions
@@ -87,7 +94,6 @@ def examined(
         distances = _box.tree(scaled, sites).query(found.positions)[0]
         positions = found.chosen(distances < 2 * np.pi).sharpest(threshold).positions
 
-    likely = model and lattices.favoured(Energy.of(unit_cell.bulk(model)))
     seen = None
     if values.ndim == 2:
         seen = _nets.chosen(
@@ -104,8 +110,15 @@ def examined(
     return _atoms.InAField(grid, positions / k, lattice, seen, rings, image), solid.fraction
 
 
-def _signs(values: Field, peaks: str, model: Model | None, lattice: str | None) -> tuple[int, int]:
-    """Of the extrema that reach further from the mean, and of those that are atoms."""
+def _signs(
+    values: Field, peaks: str, model: Model | None, lattice: str | None, expected: str | None
+) -> tuple[int, int]:
+    """Return the sign of the extrema that reach further from the mean, and that of the atoms.
+
+    `lattice` is the one that the user names. `expected` is the one that the grid or the model was
+    made for. It matters only with a cubic term, when a pattern of sharp minima is both a triangular
+    crystal and a honeycomb of maxima.
+    """
     mean = values.mean()
     ripple = values.ravel()[:: 1 if values.size < 10**6 else 7] - mean
     skew = np.mean(ripple * ripple * ripple)
@@ -115,7 +128,8 @@ def _signs(values: Field, peaks: str, model: Model | None, lattice: str | None) 
     elif lattice and is_clear:
         wanted = -further if lattice == "honeycomb" else further
     elif model is not None and model.cubic:
-        wanted = 1
+        may_be_honeycomb = values.ndim < 3 and expected in (None, "honeycomb")
+        wanted = further if is_clear and not may_be_honeycomb else 1
     elif abs(mean) > 1e-3 * np.ptp(values) and not (is_clear and model is None):
         wanted = -int(np.sign(mean))
     else:

@@ -84,6 +84,31 @@ def test_faint_ripples_about_a_mean_of_zero_are_liquid():
     assert (len(find_atoms(grid, phi)), mpfc.analysis.solid_fraction(grid, phi)) == (0, 0)
 
 
+@pytest.mark.parametrize(("level", "contrast"), [(2000, 200), (3e4, 50), (1, 0.05), (-500, 10)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_constant_background_hides_no_atoms(level, contrast, sign):
+    grid = box(5, 3)
+    phi = level + sign * contrast * lattices.deformed(grid, np.eye(2))
+    assert_at(find_atoms(grid, phi), lattices.sites(5, 3))
+    assert not len(find_atoms(grid, mpfc.initial.noise(grid, level, contrast)))
+
+
+@pytest.mark.parametrize(("cubic", "mean"), [(0.8748, -0.07), (-0.8748, 0.07), (0.8, 0)])
+def test_a_crystal_with_a_cubic_term_is_found_as_it_was_built(cubic, mean, tmp_path, no_summary):
+    model = mpfc.Model(0.15, cubic=cubic)
+    grid = mpfc.initial.fitted_grid((6, 4), lattice="triangular", model=model, mean=mean)
+    atoms = find_atoms(grid, mpfc.initial.crystal(grid, mean, model=model), model=model)
+    assert (len(atoms), atoms.lattice) == (48, "triangular")
+    case = {
+        "grid": {"shape": grid.shape, "size": grid.size},
+        "model": {"epsilon": 0.15, "cubic": cubic},
+        "initial": {"kind": "crystal", "mean": mean, "lattice": "hexagonal"},
+        "time.end": 0,
+    }
+    mpfc.load_case("grains", tmp_path, overrides=case, progress=False).run()
+    assert mpfc.analysis.track(mpfc.Run(tmp_path)).grains["atoms"].tolist() == [48]
+
+
 def test_a_grain_ends_at_the_walls():
     grid = box(6, 4, "neumann")
     grains = find_atoms(grid, 0.3 - 0.2 * lattices.deformed(grid, np.eye(2))).grains()
