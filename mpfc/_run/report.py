@@ -21,7 +21,7 @@ from mpfc._run.album import Album
 from mpfc.analysis import Atoms
 from mpfc.analysis._atoms import as_xyz, why_uncounted
 from mpfc.analysis._finding import examined
-from mpfc.analysis._following import Follower, Rows
+from mpfc.analysis._following import AtomIds, Follower, Rows
 from mpfc.grid import Grid
 
 _COUNTS = ("grains", "mean_grain_size", "dislocations")
@@ -62,7 +62,9 @@ def write(
 ) -> Report:
     """Analyse each (time, grid, φ), of which there is at least one, with `find_atoms`' options."""
     folder.mkdir(parents=True, exist_ok=True)
-    follower, written = Follower(), [names.ANALYSIS, names.ATOMS]
+    follower = Follower()
+    atom_ids = AtomIds()
+    written = [names.ANALYSIS, names.ATOMS]
     with ExitStack() as stack:
         files: dict[str, TextIO] = {}
 
@@ -82,11 +84,12 @@ def write(
             atoms, row, remark = measure(grid, phi, **options)
             row = {"time": time} | row
             _append(opened(names.ANALYSIS), {key: np.array([value]) for key, value in row.items()})
-            opened(names.ATOMS).write(as_xyz(atoms, time))
             if "grains" in row:
                 counted = Atoms(grid, atoms.positions[:0]) if remark else atoms
                 add_objects(follower.add(time, counted))
                 album.add(time, counted, follower.last)
+            grain_ids = follower.last.grains.get("id")
+            opened(names.ATOMS).write(as_xyz(atoms, time, atom_ids.add(atoms), grain_ids))
         add_objects(follower.last)
         pictures = album.finish(time, atoms, phi, has_grains="grains" in row and not remark)
     written += [names.MICROSTRUCTURE, *(name for name in names.OBJECTS if name in files), *pictures]

@@ -2,6 +2,7 @@
 
 import math
 import os
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -240,18 +241,33 @@ def why_uncounted(atoms: Atoms) -> str | None:
     return None
 
 
-def as_xyz(atoms: Atoms, time: float | None = None) -> str:
+def as_xyz(
+    atoms: Atoms,
+    time: float | None = None,
+    ids: Indices | None = None,
+    grain_ids: Indices | None = None,
+) -> str:
+    """Return one frame of an XYZ file. By default atoms count from 1, and grains from 0."""
     columns: dict[str, np.ndarray] = {}
-    try:
-        is_counted = not why_uncounted(atoms)
-    except ImportError:
-        is_counted = False
-    if is_counted:
-        turns, labels = np.nan_to_num(atoms.orientations()), atoms.grains().labels
-        if turns.ndim == 1:
-            counts = np.array([len(each) for each in atoms.neighbours()], int)
-            columns = {"angle": turns, "grain": labels, "neighbours": counts}
-        else:
-            kinds = (atoms.structures()[:, None] == _ovito.STRUCTURES).argmax(axis=1)
-            columns = {"rotation": turns, "grain": labels, "structure": kinds}
+    if len(atoms.grid.shape) > 1:
+        with suppress(ImportError):  # in 3D without OVITO, no frame has more
+            columns |= _crystal_columns(atoms)
+    if grain_ids is not None and "grain" in columns:
+        columns["grain"] = np.append(grain_ids, -1)[columns["grain"]]
+    columns["id"] = np.arange(1, len(atoms) + 1) if ids is None else ids
     return _xyz.frame(atoms.grid, atoms.positions, columns, time)
+
+
+def _crystal_columns(atoms: Atoms) -> dict[str, np.ndarray]:
+    """Return the same columns for any frame. If its grains cannot be told, no atom is in one."""
+    count = len(atoms)
+    is_counted = not why_uncounted(atoms)
+    labels = atoms.grains().labels if is_counted else np.full(count, -1)
+    if len(atoms.grid.shape) == 3:
+        rotations = np.nan_to_num(atoms.orientations()) if is_counted else np.zeros((count, 3))
+        kinds = (atoms.structures()[:, None] == _ovito.STRUCTURES).argmax(axis=1)
+        return {"rotation": rotations, "grain": labels, "structure": kinds}
+    if not is_counted:
+        return {"angle": np.zeros(count), "grain": labels, "neighbours": np.zeros(count, int)}
+    neighbours = np.array([len(each) for each in atoms.neighbours()], int)
+    return {"angle": np.nan_to_num(atoms.orientations()), "grain": labels, "neighbours": neighbours}

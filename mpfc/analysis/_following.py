@@ -1,4 +1,4 @@
-"""Follows grains and dislocations through frames, and holds no more than the last."""
+"""Follows atoms, grains and dislocations through frames, and holds no more than the last."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -41,6 +41,8 @@ class _Series:
         velocities = np.full(positions.shape, np.nan)
         if len(new):
             ids[new], shares[new] = before["id"][old], self._shares[old] + moves / grid.size
+            # A grain that has spanned an axis takes up its path again where its centre now is.
+            shares = np.where(np.isnan(shares), positions / grid.size, shares)
             velocities[new] = moves / (time - self._time)
         if before:
             before["vanishes"] = ~np.isin(before["id"], ids)
@@ -67,6 +69,28 @@ def joined(tables: Sequence[Table]) -> Table:
 
 def by_axis(prefix: str, vectors: Field) -> Table:
     return {prefix + axis: column for axis, column in zip("xyz", vectors.T, strict=False)}
+
+
+class AtomIds:
+    """Numbers the atoms from 1, so that each keeps its number from frame to frame."""
+
+    def __init__(self) -> None:
+        self._atoms: Atoms | None = None
+        self._ids = np.empty(0, int)
+        self._count = 0
+
+    def add(self, atoms: Atoms) -> NDArray[np.int_]:
+        """Take the next frame, and return the numbers of its atoms. None is ever used again."""
+        ids = np.zeros(len(atoms), int)
+        if self._atoms is not None:
+            new, old = _matching.of_atoms(atoms, self._atoms)
+            ids[new] = self._ids[old]
+        (fresh,) = np.nonzero(ids == 0)
+        ids[fresh] = self._count + 1 + np.arange(len(fresh))
+        self._count += len(fresh)
+        self._atoms = atoms
+        self._ids = ids
+        return ids
 
 
 class Follower:

@@ -1,4 +1,4 @@
-"""Which grain or dislocation of one frame is which of the frame before.
+"""Which atom, grain or dislocation of one frame is which of the frame before.
 
 Points are compared as shares of the box, so a stretch that carries them along is no motion.
 """
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpfc._checks import Field
+from mpfc._space import geometry
 from mpfc.analysis import _box
 from mpfc.analysis._atoms import Atoms
 from mpfc.analysis._box import Indices
@@ -17,6 +18,7 @@ from mpfc.analysis._turns import Angles
 from mpfc.grid import Grid
 
 _TURN = 5.0  # degrees in a frame: an overlap counts for 1/e at this, and for nothing at thrice it
+_WIDEST_GAP = 1.5  # spacings between the rows of a grain that runs right round an axis
 _OTHER_VECTOR = 0.45  # of its length: Burgers vectors that differ by more are not the same
 
 
@@ -35,12 +37,39 @@ def carried(points: Field, old: Grid, new: Grid) -> Field:
 
 
 def centres(atoms: Atoms, grains: Grains) -> Field:
-    """Of each grain's atoms. Along a periodic axis that it spans, this means little."""
-    grid, labels, count = atoms.grid, grains.labels, len(grains)
-    turns = _box.sums(labels, np.exp(2j * np.pi * atoms.positions / grid.size), count)
-    rough = np.append(np.angle(turns) / (2 * np.pi) % 1 * grid.size, [[0] * len(grid.size)], axis=0)
-    offsets = _box.sums(labels, _box.shortest(grid, atoms.positions - rough[labels]), count)
-    return _box.inside(grid, rough[:-1] + offsets / grains.counts[:, None])
+    """Return the centre of each grain, with NaN along any periodic axis that it spans."""
+    grid = atoms.grid
+    found = np.empty((len(grains), len(grid.shape)))
+    by_grain = np.argsort(grains.labels, kind="stable")[np.count_nonzero(grains.labels < 0) :]
+    for grain, members in enumerate(np.split(by_grain, np.cumsum(grains.counts))[:-1]):
+        points = np.sort(atoms.positions[members], axis=0)  # each axis on its own
+        for axis, is_periodic in enumerate(geometry.periodic(grid)):
+            if is_periodic:
+                found[grain, axis] = _mean_round(points[:, axis], grid.size[axis], atoms.spacing)
+            else:
+                found[grain, axis] = points[:, axis].mean()
+    return _box.inside(grid, found)
+
+
+def _mean_round(rising: Field, length: float, spacing: float) -> float:
+    """Return the mean of coordinates on a periodic axis, which is cut open at their widest gap."""
+    gaps = np.diff(rising, prepend=rising[-1] - length)
+    if gaps.max() < _WIDEST_GAP * spacing:
+        return np.nan
+    return float(rising.mean() + length * gaps.argmax() / len(rising))
+
+
+def of_atoms(atoms: Atoms, old_atoms: Atoms) -> tuple[Indices, Indices]:
+    """Return the pairs of a new and an old atom that are each other's nearest, and close."""
+    grid = atoms.grid
+    if not (len(atoms) and len(old_atoms)):
+        return np.empty(0, np.intp), np.empty(0, np.intp)
+    before = carried(old_atoms.positions, old_atoms.grid, grid)
+    distances, nearest_old = _box.tree(grid, before).query(atoms.positions)
+    nearest_new = _box.tree(grid, atoms.positions).query(before)[1]
+    is_mutual = nearest_new[nearest_old] == np.arange(len(atoms))
+    new = np.flatnonzero(is_mutual & (distances < _box.nearest_distance(grid, before) / 2))
+    return new, nearest_old[new]
 
 
 def of_grains(

@@ -222,3 +222,14 @@ def test_the_bent_corners_of_annealed_grains_are_no_grains(case):
     for time in (250, 500):
         solver.advance(time)
         assert len(mpfc.analysis.find_atoms(solver.grid, solver.phi).grains()) == 6
+
+
+@pytest.mark.parametrize(("rows", "width"), [(11, 200), (15, 300), (19, 300)])
+def test_a_relaxed_low_angle_boundary_has_the_angle_of_franks_formula(rows, width):
+    model = mpfc.Model(0.25)
+    angle = 2 * np.arctan(1 / (3**0.5 * rows))
+    height = mpfc.unit_cell(model, "triangular", -0.285).spacing / (2 * np.sin(angle / 2))
+    grid = mpfc.Grid((width, 4 * round(height / 4)), (width, height), laplacian="spectral")
+    phi = mpfc.initial.bicrystal(grid, -0.285, model=model, misorientation=np.degrees(angle))
+    grains = find_atoms(*mpfc.relax(grid, model, phi, stress=(0, None), tol=1e-6)).grains()
+    assert grains.misorientations == pytest.approx([np.degrees(angle)], abs=0.03)

@@ -107,3 +107,12 @@ ATOMS = mpfc.analysis.Atoms(lattices.box(4, 2), lattices.sites(4, 2))
 def test_bad_frames(frames, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         track(frames, **options)
+
+
+def test_a_grain_has_no_centre_along_an_axis_that_it_spans():
+    grid = mpfc.Grid((192, 128), (150, 104.6))
+    start = initial.bicrystal(grid, 0.285, 0.25, misorientation=12)
+    grains = track((grid, np.roll(start, 8 * n, axis=0)) for n in range(3)).grains
+    assert np.isnan([grains["y"], grains["path_y"], grains["velocity_y"]]).all()
+    assert np.sort((grains["x"][:2] + 10) % 150) == pytest.approx([10, 85], abs=2)
+    assert grains["velocity_x"][2:] == pytest.approx([8 * grid.spacing[0]] * 4, abs=1e-3)

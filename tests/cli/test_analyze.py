@@ -11,6 +11,7 @@ from cases import invoke, run
 from PIL import Image
 
 import mpfc
+from mpfc._run import report
 
 
 def rows(folder):
@@ -102,3 +103,45 @@ def test_stripes_get_no_count(case):
     said = invoke("analyze", "field.npy", "--size", 16 * np.pi).stdout
     assert "0 atoms; 100% solid; no grains or dislocations can be counted in stripes" in said
     assert np.isnan(rows("field-analysis")[0]["grains"])
+
+
+def analysed_series(folder, frames):
+    report.write(frames, len(frames), Path(folder))
+    return ase.io.read(Path(folder, "atoms.xyz"), ":")
+
+
+@pytest.mark.filterwarnings("ignore:.*OVITO.*PyPI")
+def test_ovito_finds_the_displacements_of_exported_atoms(tmp_path):
+    from ovito.io import import_file
+    from ovito.modifiers import CalculateDisplacementsModifier
+
+    grid = mpfc.initial.fitted_grid((6, 4))
+    phi = mpfc.initial.crystal(grid, 0.285, 0.25)
+    # Each frame moves the crystal by 3/8 of a spacing, so that atoms cross the edge and each other.
+    analysed_series(tmp_path, [(n, grid, np.roll(phi, -3 * n, axis=0)) for n in range(4)])
+    pipeline = import_file(tmp_path / "atoms.xyz")
+    pipeline.modifiers.append(CalculateDisplacementsModifier())
+    moves = np.array(pipeline.compute(3).particles["Displacement"])
+    np.testing.assert_allclose(moves, [[-9 * grid.spacing[0], 0, 0]] * 48, atol=1e-5)
+
+
+def test_exported_frames_share_their_columns_and_the_grain_ids_of_the_table(tmp_path):
+    grid = mpfc.Grid((192, 96), (150, 75))
+
+    def seeds(*radii):
+        pairs = zip([(38, 38), (112, 38)], [0, 20], radii, strict=True)
+        return 0.285 + sum(
+            mpfc.initial.seeds(grid, 0.285, 0.25, centres=[at], orientations=[turn], radius=radius)
+            - 0.285
+            for at, turn, radius in pairs
+        )
+
+    stripes = np.cos(2 * np.pi * 24 * grid.coordinates()[0] / 150)
+    fields = [seeds(30, 22), seeds(22, 30), stripes, seeds(30, 22)]
+    frames = analysed_series(tmp_path, [(n, grid, phi) for n, phi in enumerate(fields)])
+    assert all(frame.arrays.keys() == frames[0].arrays.keys() for frame in frames)
+    table = pd.read_csv(tmp_path / "grains.csv")
+    assert table.id.tolist() == [0, 1, 1, 0, 2, 3]
+    for row in table.itertuples():
+        assert np.count_nonzero(frames[row.frame].arrays["grain"] == row.id) == row.atoms
+    assert frames[3].arrays["id"].min() > frames[1].arrays["id"].max()
