@@ -6,7 +6,7 @@ a frozen value, and calling one on wavenumbers gives K.
 
 import math
 import os
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -14,15 +14,16 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpfc import _checks, _text
+from mpfc import _checks, _scatter
 from mpfc._checks import Field
-from mpfc._text import table
+from mpfc._text import scattering
 
 if TYPE_CHECKING:
     from mpfc.model import Model
 
 __all__ = ["Modes", "Peaks", "Tabulated", "xpfc"]
-_MOST_BYTES, _MOST_ROWS = 10**7, 10**5
+_MOST_ROWS = 10**5
+_MOST_SCATTER = 0.05  # the relative error in a crystal's stiffness that a table's scatter may cause
 # For each family of planes: its wavenumber over 2π, how many there are, and its atoms per area.
 _PLANES: dict[str, list[tuple[float, float, float]]] = {
     "triangular": [(2 / math.sqrt(3), 6, 1)],
@@ -103,6 +104,10 @@ class Tabulated:
     beyond
         The rule past the table's end: "constant" keeps the last value. Without one, the table
         must reach the grid's largest wavenumber.
+    smooth
+        True replaces the values by those of a least-squares spline, as measured ones need. A number
+        sets the distance between its knots. If it is left out, scatter that would change a
+        crystal's stiffness by over 5% gets an `AccuracyWarning`. False accepts the scatter.
     """
 
     wavenumbers: tuple[float, ...]
@@ -110,17 +115,16 @@ class Tabulated:
     beyond: str | None
 
     def __init__(
-        self, wavenumbers: ArrayLike, values: ArrayLike, *, beyond: str | None = None
+        self,
+        wavenumbers: ArrayLike,
+        values: ArrayLike,
+        *,
+        beyond: str | None = None,
+        smooth: bool | float | None = None,
     ) -> None:
-        k = _numbers("wavenumbers", wavenumbers, at_least=0, at_most=1e15)
-        if len(k) < 2:
-            raise ValueError(f"wavenumbers must have at least two entries, got {k}")
+        k = _rising(wavenumbers)
         costs = _numbers("values", np.atleast_1d(_checks.field("values", values)), len(k))
-        if (falls := np.flatnonzero(np.diff(k) <= 0)).size:
-            raise ValueError(
-                f"wavenumbers must be sorted and rise, but {k[falls[0] + 1]:g} follows "
-                f"{k[falls[0]]:g}, at entry {falls[0] + 2}"
-            )
+        costs = tuple(_smoothed(k, np.array(costs), smooth).tolist())
         if costs[-1] < min(costs[:-1]):
             raise ValueError(
                 f"values are least, and still falling, at the table's end, k = {k[-1]:g}, so the "
@@ -134,28 +138,57 @@ class Tabulated:
         if beyond is not None:
             _checks.choice("beyond", beyond, ("constant",))
         vars(self).update(wavenumbers=k, values=costs, beyond=beyond)
+        if smooth is None:
+            _warn_of_scatter(k, costs)
 
     @classmethod
-    def from_file(cls, path: str | os.PathLike[str], *, beyond: str | None = None) -> Self:
-        """From a text file of up to 10 MB with two columns, k and K, under any heading.
+    def from_file(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        beyond: str | None = None,
+        quantity: str | None = None,
+        columns: Sequence[int | str] | None = None,
+        smooth: bool | float | None = None,
+    ) -> Self:
+        """Return the interaction that a text table of up to 10 MB describes.
 
-        If one is headed "k", it may come second.
+        Parameters
+        ----------
+        path
+            A table with a column of wavenumbers and one of values. It may also have errors, remarks
+            and a title.
+        beyond, smooth
+            As for the class. A structure factor is smoothed before it is inverted.
+        quantity
+            What the values are: "K"; the structure factor "S", with K = 1/S; "S-1"; or the direct
+            correlation function times the density, "C2", with K = 1 - C2. By default it is what
+            the heading says, and otherwise K.
+        columns
+            The wavenumbers' and the values', each by its heading or by its number from 1.
         """
         path = _checks.path("path", path)
-        parsed = table.parse(path, _text.read(path, _MOST_BYTES))
-        found = parsed.values
-        if len(found) == 2 < found.shape[1]:
-            found = found.T
-        if found.shape[1] == 3 and set(np.diff(found[:, 0])) == {1} and found[0, 0] in (0, 1):
-            found = found[:, 1:]  # pandas and R number the rows
-        if found.shape[1] != 2:
-            raise ValueError(f"{path} must have two columns, k and K, but has {found.shape[1]}")
-        if re.fullmatch(r"[^=]*\d[.,]\d+[,;\s]+-?\d[\d.,]*\s*", parsed.title[-200:]):
-            raise ValueError(f"{path}: {parsed.title!r} may be a spoilt row; start a title with #")
-        if parsed.heading[-1:] == ["k"] and not (np.diff(found[:, 0]) > 0).all():
-            found = found[:, ::-1]
+        if quantity is not None:
+            named = (
+                scattering.quantity_named(quantity.upper()) if isinstance(quantity, str) else None
+            )
+            quantity = named or _checks.choice("quantity", quantity, scattering.QUANTITIES)
+        k, values, quantity = scattering.read(path, quantity, _two_columns(columns))
         try:
-            return cls(*found.T, beyond=beyond)
+            if quantity in ("K", "C2"):
+                return cls(
+                    k, values if quantity == "K" else 1 - values, beyond=beyond, smooth=smooth
+                )
+            # The peak of S is the minimum of -S, which is what the smoothing follows.
+            structure = _checks.field("values", values + 1 if quantity == "S-1" else values)
+            structure = -_smoothed(_rising(k), -structure, smooth)
+            if (wrong := np.flatnonzero(structure <= 0)).size:
+                raise ValueError(
+                    f"S must be positive, since K is 1/S, but it is {structure[wrong[0]]:.3g} at "
+                    f"k = {k[wrong[0]]:g}; if the table holds S - 1, give quantity='S-1', and "
+                    "otherwise mend or delete such rows"
+                )
+            return cls(k, 1 / structure, beyond=beyond, smooth=None if smooth is None else False)
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
 
@@ -208,6 +241,48 @@ def xpfc(lattice: str, sigma: float, *, widths: ArrayLike = 1, **model: Any) -> 
     ]
     usual: dict[str, Any] = {"epsilon": 0.0, "cubic": -1 / 2, "quartic": 1 / 3}
     return Model(**usual | model, interaction=Peaks(wavenumbers, heights, widths))
+
+
+def _rising(wavenumbers: ArrayLike) -> tuple[float, ...]:
+    """Return the wavenumbers of a table, once they have been checked."""
+    k = _numbers("wavenumbers", wavenumbers, at_least=0, at_most=1e15)
+    if len(k) < 2:
+        raise ValueError(f"wavenumbers must have at least two entries, got {k}")
+    if (falls := np.flatnonzero(np.diff(k) <= 0)).size:
+        raise ValueError(
+            f"wavenumbers must be sorted and rise, but {k[falls[0] + 1]:g} follows "
+            f"{k[falls[0]]:g}, at entry {falls[0] + 2}"
+        )
+    return k
+
+
+def _smoothed(k: tuple[float, ...], values: Field, smooth: bool | float | None) -> Field:
+    """Return the values, smoothed as the argument `smooth` of `Tabulated` asks."""
+    is_flag = isinstance(smooth, bool | np.bool_ | None)
+    if is_flag and not smooth:
+        return values
+    spacing = None if is_flag else _checks.number("smooth", smooth, above=0)
+    if len(k) < _scatter.FEWEST_POINTS:
+        raise ValueError(f"smooth needs {_scatter.FEWEST_POINTS} rows, but the table has {len(k)}")
+    return _scatter.smoothed(np.array(k), values, spacing)
+
+
+def _warn_of_scatter(k: tuple[float, ...], values: tuple[float, ...]) -> None:
+    if (error := _scatter.error_in_curvature(np.array(k), np.array(values))) > _MOST_SCATTER:
+        _checks.warn(
+            f"the table's values scatter near k = {k[int(np.argmin(values))]:.3g}, where K is "
+            f"least, by enough to change a crystal's stiffness by about {error:.0%}; give "
+            "smooth=True for a smoothing spline"
+        )
+
+
+def _two_columns(columns: Any) -> tuple[int | str, int | str] | None:
+    if columns is None:
+        return None
+    is_pair = _checks.is_sequence(columns) and len(columns) == 2
+    if not (is_pair and all(isinstance(each, str | int | np.integer) for each in columns)):
+        raise TypeError(f"columns must be two headings or numbers, as in [1, 3], got {columns!r}")
+    return columns[0], columns[1]
 
 
 def _numbers(

@@ -69,7 +69,9 @@ def built(description: dict[str, Any]) -> Model:
     arguments = dict(description)
     for key, value in description.items():
         if key == "interaction":
-            arguments[key] = interaction.built(value)
+            is_table = isinstance(value, dict) and value["kind"] == "tabulated"
+            # Any scatter in a table was warned about when the run began.
+            arguments[key] = interaction.built(value | {"smooth": False} if is_table else value)
         elif isinstance(value, dict):
             kind = Noise if key == "noise" else Ramp if "times" in value else Front
             arguments[key] = kind(**{name: with_ramps(item) for name, item in value.items()})

@@ -1,0 +1,84 @@
+"""The scatter of a measured curve near its least value: how much it matters, and its removal.
+
+A crystal's stiffness is in proportion to the curvature of K at its minimum. A spline through every
+point of a measured table gets that curvature mostly from the scatter.
+"""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mpfc._checks import Field
+
+_ORDER = 6  # of the differences, which all but hide a smooth curve
+_POINTS_NEARBY = 20  # on each side of the minimum
+# Scatter σ on points h apart changes the curvature of the spline through them by about this σ/h².
+_SPLINE_GAIN = 7.0
+_DEGREE = 5  # of the smoothing spline, so that its curvature is itself smooth
+FEWEST_POINTS = 20
+
+
+def error_in_curvature(k: Field, values: Field) -> float:
+    """Return the relative error that scatter gives to the curvature at the minimum."""
+    least, depth, half_width = _well(k, values)
+    near = slice(max(least - _POINTS_NEARBY, 0), least + _POINTS_NEARBY + 1)
+    if len(k[near]) < FEWEST_POINTS or not depth > 0:
+        return 0.0
+    # Each window's divided difference is scaled so that it has the variance of the scatter itself.
+    step = float(np.median(np.diff(k[near])))
+    windows = sliding_window_view(k[near] / step, _ORDER + 1)
+    weights = 1 / np.prod(windows[:, :, None] - windows[:, None, :] + np.eye(_ORDER + 1), axis=2)
+    weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+    differences = np.sum(weights * sliding_window_view(values[near], _ORDER + 1), axis=1)
+    # Those of scatter alternate in sign. Those of a smooth curve with few points do not.
+    if differences[1:] @ differences[:-1] >= -0.5 * differences @ differences:
+        return 0.0
+    scatter = 1.48 * float(np.median(np.abs(differences)))  # a kink leaves the median as it is
+    return _SPLINE_GAIN * scatter / step**2 / (depth / half_width**2)
+
+
+def smoothed(k: Field, values: Field, spacing: float | None) -> Field:
+    """Return the values of a least-squares spline whose knots are about `spacing` apart.
+
+    By default the spacing is the one that fits the points near the minimum best, by the Bayesian
+    information criterion: closer knots must gain more than fitting the scatter would.
+    """
+    least, _, half_width = _well(k, values)
+    if spacing is not None:
+        return _fitted(k, values, least, spacing)[0]
+    is_near = np.abs(k - k[least]) < 3 * half_width
+    count = np.count_nonzero(is_near)
+
+    def criterion(fit: tuple[Field, Field]) -> float:
+        curve, knots = fit
+        misfit = np.mean(np.square(curve - values)[is_near]) + 1e-300
+        parameters = np.count_nonzero(np.abs(knots - k[least]) < 3 * half_width)
+        return float(count * math.log(misfit) + parameters * math.log(count))
+
+    fits = (_fitted(k, values, least, half_width * 0.85**n) for n in range(10))
+    return min(fits, key=criterion)[0]
+
+
+def _fitted(k: Field, values: Field, least: int, spacing: float) -> tuple[Field, Field]:
+    """Return the values and the inner knots of one spline. Its knots are points of the table."""
+    from scipy.interpolate import make_lsq_spline  # slow to load
+
+    spacing = max(spacing, (k[-1] - k[0]) / len(k))
+    steps = np.arange(-((k[least] - k[0]) // spacing), (k[-1] - k[least]) / spacing)
+    chosen = [1]  # with a point or more between any two, and more at the ends, the fit is unique
+    for index in np.searchsorted(k, k[least] + spacing * steps).tolist():
+        if chosen[-1] + 2 <= index < len(k) - 3:
+            chosen.append(index)
+    knots = k[chosen[1:]]
+    ends = np.ones(_DEGREE + 1)
+    spline = make_lsq_spline(k, values, np.concatenate([k[0] * ends, knots, k[-1] * ends]), _DEGREE)
+    return np.asarray(spline(k)), knots
+
+
+def _well(k: Field, values: Field) -> tuple[int, float, float]:
+    """Return the index of the minimum, its depth below the lower end, and its half width."""
+    least = int(values.argmin())
+    depth = float(min(values[0], values[-1]) - values[least])
+    higher = k[values > values[least] + depth / 2]
+    return least, depth, float(np.abs(higher - k[least]).min(initial=k[-1] - k[0]))
