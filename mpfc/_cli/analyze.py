@@ -30,7 +30,7 @@ def _numbers(kind: type[float]) -> Callable[[click.Context, click.Parameter, str
 )  # fmt: skip
 @click.option(
     "--size", metavar="X[,Y[,Z]]", default="", callback=_numbers(float),
-    help="The box of a bare array, unless its coordinates give that.",
+    help="The box of an array, a picture or a list of atoms, unless the file gives it.",
 )  # fmt: skip
 @click.option(
     "--boundary", metavar="X[,Y[,Z]]", default="", help="Its boundaries: periodic or neumann."
@@ -61,7 +61,7 @@ def analyze(
     lattice: str | None,
     **reading: Any,
 ) -> None:
-    """Find atoms, grains and dislocations in a run or one field."""
+    """Find atoms, grains and dislocations in a run, a field, a picture or a file of atoms."""
     from mpfc._cli import sources
     from mpfc._files.arrays import Request
 

@@ -36,7 +36,7 @@ class Album(ExitStack):
             self._add_to_movie(_figures.followed(atoms, rows.grains["id"], time))
         self._frame += 1
 
-    def finish(self, time: float, atoms: Atoms, phi: Field, has_grains: bool) -> list[str]:
+    def finish(self, time: float, atoms: Atoms, phi: Field | None, has_grains: bool) -> list[str]:
         """Draw the last frame and the series. Returns the names of all but the first picture."""
         picture = _figures.microstructure(atoms, phi, time, has_grains)
         _figures.save(picture, self._folder / names.MICROSTRUCTURE)

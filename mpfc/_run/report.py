@@ -42,7 +42,8 @@ class Report(NamedTuple):
         ]
         when = f"At t = {row['time']:g}, the last of {self.frames} frames: " * (self.frames > 1)
         remark = f"; {self.remark}" if self.remark else ""
-        return f"{when}{', '.join(counts)}; {row['solid_fraction']:.0%} solid{remark}"
+        solid = f"; {row['solid_fraction']:.0%} solid" if "solid_fraction" in row else ""
+        return f"{when}{', '.join(counts)}{solid}{remark}"
 
 
 def of_run(
@@ -57,10 +58,34 @@ def of_run(
     return write(fields, len(chosen), folder, model=model, lattice=lattice)
 
 
+class _Measured(NamedTuple):
+    """One frame. Atoms from a file have no `phi`, and so no solid fraction in their `row`."""
+
+    time: float
+    phi: Field | None
+    atoms: Atoms
+    row: dict[str, float]
+    remark: str | None
+
+
 def write(
     frames: Iterable[tuple[float, Grid, Field]], count: int, folder: Path, **options: Any
 ) -> Report:
     """Analyse each (time, grid, φ), of which there is at least one, with `find_atoms`' options."""
+    measured = (_Measured(t, phi, *measure(grid, phi, **options)) for t, grid, phi in frames)
+    return _written(measured, count, folder)
+
+
+def of_atoms(frames: Iterable[tuple[float, Atoms]], count: int, folder: Path) -> Report:
+    """Analyse each (time, atoms), of which there is at least one."""
+    measured = (
+        _Measured(time, None, atoms, *_with_counts(atoms, {"atoms": len(atoms)}))
+        for time, atoms in frames
+    )
+    return _written(measured, count, folder)
+
+
+def _written(frames: Iterable[_Measured], count: int, folder: Path) -> Report:
     folder.mkdir(parents=True, exist_ok=True)
     follower = Follower()
     atom_ids = AtomIds()
@@ -80,12 +105,12 @@ def write(
                     _append(opened(name), table)
 
         album = stack.enter_context(Album(folder, count))
-        for time, grid, phi in frames:
-            atoms, row, remark = measure(grid, phi, **options)
+        for frame in frames:
+            time, phi, atoms, row, remark = frame
             row = {"time": time} | row
             _append(opened(names.ANALYSIS), {key: np.array([value]) for key, value in row.items()})
             if "grains" in row:
-                counted = Atoms(grid, atoms.positions[:0]) if remark else atoms
+                counted = Atoms(atoms.grid, atoms.positions[:0]) if remark else atoms
                 add_objects(follower.add(time, counted))
                 album.add(time, counted, follower.last)
             grain_ids = follower.last.grains.get("id")
@@ -101,19 +126,23 @@ def write(
 def measure(grid: Grid, phi: Field, **options: Any) -> tuple[Atoms, dict[str, float], str | None]:
     """With a frame's row, and the reason if that has NaN for the grains and dislocations."""
     atoms, solid = examined(grid, phi, **options)
-    row = {"atoms": len(atoms), "solid_fraction": solid}
-    if phi.ndim == 1:
-        return atoms, row, None
+    return atoms, *_with_counts(atoms, {"atoms": len(atoms), "solid_fraction": solid})
+
+
+def _with_counts(atoms: Atoms, row: dict[str, float]) -> tuple[dict[str, float], str | None]:
+    """Return the row with the grains and dislocations added, and any reason why they are not."""
+    if len(atoms.grid.shape) == 1:
+        return row, None
     try:
         reason = why_uncounted(atoms)
     except ImportError as error:
-        return atoms, row, str(error)
+        return row, str(error)
     if reason:
-        return atoms, row | dict.fromkeys(_COUNTS, math.nan), reason
+        return row | dict.fromkeys(_COUNTS, math.nan), reason
     grains = atoms.grains()
     size = float(np.mean(grains.sizes)) if len(grains) else 0.0
     counts = len(grains), size, len(atoms.dislocations())
-    return atoms, row | dict(zip(_COUNTS, counts, strict=True)), None
+    return row | dict(zip(_COUNTS, counts, strict=True)), None
 
 
 def _append(file: TextIO, table: Mapping[str, np.ndarray]) -> None:

@@ -36,7 +36,8 @@ def file(
         The box and its cells. The array must have its shape. If the file tells of a box of another
         size, there is an `AccuracyWarning`. `Run.grid_of` gives the box of a run's frame.
     path
-        A NumPy, MATLAB, Octave, HDF5, netCDF or VTK file; text with one row for each x,
+        A NumPy, MATLAB, Octave, HDF5, netCDF or VTK file; a TIFF or PNG picture;
+        text with one row for each x,
         one line for each cell or one value a line; raw binary; or an earlier run's
         folder, fields file or checkpoint.
     name

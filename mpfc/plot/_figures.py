@@ -42,16 +42,21 @@ def field(grid: Grid, phi: Field, time: float, limits: tuple[float, float] | Non
     return figure
 
 
-def microstructure(atoms: "Atoms", phi: Field, time: float, has_grains: bool) -> Figure:
+def microstructure(atoms: "Atoms", phi: Field | None, time: float, has_grains: bool) -> Figure:
     """Grains and dislocations, if known. Otherwise the field, with the atoms in the part shown."""
     grid = atoms.grid
     figure = Figure((7.5, 6.4), _resolution(grid), layout="constrained")
-    ax = figure.add_subplot(projection="3d" if has_grains and phi.ndim == 3 else None)
+    ax = figure.add_subplot(projection="3d" if has_grains and len(grid.shape) == 3 else None)
     title = f"t = {time:g}: {_text.counted(len(atoms), 'atom')}"
     if has_grains:
         plot.grains(atoms, ax)
         title += f", {_text.counted(len(atoms.grains()), 'grain')}"
         title += f", {_text.counted(len(atoms.dislocations()), 'dislocation')}"
+    elif phi is None:
+        points = np.pad(atoms.positions, ((0, 0), (0, 1)))[:, :2]
+        ax.plot(*points.T, "r+", markersize=min(6, 110 / max(len(points), 1) ** 0.5))
+        ax.set(xlabel="x", ylabel="y")
+        ax.set_aspect("equal", "datalim")
     elif phi.ndim > 1:
         plot.field(grid, phi, ax)
         shown = atoms.positions

@@ -15,7 +15,7 @@ from scipy.io.matlab import MatReadError
 
 from mpfc import _text
 from mpfc._files import frames, hdf5
-from mpfc._files.arrays import binary, columns, matlab, netcdf, octave, vtk
+from mpfc._files.arrays import binary, columns, matlab, netcdf, octave, picture, vtk
 from mpfc._files.arrays.arrange import Found, arranged
 from mpfc._files.arrays.stored import Request, Stored
 
@@ -49,6 +49,11 @@ def _opened(request: Request) -> Iterator[Stored]:
     elif start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
         with netcdf.classic(request, start) as stored:
             yield stored
+    elif picture.is_picture(path):
+        with picture.read(request) as stored:
+            yield stored
+    elif start.startswith(b"\xff\xd8\xff"):
+        raise ValueError(f"{path} is a JPEG picture; save it as TIFF or PNG")
     elif start.startswith(b"\x93NUMPY"):
         yield binary.npy(request)
     elif start.startswith(b"PK\x03\x04"):

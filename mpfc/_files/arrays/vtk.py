@@ -1,4 +1,4 @@
-"""Images in VTK's XML and legacy formats, read by VTK itself."""
+"""Images and even structured grids in VTK's XML and legacy formats, read by VTK itself."""
 
 import math
 import re
@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from mpfc import _text
+from mpfc._checks import Field
 from mpfc._files.arrays.stored import Request, Stored, pick
 
 _LEGACY = re.compile(r"(?i)#\s*vtk\s+DataFile")
 _EXTENT = re.compile(r"""Extent\s*=\s*["']([-\d\s]+)["']""")
 _DIMENSIONS = re.compile(r"(?i)DIMENSIONS\s+(\d+)\s+(\d+)\s+(\d+)")
+_POINT_COLUMNS = 4  # a structured grid has three coordinates beside each value
 
 
 def is_vtk(start: bytes) -> bool:
@@ -25,28 +27,37 @@ def read(request: Request) -> Stored:
     with path.open("rb") as file:
         heading = _text.decode(file.read(1 << 16))
     legacy = _LEGACY.search(heading)
-    if not re.search(r"(?i)STRUCTURED_POINTS|RECTILINEAR_GRID|type\s*=\s*.ImageData", heading):
+    has_points = bool(re.search(r"(?i)\bSTRUCTURED_GRID|type\s*=\s*.StructuredGrid", heading))
+    if not has_points and not re.search(
+        r"(?i)STRUCTURED_POINTS|RECTILINEAR_GRID|type\s*=\s*.ImageData", heading
+    ):
         raise ValueError(f"{path} is a VTK file, but not an image; resample it, and save as .vti")
-    _check_size(request, heading, bool(legacy))
+    _check_size(request, heading, bool(legacy), has_points)
     try:
         from vtkmodules import vtkIOLegacy, vtkIOXML
         from vtkmodules.util.numpy_support import vtk_to_numpy
     except ImportError:
         raise ValueError(f"{path} is a VTK file; install mpfc with the extra 'vtk'") from None
-    reader: Any = vtkIOLegacy.vtkDataSetReader() if legacy else vtkIOXML.vtkXMLImageDataReader()
+    reader: Any
     if legacy:
+        reader = vtkIOLegacy.vtkDataSetReader()
         reader.ReadAllScalarsOn()
+    elif has_points:
+        reader = vtkIOXML.vtkXMLStructuredGridReader()
+    else:
+        reader = vtkIOXML.vtkXMLImageDataReader()
     if legacy and re.search(r"(?im)^\s*ASCII\s", heading):
         # VTK pads a file that is cut short with zeros, unless its last line has an end.
         reader.ReadFromInputStringOn()
-        source = _text.read(path, request.limit(series=True))[legacy.start() :]
+        source = _text.read(path, _POINT_COLUMNS * request.limit(series=True))[legacy.start() :]
         reader.SetInputString(source.replace("\xa0", " ") + "\n")
     else:
         reader.SetFileName(str(path))
     with _raising_complaints(request):
         reader.Update()
     image = reader.GetOutput()
-    points = image.GetDimensions()
+    extent = image.GetExtent()
+    points = tuple(high - low + 1 for low, high in zip(extent[::2], extent[1::2], strict=True))
     arrays = {}
     for data, shape in (
         (image.GetPointData(), points),
@@ -56,6 +67,10 @@ def read(request: Request) -> Stored:
             if (array.GetNumberOfComponents(), array.GetNumberOfTuples()) == (1, math.prod(shape)):
                 arrays[array.GetName()] = vtk_to_numpy(array).reshape(shape, order="F").copy()
     name, is_frame = pick(request, {name: array.shape for name, array in arrays.items()})
+    if has_points:
+        places = vtk_to_numpy(image.GetPoints().GetData()).reshape(*points[::-1], 3).T
+        axes, lines = _lines_of(request, places)
+        return Stored.of(arrays[name], axes=axes, coordinates=lines, is_frame=is_frame)
     if hasattr(image, "GetSpacing"):
         if not image.GetDirectionMatrix().IsIdentity():
             raise ValueError(f"{path} has turned axes; resample it along x, y and z first")
@@ -65,9 +80,33 @@ def read(request: Request) -> Stored:
     return Stored.of(arrays[name], coordinates=dict(enumerate(along)), is_frame=is_frame)
 
 
-def _check_size(request: Request, heading: str, legacy: bool) -> None:
+def _lines_of(request: Request, places: Field) -> tuple[tuple[str, ...], dict[int, Field]]:
+    """Return the direction of each axis of a structured grid, and the coordinates along it.
+
+    `places` has the shape (3, *points). Every line of points must be straight, and like the first.
+    """
+    axes = []
+    lines = {}
+    for axis, count in enumerate(places.shape[1:]):
+        steps = np.moveaxis(places, axis + 1, -1).reshape(3, -1, count).astype(float)
+        first = steps[:, 0].copy()
+        direction = int(np.ptp(first, axis=1).argmax())
+        steps -= steps[..., :1]
+        steps[direction] -= first[direction] - first[direction, 0]
+        if np.abs(steps).max() > 0.01 * np.ptp(first[direction]) / max(count - 1, 1):
+            raise ValueError(
+                f"{request.path} has a curved or turned grid; resample it along x, y and z first"
+            )
+        axes.append("xyz"[direction] if count > 1 else "")
+        lines[axis] = first[direction]
+    return tuple(axes), lines
+
+
+def _check_size(request: Request, heading: str, legacy: bool, has_points: bool) -> None:
     """VTK sets memory aside for whatever the heading claims."""
-    request.within(request.path.stat().st_size, series=True)
+    request.within(
+        request.path.stat().st_size // (_POINT_COLUMNS if has_points else 1), series=True
+    )
     for found in (_DIMENSIONS if legacy else _EXTENT).finditer(heading):
         numbers = [int(n) for n in re.findall(r"-?\d+", found[0])]
         ends = zip(numbers[::2], numbers[1::2], strict=False)

@@ -1,0 +1,175 @@
+"""Files of atoms: those that ASE reads, and plain lists of positions."""
+
+import io
+import math
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpfc import _text
+from mpfc._checks import Field
+from mpfc._files.arrays.stored import Request, role
+from mpfc._text import table
+
+_MOST_BYTES = 2 * 10**9
+_WIDEST_LIST = 12  # columns
+_FULL_GRID = 0.6  # a crystal's sites fill at most half of the grid that their coordinates span
+# ASE's names for the formats that only a file's name tells.
+_BY_NAME = {
+    ".cfg": "cfg",
+    ".cif": "cif",
+    ".lmp": "lammps-data",
+    ".pdb": "proteindatabank",
+    ".traj": "traj",
+    ".vasp": "vasp",
+    "contcar": "vasp",
+    "poscar": "vasp",
+}
+_XYZ_START = re.compile(
+    r"\s*\d+[ \t]*\n(?:.*Properties=|.*\n[ \t]*[A-Za-z]\w*(?:[ \t]+[-+.\d]\S*){3})"
+)
+_NUMBERED_XYZ_START = re.compile(r"\s*\d+[ \t]*\n.*\n[ \t]*\d+(?:[ \t]+[-+.\d]\S*){3}")
+
+
+class Frame(NamedTuple):
+    positions: Field  # with a column for each axis that the file has
+    size: tuple[float, ...] = ()  # of the box, if the file gives one, with 0 for a side it lacks
+    periodic: tuple[bool, ...] = ()
+    time: float | None = None
+
+
+def read(request: Request) -> list[Frame] | None:
+    """Return the frames of a file of atoms, or None if the file is of another kind."""
+    path = request.path
+    if request.dtype is not None or request.shape is not None or request.name is not None:
+        return None
+    with path.open("rb") as file:
+        start = file.read(1 << 16)
+    if form := _format_for_ase(path, _text.decode(start)):
+        return _through_ase(path, form)
+    positions = _listed(request, start)
+    return None if positions is None else [Frame(positions)]
+
+
+def _format_for_ase(path: Path, start: str) -> str | None:
+    if start.lstrip().startswith("ITEM:"):
+        return "lammps-dump-text"
+    if re.search(r"\bxlo xhi\b", start) and re.search(r"\d+ atoms\b", start):
+        return "lammps-data"
+    is_named_xyz = path.suffix.lower() in (".xyz", ".extxyz")
+    if _XYZ_START.match(start) or (is_named_xyz and _NUMBERED_XYZ_START.match(start)):
+        return "extxyz"
+    return _BY_NAME.get(path.suffix.lower() or path.name.lower())
+
+
+def _through_ase(path: Path, form: str) -> list[Frame]:
+    try:
+        import ase.io
+    except ImportError:
+        raise ValueError(f"{path} is a file of atoms; install mpfc with the extra 'ase'") from None
+    source: Any = str(path)
+    if form != "traj":
+        source = io.StringIO(_tidied(_text.read(path, _MOST_BYTES), form))
+    try:
+        found = ase.io.iread(source, ":", form, parallel=False, do_not_split_by_at_sign=True)
+        frames = [_frame(path, atoms) for atoms in found]
+    except _TiltedBoxError:
+        raise
+    except Exception as error:  # ASE's readers raise errors of every kind
+        raise ValueError(f"{path} cannot be read as {form}: {error!r}") from None
+    if not frames:
+        raise ValueError(f"{path} holds no frame of atoms")
+    return frames
+
+
+def _tidied(source: str, form: str) -> str:
+    """Return the text without what would stop ASE, though it does not change the positions."""
+    source = source.replace("\xa0", " ").replace("\u2212", "-")
+    if form in ("extxyz", "lammps-dump-text"):
+        source = source.strip() + "\n"
+    if form == "extxyz" and "Properties=" not in source:
+        # ASE wants chemical elements, where programs write types such as 1 or A.
+        source = re.sub(r"(?m)^[ \t]*\w+(?=(?:[ \t]+[-+.\d]\S*){3})", "X", source)
+    return source
+
+
+class _TiltedBoxError(ValueError):
+    pass
+
+
+def _frame(path: Path, atoms: Any) -> Frame:
+    cell = np.array(atoms.cell)
+    sides = np.diag(cell)
+    if np.abs(cell - np.diag(np.abs(sides))).max() > 1e-6 * np.abs(cell).max():
+        raise _TiltedBoxError(
+            f"{path} has a tilted box, but only a rectangular one along x, y and z can be analysed"
+        )
+    time = next(
+        (atoms.info[key] for key in ("Time", "time", "timestep") if key in atoms.info), None
+    )
+    positions = atoms.positions - np.ravel(atoms.get_celldisp())
+    if not sides.any():
+        return Frame(positions, time=time)
+    return Frame(positions, tuple(sides.tolist()), tuple(atoms.pbc.tolist()), time)
+
+
+def _listed(request: Request, start: bytes) -> Field | None:
+    """Return the positions in a table with a row for each atom, or None if it holds a field."""
+    path = request.path
+    if start.startswith(b"\x93NUMPY"):
+        try:
+            values = np.load(path, mmap_mode="r", allow_pickle=False)
+        except (ValueError, EOFError):
+            return None
+        is_list = values.ndim == 2 and values.dtype.kind in "fiu" and values.shape[1] <= 3
+        return _unnamed(request, np.array(values, float)) if is_list else None
+    lines = _text.decode(start).split("\n")
+    if (
+        "\0" in lines[0]
+        or len(re.findall(r"[\d.eE+-]+", lines[len(lines) // 2])) > 2 * _WIDEST_LIST
+    ):
+        return None
+    try:
+        found = table.parse(path, _text.read(path, _MOST_BYTES))
+    except ValueError:  # reading it as a field will say what is wrong
+        return None
+    names = [re.sub(r"(?i)^pos(?:ition)?[._ ]?", "", name) for name in found.heading]
+    columns = {role(name): n for n, name in enumerate(names) if name.lower()[:1] in "xyz"}
+    if not columns.keys() >= {"x", "y"}:
+        return _unnamed(request, found.values)
+    if any(name.lower() in ("phi", "value", "density") or role(name) == "t" for name in names):
+        return None
+    positions = found.values[:, [columns[axis] for axis in "xyz" if axis in columns]]
+    # A table of x, y and a value, whatever that is called, has a row for every cell of a grid.
+    has_value = len(names) > 2 and np.ptp(np.delete(found.values, [columns["x"], columns["y"]], 1))
+    is_field = _fills_a_grid(positions[:, :2]) and _are_distinct(positions[:, :2]) and has_value
+    is_field = is_field or (len(names) > positions.shape[1] > 2 and _fills_a_grid(positions))
+    return None if is_field else positions
+
+
+def _unnamed(request: Request, values: Field) -> Field | None:
+    """Return the first columns of a table without names, if they are scattered over the box."""
+    rows, width = values.shape
+    if width > 2 and np.array_equal(np.diff(values[:, 0]), np.ones(rows - 1)):
+        values = values[:, 1:]  # they number the rows
+    axes = len(request.size) if len(request.size) > 1 else min(values.shape[1], 3)
+    if not 2 <= axes <= values.shape[1] or rows <= 2 * width or not np.isfinite(values).all():
+        return None
+    positions = values[:, :axes]
+    is_listed_field = values.shape[1] > 2 and _fills_a_grid(values[:, :2])
+    if is_listed_field or table.is_even(np.sort(positions[:, 0])):
+        return None
+    # The values of a narrow field would not spread over the box as positions do.
+    spans = np.ptp(positions, axis=0)[:2] / np.resize(request.size or (np.nan,), 2)
+    return None if (spans < 0.25).any() else positions
+
+
+def _fills_a_grid(points: Field) -> bool:
+    cells = math.prod(len(np.unique(column)) for column in points.T)
+    return len(np.unique(points, axis=0)) > _FULL_GRID * cells
+
+
+def _are_distinct(points: Field) -> bool:
+    return len(np.unique(points, axis=0)) > 0.9 * len(points)
