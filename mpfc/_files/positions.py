@@ -132,9 +132,17 @@ def _listed(request: Request, start: bytes) -> Field | None:
     ):
         return None
     try:
-        found = table.parse(path, _text.read(path, _MOST_BYTES))
+        source = _text.read(path, _MOST_BYTES)
+        found = table.parse_list(path, source)
     except ValueError:  # reading it as a field will say what is wrong
         return None
+    positions = _positions_in(request, found)
+    if positions is not None:
+        table.refuse_spoilt_row(path, found)
+    return positions
+
+
+def _positions_in(request: Request, found: table.Table) -> Field | None:
     names = [re.sub(r"(?i)^pos(?:ition)?[._ ]?", "", name) for name in found.heading]
     columns = {role(name): n for n, name in enumerate(names) if name.lower()[:1] in "xyz"}
     if not columns.keys() >= {"x", "y"}:

@@ -1,6 +1,7 @@
 """A table of S, S - 1, C₂ or K against the wavenumber, as scattering programs write it."""
 
 import re
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,11 +25,6 @@ QUANTITIES = {
 # These are near relations, which would be misread as any of the above.
 _RELATIVES = r"[CcFfHhIi]|[Gg]|(?i:intensity|counts)|Q\*S-1"
 _ERRORS = r"(?i)(?:d|delta|u|s|e)_?[skc]\w*|.*(?:err|sig|std|unc|σ|Δ|±).*|sd|d?[ey]"
-_WORD_AFTER_NUMBERS = re.compile(
-    r"""^(?P<numbers>[-+.,;|\deEdD \t]*\d[,;| \t]+[-+.,eEdD\d]*\d\.?)"""
-    r"""[,;| \t]+["(]?(?!(?i:nan|inf|n/?a)\b)[^\W\d].*$""",
-    re.MULTILINE,
-)
 
 
 class Curve(NamedTuple):
@@ -41,12 +37,11 @@ def read(path: Path, quantity: str | None, columns: tuple[Column, Column] | None
     """Return the two `columns`, and the `quantity` in the second. The file may tell either."""
     lines = _text.read(path, _MOST_BYTES).split("\n")
     lines, count = _without_count(_first_set(path, lines))
-    source = _WORD_AFTER_NUMBERS.sub(r"\g<numbers>", "\n".join(map(_plain, lines)))
-    found = table.parse(path, source)
-    if re.fullmatch(r"[^=]*\d[.,]\d+[,;\s]+-?\d[\d.,]*\s*", found.title[-200:]):
-        raise ValueError(f"{path}: {found.title!r} may be a spoilt row; start a title with #")
+    source = "\n".join(map(_plain, lines))
+    found = table.parse_list(path, source)
+    table.refuse_spoilt_row(path, found)
     above = source.split("\n")[: found.lines[0] - 1]
-    values, names = _columns_with_names(found, above)
+    values, names = _columns_with_names(found)
     if count is not None and count > len(values):
         _checks.warn(f"{path} begins with the count {count}, but has only {len(values)} rows")
 
@@ -68,7 +63,7 @@ def _plain(line: str) -> str:
     if not re.search(r"[^\W\deEdD_]", line):
         return line  # it has only numbers
     line = re.sub(r"^\s*(?:@|#L\b|!)", "#", line)  # the marks of Grace, SPEC and Fortran programs
-    line = line.replace("₂", "2").replace("\u2212", "-").replace("\u2013", "-")
+    line = unicodedata.normalize("NFKC", line).replace("\u2212", "-").replace("\u2013", "-")
     line = re.sub(r"(?<=\w) ?[(\[][QqKks][)\]]", "", line)
     line = re.sub(r"(?i)\b[qk] ?\*? ?[(\[]S *- *1[)\]]", "Q*S-1", line)
     line = re.sub(r"(?i)\b(S_?[qk]?) *- *1(?:\.0*)?(?![\d.])", r"\1-1", line)
@@ -97,19 +92,12 @@ def _without_count(lines: list[str]) -> tuple[list[str], int | None]:
     return lines, counts[0] if counts else None
 
 
-def _columns_with_names(found: Table, above: list[str]) -> tuple[Field, list[str]]:
+def _columns_with_names(found: Table) -> tuple[Field, list[str]]:
     """Return the table with a column for each quantity, and the names, which may be empty."""
     values = found.values
     if len(values) == 2 < values.shape[1]:
         return values.T, ["", ""]
-    width = values.shape[1]
-    names = found.heading
-    if not names and (text := [line for line in above if line.strip()]):
-        # The heading may also name a column of remarks, which has been taken off.
-        words = re.split(r"[\s,;|]+", re.sub(r"\[.*?]|\(.*?\)", "", text[-1]).strip(' #%"'))
-        if len(words) == width + 1 and words[0].lower() in ("k", "q"):
-            names = words[:width]
-    return values, [name.strip('"') for name in names] or [""] * width
+    return values, [name.strip('"') for name in found.heading] or [""] * values.shape[1]
 
 
 def _likely_columns(path: Path, values: Field, names: list[str]) -> tuple[int, int]:

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,11 @@ _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
 # Fortran writes D or Q for E, and no letter at all before an exponent of three digits.
 _FORTRAN = re.compile(r"^([-+]?\d*\.\d*)(?=[-+]\d{3}$)|(?<=[\d.])[dDqQ](?=[-+]?\d+$)")
 _RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d*\.\d)")  # fixed columns, with no room for a space
+_WORD_AFTER_NUMBERS = re.compile(
+    r"""^(?P<numbers>[-+.,;|\deEdD \t]*\d[,;| \t]+[-+.,eEdD\d]*\d\.?)"""
+    r"""[,;| \t]+["(]?(?!(?i:nan|inf|n/?a)\b)[^\W\d].*$""",
+    re.MULTILINE,
+)
 _NO_CORNER = None, np.zeros(0)
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\uff0e": ".", "\uff0d": "-"})
 
@@ -58,6 +63,28 @@ def parse(path: Path, source: str) -> Table:
         raise ValueError(f"{path}, {error}") from None
     title = kept[first - 1][1] if first and corner is None else ""
     return Table(values, numbers, heading, corner, labels, title)
+
+
+def parse_list(path: Path, source: str) -> Table:
+    """Read a table with a row for each item. Words after a row's numbers are taken for a remark."""
+    found = parse(path, _WORD_AFTER_NUMBERS.sub(r"\g<numbers>", source))
+    above = [line for line in source.split("\n")[: found.lines[0] - 1] if line.strip()]
+    if above and not found.heading:
+        names = re.split(r"[\s,;|]+", re.sub(r'\[.*?]|\(.*?\)|"', "", above[-1]).strip(" #%"))
+        if len(names) == found.values.shape[1] + 1 and len(names[0]) == 1:
+            return replace(found, heading=names[:-1])  # the last is that of the remarks
+    return found
+
+
+def refuse_spoilt_row(path: Path, found: Table) -> None:
+    """Refuse a list whose first row has a bad first cell, and so was taken for a title."""
+    if re.fullmatch(r"[^=]*\d[.,]\d+[,;\s]+-?\d[\d.,]*\s*", found.title[-200:]):
+        raise ValueError(f"{path}: {found.title!r} may be a spoilt row; start a title with #")
+    if len(found.values) > 2 and (found.labels % 1).any():
+        raise ValueError(
+            f"{path}, line {found.lines[0] - 1}: column 1 is empty or not a number: "
+            f"{found.corner!r}"
+        )
 
 
 class _Layout:

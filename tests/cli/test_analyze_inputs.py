@@ -121,6 +121,7 @@ TABLE = pd.DataFrame(SITES, columns=["x", "y"])
         lambda file: np.savetxt(file, np.c_[SITES, np.zeros(80)], header="x y z"),
         lambda file: np.save(file, SITES),
         lambda file: TABLE.to_csv(file, sep=";", decimal=","),
+        lambda file: TABLE[["y", "x"]].assign(note="checked").to_csv(file, index=False),
         lambda file: TABLE.assign(area=np.arange(80) % 7)[["area", "y", "x"]].to_csv(file),
     ],
 )
@@ -130,6 +131,11 @@ def test_a_list_of_positions_is_not_taken_for_a_field(save):
     assert invoke("analyze", "peaks.txt", "--size", SIZE).stdout.startswith(PERFECT + "\n")
     assert invoke("analyze", "peaks.txt").stdout.startswith(PERFECT)  # between walls
     assert "check the units" in invoke("analyze", "peaks.txt", "--size", "5,6").stderr
+
+
+def test_a_spoilt_first_atom_is_not_dropped():
+    Path("peaks.csv").write_text("about " + TABLE.to_csv(index=False, header=False))
+    assert "spoilt row" in invoke("analyze", "peaks.csv", "--size", SIZE).stderr
 
 
 @pytest.mark.parametrize("header", ["", "x y z", "x y brightness"])
