@@ -11,7 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import reference_cells
 
+import mpfc
 from mpfc import _core
 
 ROOT = Path(__file__).parent.parent
@@ -71,8 +73,9 @@ def study(tmp_path):
 
 
 def test_boundaries_have_read_and_shockleys_energy(study):
-    young, spacing = 0.125414 - 0.041891**2 / 0.125414, 7.2720617  # from an independent program
-    known = young * spacing / (8 * np.pi)
+    cell = reference_cells.Cell(mpfc.Model(0.25), "triangular", -0.285, 7.26)
+    c11, c12, _ = cell.elastic_constants()
+    known = (c11 - c12**2 / c11) * cell.spacing / (8 * np.pi)
     assert study("boundary_energy", r"E0 = ([\d.]+)") == pytest.approx([known], rel=0.1)
 
 

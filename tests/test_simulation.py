@@ -82,6 +82,7 @@ def test_a_relaxing_crystal_stops_when_steady():
     assert np.abs(run.solver.phi - before).max() < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:epsilon=.* above the melting point")
 def test_neither_turning_points_nor_slow_growth_are_steady():
     swinging = make(20, dt=0.01, model=mpfc.Model(-1, beta=0), phi=0.01 * WAVE, steady=1e-3)
     growing = make(20, phi=1e-6 * WAVE, steady=1e-3)

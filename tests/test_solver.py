@@ -334,6 +334,7 @@ def test_assigning_the_state_says_what_to_do_instead(name):
         setattr(make(), name, PHI)
 
 
+@pytest.mark.filterwarnings("ignore:to fit the box")
 @pytest.mark.parametrize(
     ("cells", "dt", "method"), [(64, 0.05, "transform"), (256, 0.05, "multigrid")]
 )

@@ -115,6 +115,7 @@ def test_a_grain_ends_at_the_walls():
     assert grains.sizes == pytest.approx([np.sqrt(4 / np.pi * np.prod(grid.size))], rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:to fit the box")
 def test_stripes_have_no_atoms():
     grid = mpfc.Grid((64, 64), 50)
     phi = mpfc.initial.crystal(grid, 0.05, 0.25, lattice="stripes", orientation=20)

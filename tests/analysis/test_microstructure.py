@@ -73,6 +73,7 @@ def test_a_dipole_has_its_two_burgers_vectors(centres, steps, stretch):
     assert [[len(atoms.neighbours()[a]) for a in pair] for pair in found.pairs] == [[5, 7]] * 2
 
 
+@pytest.mark.filterwarnings("ignore:misorientation .* will relax", "ignore:to fit the box")
 @pytest.mark.parametrize("boundary", ["periodic", "neumann"])
 @pytest.mark.parametrize("misorientation", [5, 12, 21.8, 29])
 def test_the_misorientation_put_into_a_bicrystal(misorientation, boundary):
@@ -86,6 +87,7 @@ def test_the_misorientation_put_into_a_bicrystal(misorientation, boundary):
     np.testing.assert_allclose(grains.sizes, np.sqrt(2 * 320 * 180 / np.pi), rtol=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:to fit the box")
 @pytest.mark.parametrize("count", [4, 6])
 def test_franks_formula_on_a_relaxed_boundary(count):
     """Dislocations are b / (2 sin(θ/2)) apart. The box is sized to hold `count` of them."""
@@ -142,6 +144,7 @@ def test_a_wider_tolerance_never_gives_more_grains(least_atoms, steps):
     assert min(grains.counts.min() for grains in found) >= least_atoms
 
 
+@pytest.mark.filterwarnings("ignore:to fit the box")
 @pytest.mark.parametrize("lattice", lattices.PLANE)
 @pytest.mark.parametrize("angle", [2, 4.3, 10, 15])
 def test_a_bicrystal_holds_franks_count_whether_odd_or_even(lattice, angle):

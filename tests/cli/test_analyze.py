@@ -97,6 +97,7 @@ def test_the_tables_and_pictures_of_a_run(case, no_summary):
     assert not (folder / "grains.gif").exists()
 
 
+@pytest.mark.filterwarnings("ignore:to fit the box")
 def test_stripes_get_no_count(case):
     grid = mpfc.Grid((64, 64), 16 * np.pi)
     np.save("field.npy", mpfc.initial.crystal(grid, 0, 0.25, lattice="stripes"))

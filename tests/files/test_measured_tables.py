@@ -8,7 +8,6 @@ import pytest
 import mpfc
 from mpfc.interactions import Tabulated
 
-pytestmark = pytest.mark.filterwarnings("error")
 Q = np.arange(1, 401) * 0.03
 
 

@@ -20,6 +20,8 @@ from vtkmodules.vtkIOXML import vtkXMLImageDataWriter
 import mpfc
 from mpfc._files import arrays
 
+# These tests are about the values. Their files' coordinates need not suit the grid.
+pytestmark = pytest.mark.filterwarnings("ignore:.* holds a field in a box of size")
 with warnings.catch_warnings(action="ignore"):  # it grumbles about NumPy's binary interface
     import netCDF4
 

@@ -9,7 +9,6 @@ import pytest
 import mpfc
 from mpfc import initial
 
-pytestmark = pytest.mark.filterwarnings("error::mpfc.AccuracyWarning")
 MODEL = mpfc.Model(0.25)
 
 

@@ -30,6 +30,7 @@ def neighbours(atoms):
     return tree.query_ball_point(atoms.positions, 1.28 * nearest, return_length=True) - 1
 
 
+@pytest.mark.filterwarnings("ignore:an fcc crystal is elastically unstable")
 @pytest.mark.parametrize("laplacian", ["finite-difference", "spectral"])
 @pytest.mark.parametrize("lattice", CRYSTALS)
 def test_a_fitted_crystal_is_at_rest_and_has_its_atoms(lattice, laplacian):
@@ -43,6 +44,7 @@ def test_a_fitted_crystal_is_at_rest_and_has_its_atoms(lattice, laplacian):
     assert mpfc.analysis.solid_fraction(grid, phi) == 1
 
 
+@pytest.mark.filterwarnings("ignore:misorientation .* will relax", "ignore:to fit the box")
 @pytest.mark.parametrize("lattice", CRYSTALS)
 @pytest.mark.parametrize(
     ("make", "options"),
@@ -72,6 +74,9 @@ def test_every_state_is_made_of_its_lattice(lattice, make, options):
     assert np.count_nonzero(found == coordination) >= 0.1 * len(found) > 1
 
 
+@pytest.mark.filterwarnings(
+    "ignore:an fcc crystal is elastically unstable", "ignore:to fit the box"
+)
 @pytest.mark.parametrize("lattice", CRYSTALS)
 def test_a_turned_crystal_has_no_seam(lattice):
     model, mean, *_ = CRYSTALS[lattice]
@@ -87,6 +92,7 @@ def test_a_turned_crystal_has_no_seam(lattice):
         )
 
 
+@pytest.mark.filterwarnings("ignore:an fcc crystal is elastically unstable")
 def test_a_model_names_its_own_lattice():
     model, mean, *_ = CRYSTALS["fcc"]
     grid = initial.fitted_grid(2, 12, model=model, mean=mean)

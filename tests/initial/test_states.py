@@ -55,6 +55,7 @@ CRYSTALS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:misorientation .* will relax", "ignore:to fit the box")
 @pytest.mark.parametrize("grid", GRIDS[1:], ids=lambda grid: str(grid.shape))
 @pytest.mark.parametrize("kind", CRYSTALS)
 def test_crystals_have_the_mean_or_say_why_they_cannot(kind, grid):
@@ -64,6 +65,7 @@ def test_crystals_have_the_mean_or_say_why_they_cannot(kind, grid):
         make(grid, 0.25, 0.05, **CRYSTALS[kind])
 
 
+@pytest.mark.filterwarnings("ignore:misorientation .* will relax", "ignore:to fit the box")
 @pytest.mark.parametrize("lattice", ["stripes", "triangular", "bcc"])
 @pytest.mark.parametrize("kind", [*CRYSTALS, "voronoi"])
 def test_no_seam_shows_at_a_periodic_edge(kind, lattice):
@@ -94,6 +96,7 @@ def test_a_fitted_crystal_has_the_least_stiff_waves_of_the_stencil(cells, points
     assert ripple.std() == pytest.approx(amplitude * np.sqrt(waves))
 
 
+@pytest.mark.filterwarnings("ignore:to fit the box")
 def test_a_box_of_ideal_cells_gets_exactly_those():
     grid = lattices.box(45, 2)
     ripple = initial.crystal(grid, -0.2, 0.3) + 0.2
@@ -159,6 +162,7 @@ def test_hexagonal_is_another_name_for_triangular():
     assert mpfc.initial.coexistence(0.1, "hexagonal") == mpfc.initial.coexistence(0.1)
 
 
+@pytest.mark.filterwarnings("ignore:to fit the box")
 @pytest.mark.parametrize(
     ("shape", "side", "physics"),
     [

@@ -1,5 +1,6 @@
-"""Numbers from the paper, from the mathematics, and from an independent prototype."""
+"""Numbers from the paper, from the mathematics, and from the plain solver in reference.py."""
 
+import functools
 import math
 
 import numpy as np
@@ -16,19 +17,29 @@ def smooth_solver(cells, dt, model=MODEL, **options):
     return mpfc.Solver(grid, model, reference.smooth_start(grid), dt, **options)
 
 
+@functools.cache
+def small_run_by_newtons_method(scheme):
+    """Return φ after 5 steps, and its free, pseudo and modified energies."""
+    grid, dt = mpfc.Grid((32, 32), (32, 32)), 0.5
+    phi = reference.smooth_start(grid)
+    psi = change = np.zeros_like(phi)
+    for _ in range(5):
+        change = reference.step(grid, MODEL, scheme, dt, phi, psi, change) - phi
+        psi = change / dt if scheme == "first-order" else 2 * change / dt - psi
+        phi = phi + change
+    free = reference.free_energy(grid, MODEL, phi)
+    pseudo = free + reference.inverse_norm_squared(grid, psi) / 2
+    return phi, (free, pseudo, pseudo + reference.lag(grid, MODEL, change))
+
+
 @pytest.mark.parametrize("method", ["multigrid", "transform"])
-@pytest.mark.parametrize(
-    ("scheme", "energies", "first_cell"),
-    [
-        ("first-order", (2.6473776904, 2.6486484786, 2.6486507904), 0.073445723440),
-        ("second-order", (2.6468652868, 2.6481177177, 2.6481203625), 0.073198373238),
-    ],
-)
-def test_one_small_run(kernels, method, scheme, energies, first_cell):
+@pytest.mark.parametrize("scheme", ["first-order", "second-order"])
+def test_one_small_run(kernels, method, scheme):
+    phi, energies = small_run_by_newtons_method(scheme)
     solver = smooth_solver(32, 0.5, scheme=scheme, method=method, tol=1e-13)
-    solver.step(20)
+    solver.step(5)
     assert solver.energies() == pytest.approx(energies, abs=1e-10)
-    assert solver.phi[0, 0] == pytest.approx(first_cell, abs=1e-12)
+    assert solver.phi == pytest.approx(phi, abs=1e-12)
     assert solver.mass() == pytest.approx(74.24, abs=1e-12)
 
 
@@ -70,6 +81,7 @@ def test_the_free_energy_rises_at_times_and_the_modified_energy_never():
         solver.step()
         history.append(solver.energies())
     rises = (np.diff(history, axis=0) > 0).sum(axis=0)
+    # These figures are from a separate NumPy solver. That of reference.py is too slow for this run.
     assert (rises[0], rises[2]) == (477, 0)
     assert history[-1].modified == pytest.approx(2.64449389, abs=1e-8)
 

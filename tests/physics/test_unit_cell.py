@@ -1,10 +1,11 @@
-"""Relaxed cells and phases, against an independent spectral program and the solver."""
+"""Relaxed cells and phases, against the plain program in reference_cells.py and the solver."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import reference
+import reference_cells
 
 import mpfc
 from mpfc import Model
@@ -14,18 +15,20 @@ SQUARE, FCC = Model(0.3, interaction="square"), Model(0.2, interaction="fcc")
 
 
 @pytest.mark.parametrize(
-    ("model", "lattice", "mean", "expected"),
-    [  # a, F/V, C11, C12, C44
-        (Model(0.25), "triangular", -0.285, (7.2720617, 0.030445897, 0.125414, 0.041891, 0.041762)),
-        (Model(0.15), "triangular", -0.2, (7.2597374, 0.016322983, 0.090221, 0.030087, 0.030067)),
-        (Model(0.3), "bcc", -0.325, (8.9572098, 0.037498854, 0.046755, 0.027921, 0.027116)),
-        (SQUARE, "square", -0.3, (6.2837732, 0.163806414, 0.315351, 0.130775, 0.130771)),
-        (FCC, "fcc", -0.27, (11.023930, 0.057739603, 0.003747, 0.002360, 0.002293)),
-        (xpfc("fcc", 0), "fcc", 0, (1, -0.007975, 3.328, 1.218, 1.218)),
-        (xpfc("bcc", 0.1), "bcc", 0.02, (1, -0.006121, 1.674, 0.7154, 0.7154)),
+    ("model", "lattice", "mean", "spacing"),
+    [
+        (Model(0.25), "triangular", -0.285, 7.26),
+        (Model(0.15), "triangular", -0.2, 7.26),
+        (Model(0.3), "bcc", -0.325, 8.9),
+        (SQUARE, "square", -0.3, 6.3),
+        (FCC, "fcc", -0.27, 11),
+        (xpfc("fcc", 0), "fcc", 0, 1),
+        (xpfc("bcc", 0.1), "bcc", 0.02, 1),
     ],
 )
-def test_known_cells(model, lattice, mean, expected):
+def test_known_cells(model, lattice, mean, spacing):
+    known = reference_cells.Cell(model, lattice, mean, spacing)
+    expected = known.spacing, known.energy_density, *known.elastic_constants()
     cell = mpfc.unit_cell(model, lattice, mean)
     found = cell.spacing, cell.energy_density, *cell.elastic[0, :2], cell.elastic[-1, -1]
     assert found == pytest.approx(expected, rel=2e-4)
@@ -128,9 +131,10 @@ def test_coexisting_phases_share_a_tangent(model, lattice):
     assert found.spacing == pytest.approx(cell.spacing)
 
 
-def test_xpfcs_coexistence_is_near_that_of_a_few_modes():
+def test_xpfcs_coexistence_is_the_common_tangent():
     found = mpfc.initial.coexistence(xpfc("fcc", 0))
-    assert (found.liquid, found.solid) == pytest.approx((-0.1272, -0.0658), abs=0.025)  # pyPFC
+    expected = reference_cells.coexistence(xpfc("fcc", 0), "fcc", 1, guess=(-0.14, -0.08))
+    assert (found.liquid, found.solid) == pytest.approx(expected, rel=1e-3)
 
 
 def test_the_phase_diagram_has_the_known_coexistence():

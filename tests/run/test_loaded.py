@@ -39,6 +39,7 @@ def test_a_resumed_run_is_the_unbroken_one(case, settings, no_summary):
     assert_same_run(Path("whole"), Path("parts"))
 
 
+@pytest.mark.filterwarnings("ignore:the grips push")
 @pytest.mark.parametrize("load", [mpfc.Stretch("y", 1e-3, "free"), mpfc.Grips("x", 2, (0, 0.05))])
 def test_a_saved_or_pickled_solver_carries_on_under_the_same_load(case, load):
     solver = mpfc.load_case(case).solver

@@ -6,7 +6,7 @@ import pytest
 
 import mpfc
 
-pytestmark = [pytest.mark.usefixtures("no_summary"), pytest.mark.filterwarnings("error")]
+pytestmark = pytest.mark.usefixtures("no_summary")
 GRID = mpfc.initial.fitted_grid((3, 2), boundary=("periodic", "neumann"), laplacian="spectral")
 SOURCES = ["first", "first/fields.vtkhdf", "first/checkpoint.h5"]
 CASE = """

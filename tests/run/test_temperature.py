@@ -71,6 +71,7 @@ def test_a_script_resumes_with_its_source_function(case, array, no_summary):
         mpfc.Run("whole").model.source(0)
 
 
+@pytest.mark.filterwarnings("ignore:to fit the box")
 @pytest.mark.parametrize("setting", [RAMP, FRONT.replace("0.3", "0.25"), "model.epsilon=e.npy"])
 def test_the_initial_crystal_takes_the_largest_epsilon_at_first(case, setting):
     overrides = {"initial": {"kind": "crystal", "mean": 0.2}, "model.epsilon": 0.25}

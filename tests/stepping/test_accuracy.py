@@ -104,7 +104,7 @@ def test_no_scheme_leaves_two_modes_ringing(scheme):
     assert energies[1] == pytest.approx(energies[0], rel=0.01)
 
 
-def test_a_rough_start_is_damped():
+def test_a_rough_start_is_damped(monkeypatch):
     grid, model = mpfc.Grid((48, 48), 48), mpfc.Model(0.025, 0.9)
     phi = mpfc.initial.noise(grid, 0.07, 0.07)
     truth = mpfc.Solver(grid, model, phi, 0.2)
@@ -114,10 +114,15 @@ def test_a_rough_start_is_damped():
     assert not solver.step().damped
     truth.advance(350)
     solver.advance(350)
-    # An independent prototype has 0.023, and 0.33 without the damping.
     assert np.linalg.norm(solver.phi - truth.phi) < 0.05 * np.linalg.norm(truth.phi - 0.07)
 
+    monkeypatch.setattr("mpfc._stepping.roughness.is_rough", lambda *_: False)
+    ringing = mpfc.Solver(grid, model, phi, 10, scheme="midpoint")
+    ringing.advance(350)
+    assert np.linalg.norm(ringing.phi - truth.phi) > 0.2 * np.linalg.norm(truth.phi - 0.07)
 
+
+@pytest.mark.filterwarnings("ignore:with dt=.* the stabiliser")
 @pytest.mark.parametrize("dt", [1e-6, 1, 1e3, 1e6])
 @pytest.mark.parametrize("mean", [0, 0.25])
 @pytest.mark.parametrize("mobility", [1, np.where(X < 7, 1e-3, 1)], ids=["constant", "contrast"])
@@ -130,6 +135,7 @@ def test_midpoint_converges_at_every_step_size(dt, mean, mobility):
         assert np.abs(solver.phi - expected).max() < 1e-8
 
 
+@pytest.mark.filterwarnings("ignore:with dt=.* the stabiliser")
 @pytest.mark.parametrize("scheme", ["first-order", "second-order", "midpoint"])
 def test_without_inertia_the_energy_falls_under_a_mobility_function(scheme):
     model = mpfc.Model(0.3, inertia=0, mobility=lambda phi: 1e-3 + np.tanh(3 * phi) ** 2)
@@ -261,6 +267,7 @@ SHARP = {
 }  # fmt: skip
 
 
+@pytest.mark.filterwarnings("ignore:to fit the box")
 @pytest.mark.parametrize("start", SHARP)
 @pytest.mark.parametrize(
     ("inertia", "dt"), [(0, 1), (1, 1), (1, 4), (1, mpfc.Adaptive(1e-2)), (1, mpfc.Adaptive())]
@@ -322,6 +329,7 @@ ENERGIES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:with dt=.* the stabiliser")
 @pytest.mark.parametrize("energy", ENERGIES)
 @pytest.mark.parametrize("scheme", ["first-order", "second-order", "midpoint"])
 @pytest.mark.parametrize("dt", [1e-6, 1e-2, 1, 1e3, 1e6])

@@ -8,6 +8,7 @@ import pytest
 from cases import assert_same_run, invoke
 
 import mpfc
+from mpfc._stepping.trial import Trials
 
 GRID = mpfc.Grid((40, 32), (32, 26), ("periodic", "neumann"))
 MODEL = mpfc.Model(0.25, 0.9)
@@ -131,12 +132,24 @@ def test_loosely_solved_steps_cost_less_and_never_raise_the_energy(inertia, tol)
 
 
 def test_a_loose_step_that_raises_the_energy_is_solved_again(monkeypatch):
-    monkeypatch.setattr("mpfc._stepping.trial._SHARE", 1e9)
-    solver = make(mpfc.Adaptive(0.3, largest=1e4), replace(MODEL, inertia=0))
+    """Every loosely solved step is spoilt by a ripple that costs energy, but is within `tol`."""
+    ripple = 0.01 * (-1.0) ** np.indices(GRID.shape).sum(axis=0)
+    estimated, spoilt = Trials._estimated, []
+
+    def carelessly(self, drive, start, dt, allowed, tol):
+        state, record = estimated(self, drive, start, dt, allowed, tol)
+        if tol > self.stepper.tol:
+            spoilt.append(dt)
+            state = replace(state, phi=state.phi + ripple)
+        return state, record
+
+    monkeypatch.setattr(Trials, "_estimated", carelessly)
+    solver = make(mpfc.Adaptive(0.1, largest=1e4), replace(MODEL, inertia=0))
     energies = []
-    for _ in range(150):
+    for _ in range(60):
         solver.step()
         energies.append(solver.energies().pseudo)
+    assert len(spoilt) > 10
     assert np.diff(energies).max() < 1e-12
 
 

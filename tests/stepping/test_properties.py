@@ -11,6 +11,8 @@ from strategies import powers_of_ten, runs
 
 import mpfc
 
+# The laws must hold on tiny grids and with huge steps too, which are warned about.
+pytestmark = pytest.mark.filterwarnings("ignore::mpfc.AccuracyWarning")
 GUARDED = {"first-order": "pseudo", "second-order": "modified", "midpoint": "pseudo"}
 
 

@@ -73,6 +73,7 @@ def test_it_finds_the_stress_that_is_asked_for(stress):
             assert diagonal[axis] == pytest.approx(asked, abs=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:to fit the box")
 @pytest.mark.parametrize("start", ["stripes", "noise", "liquid"])
 def test_it_frees_soft_and_unformed_samples_of_stress(start):
     grid = mpfc.Grid((48, 48), 36)

@@ -157,6 +157,7 @@ def test_a_minimum_under_an_array_has_a_uniform_mu():
     assert np.ptp(mu(model, ARRAY, mpfc.relax(GRID, model, PHI).phi, FD)) < 1e-7
 
 
+@pytest.mark.filterwarnings("ignore:to fit the box")
 def test_crystals_are_made_for_the_largest_epsilon_at_first():
     expected = mpfc.initial.crystal(GRID, -0.2, model=mpfc.Model(0.25))
     for epsilon in (Ramp([0, 1], [0.25, 0.4]), Front(0, 0.25, 1, 1), np.minimum(ARRAY, 0.25)):

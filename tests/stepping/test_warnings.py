@@ -14,7 +14,6 @@ from mpfc._case.document import built_in
 
 GRID = mpfc.Grid((32, 32), 25)
 PHI = mpfc.initial.seeds(GRID, 0.285, 0.25, centres=[(12, 12)], radius=6)
-pytestmark = pytest.mark.filterwarnings("error::mpfc.AccuracyWarning")
 
 
 def only_warning(work):
