@@ -5,7 +5,7 @@ import math
 import reprlib
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -79,8 +79,11 @@ class Ramp:
     @cached_property
     def _later_peaks(self) -> list[float]:
         """For each point of a ramp of numbers, the value of the greatest size from there on."""
-        peaks = accumulate(reversed(self.values), lambda peak, value: max(value, peak, key=abs))
-        return list(peaks)[::-1]
+        peaks = list(self.values)
+        for point in reversed(range(len(peaks) - 1)):
+            if abs(peaks[point + 1]) > abs(peaks[point]):
+                peaks[point] = peaks[point + 1]
+        return peaks
 
 
 def _scalar(name: str, value: Any, **limits: float) -> float | Ramp:

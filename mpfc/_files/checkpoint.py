@@ -63,7 +63,7 @@ def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
     from mpfc._files import frames, hdf5, transaction  # loads h5py
 
     target, settings, state = _checks.path("path", path), checkpoint.settings, checkpoint.state
-    description = {
+    description: dict[str, Any] = {
         "grid": described_grid(settings.grid),
         "model": stored_model.described(settings.model),
         "dt": settings.dt,

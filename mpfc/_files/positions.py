@@ -150,11 +150,14 @@ def _positions_in(request: Request, found: table.Table) -> Field | None:
     if any(name.lower() in ("phi", "value", "density") or role(name) == "t" for name in names):
         return None
     positions = found.values[:, [columns[axis] for axis in "xyz" if axis in columns]]
-    # A table of x, y and a value, whatever that is called, has a row for every cell of a grid.
-    has_value = len(names) > 2 and np.ptp(np.delete(found.values, [columns["x"], columns["y"]], 1))
-    is_field = _fills_a_grid(positions[:, :2]) and _are_distinct(positions[:, :2]) and has_value
-    is_field = is_field or (len(names) > positions.shape[1] > 2 and _fills_a_grid(positions))
-    return None if is_field else positions
+    # A field has a row for every cell of a grid, and a further column, which may be called z.
+    plane = positions[:, :2]
+    others = np.delete(found.values, [columns["x"], columns["y"]], axis=1)
+    if others.size and np.ptp(others) and _fills_a_grid(plane) and _are_distinct(plane):
+        return None
+    if found.values.shape[1] > 3 and positions.shape[1] == 3 and _fills_a_grid(positions):
+        return None
+    return positions
 
 
 def _unnamed(request: Request, values: Field) -> Field | None:

@@ -18,7 +18,7 @@ from mpfc.grid import Grid
 from mpfc.model import Model
 
 # A reading is a weighted mean of the function's result and the mean of its absolute value. It is
-# None where the function fails, as one may outside the range that its run needs.
+# None where the function fails, as it may outside the range that its run needs.
 Reading = list[float] | None
 Probes = dict[str, list[Reading]]
 

@@ -112,7 +112,7 @@ def _check_box(
         strain = max(sides / size - 1, key=abs)
         _checks.warn(
             f"{request.path} holds a field in a box of size {_listed(size)}, so the grid's size "
-            f"{_listed(sides)} strains it by {100 * strain:.2g}%; to keep the file's box, {advice}"
+            f"{_listed(sides)} strains it by {100 * strain:.3g}%; to keep the file's box, {advice}"
         )
     elif earlier is not None and earlier.shape == grid.shape and earlier.boundary != grid.boundary:
         _checks.warn(

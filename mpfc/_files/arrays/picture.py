@@ -44,7 +44,7 @@ def _stored(request: Request, picture: Any) -> Stored:
         return Stored.of(_page(request, picture, 0))
     shape = _page(request, picture, 0).shape
 
-    def values(index: tuple[Any, ...]) -> Field:
+    def values(index: tuple[Any, ...]) -> Any:
         chosen = range(pages)[index[2]]
         if isinstance(chosen, int):
             return _page(request, picture, chosen)[index[:2]]
