@@ -25,7 +25,8 @@ def error_in_curvature(k: Field, values: Field) -> float:
     near = slice(max(least - _POINTS_NEARBY, 0), least + _POINTS_NEARBY + 1)
     if len(k[near]) < FEWEST_POINTS or not depth > 0:
         return 0.0
-    # Each window's divided difference is scaled so that it has the variance of the scatter itself.
+    # A divided difference gives point i the weight 1 / Π (k_i - k_j), over the other points j. The
+    # identity matrix stands in for j = i. With weights of norm 1, it has the scatter's variance.
     step = float(np.median(np.diff(k[near])))
     windows = sliding_window_view(k[near] / step, _ORDER + 1)
     weights = 1 / np.prod(windows[:, :, None] - windows[:, None, :] + np.eye(_ORDER + 1), axis=2)
@@ -34,7 +35,8 @@ def error_in_curvature(k: Field, values: Field) -> float:
     # Those of scatter alternate in sign. Those of a smooth curve with few points do not.
     if differences[1:] @ differences[:-1] >= -0.5 * differences @ differences:
         return 0.0
-    scatter = 1.48 * float(np.median(np.abs(differences)))  # a kink leaves the median as it is
+    # A standard deviation is 1.48 median absolute deviations, and a kink leaves the median alone.
+    scatter = 1.48 * float(np.median(np.abs(differences)))
     return _SPLINE_GAIN * scatter / step**2 / (depth / half_width**2)
 
 
@@ -66,11 +68,13 @@ def _fitted(k: Field, values: Field, least: int, spacing: float) -> tuple[Field,
 
     spacing = max(spacing, (k[-1] - k[0]) / len(k))
     steps = np.arange(-((k[least] - k[0]) // spacing), (k[-1] - k[least]) / spacing)
-    chosen = [1]  # with a point or more between any two, and more at the ends, the fit is unique
+    # The fit is unique if a point lies between any two knots, and three lie beyond the outer ones.
+    chosen: list[int] = []
     for index in np.searchsorted(k, k[least] + spacing * steps).tolist():
-        if chosen[-1] + 2 <= index < len(k) - 3:
+        earliest = chosen[-1] + 2 if chosen else 3
+        if earliest <= index < len(k) - 3:
             chosen.append(index)
-    knots = k[chosen[1:]]
+    knots = k[chosen]
     ends = np.ones(_DEGREE + 1)
     spline = make_lsq_spline(k, values, np.concatenate([k[0] * ends, knots, k[-1] * ends]), _DEGREE)
     return np.asarray(spline(k)), knots

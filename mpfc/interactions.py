@@ -179,16 +179,13 @@ class Tabulated:
                 return cls(
                     k, values if quantity == "K" else 1 - values, beyond=beyond, smooth=smooth
                 )
-            # The peak of S is the minimum of -S, which is what the smoothing follows.
             structure = _checks.field("values", values + 1 if quantity == "S-1" else values)
-            structure = -_smoothed(_rising(k), -structure, smooth)
-            if (wrong := np.flatnonzero(structure <= 0)).size:
-                raise ValueError(
-                    f"S must be positive, since K is 1/S, but it is {structure[wrong[0]]:.3g} at "
-                    f"k = {k[wrong[0]]:g}; if the table holds S - 1, give quantity='S-1', and "
-                    "otherwise mend or delete such rows"
-                )
-            return cls(k, 1 / structure, beyond=beyond, smooth=None if smooth is None else False)
+            return cls(
+                k,
+                _inverse_of_structure_factor(_rising(k), structure, smooth),
+                beyond=beyond,
+                smooth=None if smooth is None else False,  # any smoothing has been done
+            )
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
 
@@ -265,6 +262,26 @@ def _smoothed(k: tuple[float, ...], values: Field, smooth: bool | float | None) 
     if len(k) < _scatter.FEWEST_POINTS:
         raise ValueError(f"smooth needs {_scatter.FEWEST_POINTS} rows, but the table has {len(k)}")
     return _scatter.smoothed(np.array(k), values, spacing)
+
+
+def _inverse_of_structure_factor(
+    k: tuple[float, ...], measured: Field, smooth: bool | float | None
+) -> Field:
+    """Return K = 1/S, with S smoothed first if `smooth` asks for that."""
+    # The smoothing follows a minimum, and the peak of S is the minimum of -S.
+    structure = -_smoothed(k, -measured, smooth)
+    if structure.min() > 0:
+        return 1 / structure
+    row = int(np.argmax(structure <= 0))
+    if measured.min() > 0:
+        raise ValueError(
+            f"smooth={smooth} takes S below 0 at k = {k[row]:g}, though K is 1/S; give a smaller "
+            "distance between the knots"
+        )
+    raise ValueError(
+        f"S must be positive, since K is 1/S, but it is {structure[row]:.3g} at k = {k[row]:g}; "
+        "if the table holds S - 1, give quantity='S-1', and otherwise mend or delete such rows"
+    )
 
 
 def _warn_of_scatter(k: tuple[float, ...], values: tuple[float, ...]) -> None:

@@ -175,7 +175,8 @@ class Simulation:
         if self._end <= state.time + slack(self._end):
             return
         foresee = partial(self._solver._integrator.foresee, state, self._load)  # noqa: SLF001
-        # A callback may yet change the settings, and a steady state may come before the end.
+        # A failure that is certain is refused here. One that may not come gets a warning below: a
+        # callback may yet change the settings, and a steady state may come before the end.
         if not self._callbacks:
             foresee(self._end if self._steady is None else state.time)
         try:

@@ -9,6 +9,7 @@ from mpfc import _checks
 from mpfc._case import document, mechanics, models, schema
 from mpfc._case.document import Tables
 from mpfc._case.resolving import as_text, blaming, initial_keys, resolved
+from mpfc._files import earlier
 from mpfc._files import load as stored_load
 from mpfc._physics import lattices
 from mpfc._run import folder as run_folder
@@ -93,11 +94,11 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> tuple[Simu
         model = models.without_files(case["model"], interaction)
     own = {key: value for key, value in case["grid"].items() if value is not None}
     with blaming({"grid": own, "initial": start}):
-        grid = (
-            Grid(**{"laplacian": case["solver"]["laplacian"]} | own, comm=comm)
-            if "shape" in case["grid"]
-            else models.fitted(model, case, comm)
-        )
+        if "shape" in case["grid"]:
+            # The grid takes the solver's Laplacian, unless it names its own.
+            grid = Grid(**({"laplacian": case["solver"]["laplacian"]} | own), comm=comm)
+        else:
+            grid = models.fitted(model, case, comm)
         machine.check_fits(grid)
     with blaming({"output": case["output"]}):
         output = Output(
@@ -111,8 +112,8 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> tuple[Simu
         }
         arguments |= models.for_state(model, grid, case["model"], start)
         phi = schema.KINDS[start["kind"]](grid, **arguments)
-    if start.get("lattice"):
-        grid._note_lattice(lattices.canonical(start["lattice"]))  # noqa: SLF001
+    if lattice := _lattice_of(start):
+        grid._note_lattice(lattice)  # noqa: SLF001
     phi = replay.remember(mechanics.cut(grid, phi, start), replay.seed_of(phi))
     with blaming({"time": time, "solver": case["solver"], "model": case["model"]}):
         options = dict(case["solver"])
@@ -128,3 +129,10 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> tuple[Simu
         keys["the content of initial.path"] = identity.fingerprint(grid, solver.phi)
     simulation._origin = origin = Origin(as_text(case, output.folder), keys)  # noqa: SLF001
     return simulation, origin
+
+
+def _lattice_of(start: Tables) -> str | None:
+    """Return the lattice that the [initial] table names, or that the run it starts from named."""
+    if start["kind"] == "file" and (run := earlier.of(start["path"], start["frame"])):
+        return run.grid._lattice  # noqa: SLF001
+    return lattices.canonical(start["lattice"]) if start.get("lattice") else None

@@ -14,7 +14,8 @@ from mpfc import _checks, _text
 
 MOST_BYTES = 1_000_000
 Tables = dict[str, Any]
-_FILE_KEYS = ("path", "name", "pinning.weight", "pinning.target")  # their 08 is text, not 8
+# These keys name a file or an array, so a value such as 08 stays text.
+_FILE_KEYS = ("path", "name", "pinning.weight", "pinning.target")
 _ONE_FOR_EACH_AXIS = ("grid.shape", "grid.cells")
 # Quoted text, a comment, or a number as programs print it: 08, 1., .5, 1.e-4, 1D3, np.float64(2).
 _NUMBER_OR_TEXT = re.compile(

@@ -107,8 +107,9 @@ def _laplacian(grid: Tables, solver: Tables) -> str:
 def as_text(case: Tables, folder: Path) -> str:
     """The case as a file in `folder`, with paths from there, so that the two can move together."""
     tables = dict(case)
-    # A default is written only if typing it would mean the same. Any other energy scales the
-    # radius, and adaptive steps loosen only a tolerance that has not been named.
+    # A default is written only if typing it would mean the same. With an energy other than the
+    # default one, a seed's default radius is scaled to the wavelength. Adaptive steps loosen the
+    # tolerance only if it has not been typed.
     if models.is_default(case["model"]):
         tables["initial"] = _with_radius(case["initial"])
     if case["solver"]["tol"] is None and not isinstance(case["time"]["dt"], Adaptive):

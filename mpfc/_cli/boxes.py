@@ -23,9 +23,9 @@ def timed_atoms(
     if len(times) < len(frames) or any(first >= second for first, second in pairwise(times)):
         times = list(range(len(frames)))
     axes = len(request.size) if len(request.size) > 1 else _axes_of(frames)
-    chosen = range(len(frames))
+    chosen = list(range(len(frames)))
     if request.frame is not None:
-        chosen = chosen[checked_frame(request.path, request.frame, len(frames)) :][:1]
+        chosen = [checked_frame(request.path, request.frame, len(frames))]
     for number in chosen:
         try:
             grid, positions = _boxed(frames[number], axes, request.size, boundary)
@@ -76,5 +76,7 @@ def _boxed(
     ):
         spans = ",".join(f"{span:.4g}" for span in np.ptp(positions, axis=0))
         raise ValueError(f"the positions span {spans}, which is more than --size; check the units")
-    kinds = list(boundary) * (axes if len(boundary) == 1 else 1) or kinds
+    if boundary:
+        kinds = list(boundary) if len(boundary) > 1 else [boundary[0]] * axes
+    # Atoms need only a box, so it has one cell.
     return Grid([1] * axes, sides.tolist(), kinds), positions - corner

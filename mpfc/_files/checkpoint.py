@@ -59,6 +59,13 @@ def described_grid(grid: Grid) -> dict[str, Any]:
     return {"shape": grid.shape, "size": grid.size, "boundary": grid.boundary}
 
 
+def grid_in(description: dict[str, Any], comm: Any = None) -> Grid:
+    """Return the grid that a checkpoint's description gives."""
+    grid = Grid(**description["grid"], laplacian=description["options"]["laplacian"], comm=comm)
+    grid._note_lattice(description.get("lattice"))  # noqa: SLF001
+    return grid
+
+
 def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
     from mpfc._files import frames, hdf5, transaction  # loads h5py
 
@@ -70,6 +77,8 @@ def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
         "options": settings.options,
         "run": checkpoint.run,
     }
+    if lattice := settings.grid._lattice:  # noqa: SLF001
+        description["lattice"] = lattice
     readings = checkpoint.probes
     if readings is None:
         readings = probes.of(settings.grid, settings.model)
@@ -141,7 +150,7 @@ def load(path: str | os.PathLike[str], comm: Any, **functions: Any) -> Checkpoin
 
 def _parsed(file: Any, path: Path, comm: Any) -> Checkpoint:
     description = json.loads(file.attrs["description"])
-    grid = Grid(**description["grid"], laplacian=description["options"]["laplacian"], comm=comm)
+    grid = grid_in(description, comm)
     physics = description["model"]
 
     def array(name: str) -> _checks.Field:

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mpfc._files import checkpoint, frames, hdf5
 from mpfc._files import model as stored_model
@@ -28,16 +28,19 @@ def of(path: Path, frame: int | None) -> Earlier | None:
         return Earlier(grid, _seed(series.model(), series.series("time")[frame]))
     if kind == "checkpoint":
         description, time = checkpoint.read_description(path)
-        grid = Grid(**description["grid"], laplacian=description["options"]["laplacian"])
+        noise = description["model"].get("noise")
         # A callback may have ended the noise, and then only the run's start tells of it.
-        first = description["run"].get("model.noise", "none")
-        noise: Any = description["model"].get("noise") or (first != "none" and json.loads(first))
-        model = stored_model.built({"epsilon": 0, "noise": noise or None})
-        return Earlier(grid, _seed(model, time))
+        first_noise = description["run"].get("model.noise", "none")
+        if noise is None and first_noise != "none":
+            noise = json.loads(first_noise)
+        model = stored_model.built({"epsilon": 0, "noise": noise})
+        return Earlier(checkpoint.grid_in(description), _seed(model, time))
     return None
 
 
 def _seed(model: Model, time: float) -> int | None:
-    if model.noise and time > 0 and _Speed(model.noise.temperature).peak(0, time):
-        return model.noise.seed
-    return None
+    """Return the seed of the model's noise, if its temperature has been above 0 by this time."""
+    if model.noise is None or time <= 0:
+        return None
+    highest_temperature = _Speed(model.noise.temperature).peak(0, time)
+    return model.noise.seed if highest_temperature else None

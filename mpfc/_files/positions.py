@@ -15,7 +15,10 @@ from mpfc._text import table
 
 _MOST_BYTES = 2 * 10**9
 _WIDEST_LIST = 12  # columns
-_FULL_GRID = 0.6  # a crystal's sites fill at most half of the grid that their coordinates span
+# A field's cells fill the grid that their coordinates span, and so do the sites of a perfect square
+# lattice. Those of other lattices fill at most half of it.
+_FULL_GRID = 0.6
+_LEAST_SPAN = 0.25  # of the box; the values of a field with two columns would span far less
 # ASE's names for the formats that only a file's name tells.
 _BY_NAME = {
     ".cfg": "cfg",
@@ -70,11 +73,15 @@ def _through_ase(path: Path, form: str) -> list[Frame]:
     except ImportError:
         raise ValueError(f"{path} is a file of atoms; install mpfc with the extra 'ase'") from None
     source: Any = str(path)
+    is_scaled = False
     if form != "traj":
-        source = io.StringIO(_tidied(_text.read(path, _MOST_BYTES), form))
+        text = _tidied(_text.read(path, _MOST_BYTES), form)
+        source = io.StringIO(text)
+        columns = re.search(r"ITEM: ATOMS (.*)", text)
+        is_scaled = columns is not None and not {"x", "xu"} & set(columns[1].split())
     try:
         found = ase.io.iread(source, ":", form, parallel=False, do_not_split_by_at_sign=True)
-        frames = [_frame(path, atoms) for atoms in found]
+        frames = [_frame(path, atoms, is_scaled) for atoms in found]
     except _TiltedBoxError:
         raise
     except Exception as error:  # ASE's readers raise errors of every kind
@@ -99,7 +106,8 @@ class _TiltedBoxError(ValueError):
     pass
 
 
-def _frame(path: Path, atoms: Any) -> Frame:
+def _frame(path: Path, atoms: Any, is_scaled: bool) -> Frame:
+    """Return ASE's atoms, placed from the box's corner, as scaled coordinates already are."""
     cell = np.array(atoms.cell)
     sides = np.diag(cell)
     if np.abs(cell - np.diag(np.abs(sides))).max() > 1e-6 * np.abs(cell).max():
@@ -109,7 +117,7 @@ def _frame(path: Path, atoms: Any) -> Frame:
     time = next(
         (atoms.info[key] for key in ("Time", "time", "timestep") if key in atoms.info), None
     )
-    positions = atoms.positions - np.ravel(atoms.get_celldisp())
+    positions = atoms.positions if is_scaled else atoms.positions - np.ravel(atoms.get_celldisp())
     if not sides.any():
         return Frame(positions, time=time)
     return Frame(positions, tuple(sides.tolist()), tuple(atoms.pbc.tolist()), time)
@@ -124,7 +132,7 @@ def _listed(request: Request, start: bytes) -> Field | None:
         except (ValueError, EOFError):
             return None
         is_list = values.ndim == 2 and values.dtype.kind in "fiu" and values.shape[1] <= 3
-        return _unnamed(request, np.array(values, float)) if is_list else None
+        return _positions_without_heading(request, np.array(values, float)) if is_list else None
     lines = _text.decode(start).split("\n")
     if (
         "\0" in lines[0]
@@ -146,35 +154,44 @@ def _positions_in(request: Request, found: table.Table) -> Field | None:
     names = [re.sub(r"(?i)^pos(?:ition)?[._ ]?", "", name) for name in found.heading]
     columns = {role(name): n for n, name in enumerate(names) if name.lower()[:1] in "xyz"}
     if not columns.keys() >= {"x", "y"}:
-        return _unnamed(request, found.values)
+        return _positions_without_heading(request, found.values)
     if any(name.lower() in ("phi", "value", "density") or role(name) == "t" for name in names):
         return None
     positions = found.values[:, [columns[axis] for axis in "xyz" if axis in columns]]
-    # A field has a row for every cell of a grid, and a further column, which may be called z.
-    plane = positions[:, :2]
-    others = np.delete(found.values, [columns["x"], columns["y"]], axis=1)
-    if others.size and np.ptp(others) and _fills_a_grid(plane) and _are_distinct(plane):
-        return None
-    if found.values.shape[1] > 3 and positions.shape[1] == 3 and _fills_a_grid(positions):
-        return None
+    # A field has a row for every cell of a grid, and a column of values, which may be called z.
+    for axes in ("xy", "xyz")[: positions.shape[1] - 1]:
+        others = np.delete(found.values, [columns[axis] for axis in axes], axis=1)
+        if any(map(_may_be_values, others.T)) and _is_a_grid(positions[:, : len(axes)]):
+            return None
     return positions
 
 
-def _unnamed(request: Request, values: Field) -> Field | None:
-    """Return the first columns of a table without names, if they are scattered over the box."""
+def _positions_without_heading(request: Request, values: Field) -> Field | None:
+    """Return the first columns of a table as positions, or None if the table holds a field."""
     rows, width = values.shape
-    if width > 2 and np.array_equal(np.diff(values[:, 0]), np.ones(rows - 1)):
-        values = values[:, 1:]  # they number the rows
+    if width > 2 and _numbers_the_rows(values[:, 0]):
+        values = values[:, 1:]
     axes = len(request.size) if len(request.size) > 1 else min(values.shape[1], 3)
-    if not 2 <= axes <= values.shape[1] or rows <= 2 * width or not np.isfinite(values).all():
+    is_tall = rows > 2 * width  # a matrix of cells is not
+    if not (2 <= axes <= values.shape[1] and is_tall and np.isfinite(values).all()):
         return None
     positions = values[:, :axes]
-    is_listed_field = values.shape[1] > 2 and _fills_a_grid(values[:, :2])
-    if is_listed_field or table.is_even(np.sort(positions[:, 0])):
-        return None
-    # The values of a narrow field would not spread over the box as positions do.
-    spans = np.ptp(positions, axis=0)[:2] / np.resize(request.size or (np.nan,), 2)
-    return None if (spans < 0.25).any() else positions
+    if any(map(_may_be_values, values[:, 2:].T)) and _fills_a_grid(values[:, :2]):
+        return None  # it lists the cells of a plane or a block, each with its value
+    if table.is_even(np.sort(positions[:, 0])):
+        return None  # it lists the cells of a line
+    if request.size:
+        spans = np.ptp(positions[:, :2], axis=0) / np.resize(request.size, 2)
+        return None if spans.min() < _LEAST_SPAN else positions
+    return positions
+
+
+def _numbers_the_rows(column: Field) -> bool:
+    return bool((np.diff(column) == 1).all())
+
+
+def _may_be_values(column: Field) -> bool:
+    return bool(np.ptp(column)) and not _numbers_the_rows(column)
 
 
 def _fills_a_grid(points: Field) -> bool:
@@ -182,5 +199,6 @@ def _fills_a_grid(points: Field) -> bool:
     return len(np.unique(points, axis=0)) > _FULL_GRID * cells
 
 
-def _are_distinct(points: Field) -> bool:
-    return len(np.unique(points, axis=0)) > 0.9 * len(points)
+def _is_a_grid(points: Field) -> bool:
+    """Return whether the points fill a grid once, and not layer upon layer."""
+    return _fills_a_grid(points) and 2 * len(np.unique(points, axis=0)) > len(points)

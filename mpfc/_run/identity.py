@@ -50,7 +50,7 @@ def check(asked: dict[str, Any], saved: Checkpoint, folder: object, origin: Orig
 
 
 def only_adds_beyond(asked: str, had: str) -> bool:
-    """Return whether two descriptions are of one table, of which only the first goes on for ever.
+    """Return whether the `asked` table of K is the one that a run `had`, plus beyond="constant".
 
     The steps so far have not looked past the table's end, so they suit both.
     """

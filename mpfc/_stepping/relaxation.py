@@ -28,11 +28,12 @@ from mpfc.model import Model
 _MOST_ITERATIONS, _MOST_BOXES = 100_000, 200
 _MOST_MOVE, _MOST_STRAIN = 0.01, 0.25  # of a side: at a time, and in all
 _GAIN = 1e-10  # of one descent, after which it needs a fresh residual
-# A slide shows as a correction that grows by _REBOUND, while the residual is below _NEAR * tol.
+# `_Descent` explains how a crystal slides over the grid. That shows as a correction that grows by
+# the factor _REBOUND, while the residual is below _NEAR * tol.
 _REBOUND = 2
 _NEAR = 300
-_SHORT_DESCENT = 12  # iterations
-_LONG_DESCENT = 1000  # so many that a restart cannot be what holds a descent back
+_SHORT_DESCENT = 12  # iterations between restarts, at first
+_LONG_DESCENT = 1000  # iterations; if descents this long gain nothing, round-off is to blame
 _MOST_SETBACKS = 4  # descents in a row that gain under a tenth, before they are made longer
 _LOOSEST = 1e-6  # for μ before the sides first move, and for the stress at any `tol`
 _ROUND_OFF = 2.0**-50
@@ -152,8 +153,8 @@ class _Descent:
         space = system.space
         stiffest = abs(system.energy.operator(space.eigenvalue_range[1]))
         best = math.inf
-        failures = 0
-        setbacks = 0
+        failures = 0  # descents that round-off has kept from gaining
+        setbacks = 0  # descents in a row that have gained under a tenth
         length = _SHORT_DESCENT
         while True:
             with np.errstate(all="ignore"):

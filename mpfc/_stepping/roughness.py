@@ -50,6 +50,7 @@ def _share_seen(system: System) -> float:
     if space.kind == "spectral":
         return 1.0
     wavenumber = _SHARP_WAVENUMBER * system.energy.spectrum.wavenumber
+    # On very coarse cells, the cap keeps smooth starts from counting as rough.
     half_phase = min(wavenumber * min(space.grid.spacing) / 2, 1.2)
     return (math.sin(half_phase) / half_phase) ** 4
 

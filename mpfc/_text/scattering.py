@@ -145,9 +145,7 @@ def _told_quantity(path: Path, name: str, above: list[str], values: Field) -> st
     advice = f"give quantity as one of {list(QUANTITIES)}"
     if quantity := quantity_named(name):
         return quantity
-    # K is largest at one end of the table. The other quantities have a peak, where K is least.
-    height = values.max() - values[-1]
-    has_peak = values.argmin() < values.argmax() and height > 1e-3 * np.ptp(values)
+    has_peak = _has_peak(values)
     if has_peak and re.fullmatch(_RELATIVES, name):
         raise ValueError(
             f"{path} has a column headed {name!r}, which mpfc cannot turn into K for certain; "
@@ -165,3 +163,10 @@ def _told_quantity(path: Path, name: str, above: list[str], values: Field) -> st
             f"{path} is read as K, but it rises to a peak as a structure factor does; {advice}"
         )
     return "K"
+
+
+def _has_peak(values: Field) -> bool:
+    """Return whether the values have a main peak, as S and C₂ have where K has its minimum."""
+    height = (values.max() - max(values[0], values[-1])) / (np.ptp(values) or 1)
+    # A measured K may also rise a little before it falls to its minimum.
+    return bool(height > (1e-3 if values.argmin() < values.argmax() else 0.5))

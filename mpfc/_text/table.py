@@ -80,7 +80,9 @@ def refuse_spoilt_row(path: Path, found: Table) -> None:
     """Refuse a list whose first row has a bad first cell, and so was taken for a title."""
     if re.fullmatch(r"[^=]*\d[.,]\d+[,;\s]+-?\d[\d.,]*\s*", found.title[-200:]):
         raise ValueError(f"{path}: {found.title!r} may be a spoilt row; start a title with #")
-    if len(found.values) > 2 and (found.labels % 1).any():
+    # Numbers above the columns are a heading only if they count them, as 0, 1, 2 do.
+    has_fractions = (found.labels % 1).any()
+    if len(found.values) > 2 and has_fractions:
         raise ValueError(
             f"{path}, line {found.lines[0] - 1}: column 1 is empty or not a number: "
             f"{found.corner!r}"

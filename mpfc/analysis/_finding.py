@@ -83,9 +83,9 @@ def examined(
     image, floor = _filters.coarsened(scaled, height), max(0.25 * faintest, 4.5 * noise)
 
     # Order is judged by the sharper extrema. In a honeycomb those are the middles of the rings.
-    likely = model and lattices.favoured(Energy.of(unit_cell.bulk(model)))
-    expected = grid._lattice or (likely.name if likely else None)  # noqa: SLF001
-    sharper, wanted = _signs(image.values, peaks, model, lattice, expected)
+    favoured = model and lattices.favoured(Energy.of(unit_cell.bulk(model)))
+    made_for = grid._lattice or (favoured.name if favoured else None)  # noqa: SLF001
+    sharper, wanted = _signs(image.values, peaks, model, lattice, made_for)
     found = _peaks.of(scaled, sharper * height, floor).sharpest(threshold)
     solid = _solid.survey(image, max(0.2 * faintest, 3 * noise), found)
     sites = positions = found.chosen(solid.atoms).sharpest(threshold).positions
@@ -97,7 +97,7 @@ def examined(
     seen = None
     if values.ndim == 2:
         seen = _nets.chosen(
-            scaled, sites, likely.name if likely and likely.axes == 2 else "triangular"
+            scaled, sites, favoured.name if favoured and favoured.axes == 2 else "triangular"
         )
         seen = "honeycomb" if seen == "triangular" and wanted != sharper else seen
         seen = "stripes" if not len(sites) and solid.fraction > 0.02 else seen
@@ -111,11 +111,11 @@ def examined(
 
 
 def _signs(
-    values: Field, peaks: str, model: Model | None, lattice: str | None, expected: str | None
+    values: Field, peaks: str, model: Model | None, lattice: str | None, made_for: str | None
 ) -> tuple[int, int]:
     """Return the sign of the extrema that reach further from the mean, and that of the atoms.
 
-    `lattice` is the one that the user names. `expected` is the one that the grid or the model was
+    `lattice` is the one that the user names. `made_for` is the one that the grid or the model was
     made for. It matters only with a cubic term, when a pattern of sharp minima is both a triangular
     crystal and a honeycomb of maxima.
     """
@@ -128,7 +128,7 @@ def _signs(
     elif lattice and is_clear:
         wanted = -further if lattice == "honeycomb" else further
     elif model is not None and model.cubic:
-        may_be_honeycomb = values.ndim < 3 and expected in (None, "honeycomb")
+        may_be_honeycomb = values.ndim < 3 and made_for in (None, "honeycomb")
         wanted = further if is_clear and not may_be_honeycomb else 1
     elif abs(mean) > 1e-3 * np.ptp(values) and not (is_clear and model is None):
         wanted = -int(np.sign(mean))

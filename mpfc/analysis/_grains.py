@@ -147,7 +147,9 @@ def oriented_from_within(
     names, starts, owners, counts = np.unique(
         labels[atoms], return_index=True, return_inverse=True, return_counts=True
     )
-    is_inner = depths[atoms] >= depths[atoms[starts + 2 * counts // 3]][owners]
+    sorted_depths = depths[atoms]
+    least_inner_depths = sorted_depths[starts + 2 * counts // 3]
+    is_inner = sorted_depths >= least_inner_depths[owners]
 
     means = grains.orientations.copy()
     means[names] = averaged(owners[is_inner], orientations[atoms[is_inner]], turns)[0]

@@ -59,7 +59,7 @@ def file(
         values, size = arrays.read(request, grid.local_slice)
         run = earlier.of(request.path, request.frame)
     if slabs.is_root:
-        _check_box(request, grid, run.grid if run else None, size)
+        _check_box(request, grid, _as_read(request, run.grid) if run else None, size)
     return replay.remember(values.copy(), run.seed if run else None)
 
 
@@ -69,9 +69,17 @@ def grid_in(path: str | os.PathLike[str], **reading: Any) -> dict[str, Any]:
 
     request = _request(path, **reading, shape=None)
     if run := earlier.of(request.path, request.frame):
-        return {key: getattr(run.grid, key) for key in ("shape", "size", "boundary", "laplacian")}
+        grid = _as_read(request, run.grid)
+        return {key: getattr(grid, key) for key in ("shape", "size", "boundary", "laplacian")}
     values, size = arrays.read(request)
     return {"shape": values.shape, "size": size} if size else {"shape": values.shape}
+
+
+def _as_read(request: "Request", grid: Grid) -> Grid:
+    """Return an earlier run's grid, with its axes reversed if the request transposes its field."""
+    if not request.transpose:
+        return grid
+    return Grid(grid.shape[::-1], grid.size[::-1], grid.boundary[::-1], laplacian=grid.laplacian)
 
 
 def _request(

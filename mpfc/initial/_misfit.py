@@ -39,16 +39,16 @@ def _check(
     pattern: Pattern,
     turns: Sequence[Rotation],
     axes: Sequence[int],
-    strain_and_turn: Callable[[Pattern], tuple[float, float]],
+    strain_and_angle: Callable[[Pattern], tuple[float, float]],
 ) -> None:
-    if max(strain_and_turn(pattern)) <= _MOST_MISFIT or not Slabs.of(pattern.grid).is_root:
+    if max(strain_and_angle(pattern)) <= _MOST_MISFIT or not Slabs.of(pattern.grid).is_root:
         return
     # One mode misjudges the lattice constant, by up to 1%, so the relaxed cell has the last word.
     pattern = pattern.relaxed()
-    strain, turn = strain_and_turn(pattern)
-    if max(strain, turn) <= _MOST_MISFIT or pattern.native_cell(turns[0]):
+    strain, angle = strain_and_angle(pattern)
+    if max(strain, angle) <= _MOST_MISFIT or pattern.native_cell(turns[0]):
         return
-    turned = f" and turned by {math.degrees(turn):.1f} degrees" if turn > _MOST_MISFIT / 2 else ""
+    turned = f" and turned by {math.degrees(angle):.1f} degrees" if angle > _MOST_MISFIT / 2 else ""
     shape, size = _box_that_fits(pattern, turns, axes)
     sides = ", ".join(f"{side:.6g}" for side in size)
     _checks.warn(
@@ -94,6 +94,7 @@ def _angle_between(free: Field, fitted: Field) -> float:
     if len(free) == 1:  # stripes have no other wave to shear against
         cosine = free[0] @ fitted[0] / np.linalg.norm(free) / np.linalg.norm(fitted)
         return math.acos(min(cosine, 1))
+    # The antisymmetric part of a small rotation by θ has the norm √2 θ. This is twice that part.
     distortion = np.linalg.pinv(free) @ (fitted - free)
     return float(np.linalg.norm(distortion - distortion.T) / math.sqrt(8))
 
@@ -137,6 +138,8 @@ def _nearest_period(bases: list[Field], axis: int, length: float, wavenumber: fl
     count = _LONGEST_SIDE + math.ceil(length * fastest / (2 * np.pi))
     periods = np.rint(np.outer(np.arange(1, count), components / fastest))
     lengths = 2 * np.pi * np.square(periods).sum(axis=1) / (periods @ components)
+    # Joining up changes each wave's component along the axis. The inverse of a basis turns
+    # those changes into the displacement gradient along the axis, whose size is the misfit.
     changes = np.split(2 * np.pi * periods / lengths[:, None] - components, len(bases), axis=1)
     misfits = np.max(
         [

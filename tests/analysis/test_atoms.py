@@ -107,6 +107,9 @@ def test_a_crystal_with_a_cubic_term_is_found_as_it_was_built(cubic, mean, tmp_p
     }
     mpfc.load_case("grains", tmp_path, overrides=case, progress=False).run()
     assert mpfc.analysis.track(mpfc.Run(tmp_path)).grains["atoms"].tolist() == [48]
+    case["initial"] = {"kind": "file", "path": tmp_path / "checkpoint.h5"}
+    second = mpfc.load_case("grains", overrides=case).solver
+    assert len(find_atoms(second.grid, second.phi, model=model)) == 48
 
 
 def test_a_grain_ends_at_the_walls():

@@ -90,6 +90,21 @@ def test_every_frame_of_a_lammps_dump_is_analysed(encoding):
     assert invoke("analyze", "md.dump", "--frame", 0).stdout.startswith(PERFECT)
 
 
+def test_scaled_coordinates_start_from_the_corner_of_the_box():
+    lines = dump(0, SITES).replace("x y z", "xs ys zs").splitlines()[:9]
+    lines += [f"{n} 1 {x} {y} 0.5" for n, (x, y) in enumerate(SITES / GRID.size, 1)]
+    Path("md.dump").write_text("\n".join(lines))
+    assert PERFECT in invoke("analyze", "md.dump").stdout
+    np.testing.assert_allclose(ase.io.read("md-analysis/atoms.xyz").positions[:, :2], SITES, 1e-6)
+
+
+@pytest.mark.parametrize(("header", "columns"), [("id x y", [0, 1, 2]), ("", [1, 2, 3])])
+def test_a_perfect_square_lattice_is_not_taken_for_a_field(header, columns):
+    table = np.c_[np.arange(100), np.indices((10, 10)).reshape(2, -1).T + 0.5, np.zeros(100)]
+    np.savetxt("peaks.txt", table[:, columns], header=header)
+    assert "100 atoms, 1 grain" in invoke("analyze", "peaks.txt", "--size", "10,10").stdout
+
+
 def test_mpfc_reads_its_own_atoms_and_other_programs_files():
     mpfc.analysis.Atoms(GRID, SITES).save("own.xyz")
     assert PERFECT in invoke("analyze", "own.xyz").stdout

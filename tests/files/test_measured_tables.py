@@ -84,6 +84,7 @@ def test_arguments_choose_the_quantity_and_the_columns():
     [
         ((["Q S(Q)"], Q, S - 1), {}, "S must be positive.*quantity='S-1'"),
         ((["k c(k)"], Q, 1 - 1 / S), {}, "headed 'c'.*give quantity"),
+        ((["k c(k)"], Q, np.exp(-((Q - 2) ** 2))), {}, "headed 'c'"),
         ((["Q Q[S(Q)-1]"], Q, Q * (S - 1)), {}, "cannot turn into K"),
         ((["Q S_AA S_AB"], Q, S, S), {}, r"choose two, as in columns=\['Q', 'S_AA'\]"),
         (([], Q, S), {"columns": [0, 1]}, "has the columns 1 to 2"),

@@ -51,6 +51,12 @@ def test_a_case_takes_the_box_of_its_frame_and_records_it():
     assert grid.laplacian == "finite-difference"
 
 
+def test_a_transposed_field_takes_the_transposed_box():
+    first_stage()
+    grid = mpfc.load_case("second.toml", overrides={"initial.transpose": True}).solver.grid
+    assert grid == mpfc.Grid(GRID.shape[::-1], GRID.size[::-1], ("neumann", "periodic"))
+
+
 def test_another_programs_coordinates_give_the_box():
     with h5py.File("other.h5", "w") as file:
         file["phi"] = np.zeros((8, 6))

@@ -38,10 +38,10 @@ class Sweep:
             raise ValueError(f"--index must be from 0 to {len(self.members) - 1}, got {index}")
         self.chosen = self.members if index is None else [self.members[index]]
         self.table = Table(place.folder, self.members)
-        self._digests: dict[int, list[str]] = {}
+        self._digests: dict[int, inputs.Digests] = {}
         self._planned: dict[int, Planned] = {}
-        self._plan = inputs.digest(case.source, self._settings, self.members)
-        self._is_planned = False  # whether the folder has this very plan already
+        self._plan_digest = inputs.digest(case.source, self._settings, self.members)
+        self._folder_has_our_plan = False
         self._threads, self._room = 1, members.MOST
         self._told: set[str] = set()
         self._claims: dict[int, ExitStack] = {}
@@ -59,12 +59,14 @@ class Sweep:
                     "replace it (--overwrite) or choose another folder (--out)"
                 )
         # The tasks of a job array need not each check them all.
-        plan, planned = table.plan()
-        if plan == self._plan and planned and len(self.chosen) == 1:
+        plan_digest, planned = table.plan()
+        if plan_digest == self._plan_digest and planned and len(self.chosen) == 1:
             member = self.chosen[0]
             self._check(member)
-            self._is_planned = planned[member.number].digest == self._digests[member.number][0]
-            if self._is_planned:
+            self._folder_has_our_plan = (
+                planned[member.number].digest == self._digests[member.number].current
+            )
+            if self._folder_has_our_plan:
                 return
         for member in self.members:
             self._check(member)
@@ -73,14 +75,14 @@ class Sweep:
 
     def _check_folder_is_ours(self) -> None:
         folder = self._place.folder
-        if self.table.is_the_users():
+        if self.table.has_foreign_table():
             raise ValueError(
                 f"the sweep would replace {folder / NAME}, which mpfc did not write; "
                 "choose another folder (--out), or give --overwrite"
             )
-        for name in self.table.others():
+        if others := self.table.others():
             raise ValueError(
-                f"{folder} holds another sweep, with the member {name}; "
+                f"{folder} holds another sweep, with the member {others[0]}; "
                 "vary those values too, choose another folder (--out), or give --overwrite"
             )
 
@@ -89,17 +91,19 @@ class Sweep:
 
         It is left as it is if the folder holds anything that this sweep would replace.
         """
-        if self._is_planned:
+        if self._folder_has_our_plan:
             return True
         table = self.table
-        is_outdated = any(each.outdated for each in self._planned.values())
-        if is_outdated or table.others() or table.is_the_users():
+        is_outdated = any(each.outdated_digest for each in self._planned.values())
+        if is_outdated or table.others() or table.has_foreign_table():
             return False
         self._begin()
         return True
 
     def _begin(self) -> None:
-        self.table.begin(self._plan, [self._planned[member.number] for member in self.members])
+        self.table.begin(
+            self._plan_digest, [self._planned[member.number] for member in self.members]
+        )
 
     def _check(self, member: Member) -> None:
         with outcome.cautions() as cautions:
@@ -117,7 +121,9 @@ class Sweep:
             self._room = min(self._room, machine.room_for(simulation.solver.grid))
         before = self.table.records.of(member.folder)
         outdated = None if before.case in ("", *digests) else before.case
-        self._planned[member.number] = Planned(member.folder, member.values, digests[0], outdated)
+        self._planned[member.number] = Planned(
+            member.folder, member.values, digests.current, outdated
+        )
         if self._place.overwrite or before.case not in digests:
             inputs.check(simulation, origin, before.status == "finished")
 
@@ -131,7 +137,7 @@ class Sweep:
                 self.table.records.forget(name)
             for member in self.chosen:
                 self._clear(member)  # at once, so that a sweep that is stopped mixes no old runs in
-        if not self._is_planned:
+        if not self._folder_has_our_plan:
             self._begin()
         waiting = deque(member for member in self.chosen if not self._is_finished(member))
         shares = {member.number: 1.0 for member in self.chosen} | {m.number: 0 for m in waiting}
@@ -213,7 +219,7 @@ class Sweep:
                 self._counts["failed"] += 1
                 return False
             self._claims[member.number] = claim.pop_all()
-        digest = self._digests[member.number][0]
+        digest = self._digests[member.number].current
         self.table.record(member, Outcome("running", case=digest))
         pool.start(member.number, partial(outcome.of, self._builder(member), digest))
         return True
@@ -236,7 +242,7 @@ class Sweep:
             terminal.tell(f"mpfc: {member} failed: {result.error}")
         self._counts[result.status] += 1
         with self._claims.pop(member.number):
-            self.table.record(member, replace(result, case=self._digests[member.number][0]))
+            self.table.record(member, replace(result, case=self._digests[member.number].current))
 
     def _abandon(self) -> None:
         for number in list(self._claims):

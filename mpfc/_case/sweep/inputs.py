@@ -3,6 +3,7 @@
 import hashlib
 import json
 from pathlib import Path
+from typing import NamedTuple
 
 from mpfc._case import document
 from mpfc._files import checkpoint
@@ -21,17 +22,22 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()
 
 
-def digests(simulation: Simulation, origin: Origin) -> list[str]:
-    """Return the digests that a record of these inputs may have, with the one to write first.
+class Digests(NamedTuple):
+    """Two digests of a member's inputs, either of which its record may hold.
 
-    They cover the content of any input files. The second covers all of the case's text, and is what
-    the records of earlier releases hold.
+    Both cover the content of any input files.
     """
+
+    current: str  # leaves out the keys that change no result; new records get this one
+    whole_text: str  # covers every key; the records of earlier releases have this one
+
+
+def digests(simulation: Simulation, origin: Origin) -> Digests:
     model = identity.summary(simulation.solver.grid, simulation.solver.model)
     case = document.parse(origin.text)
     for table, key in _OF_THE_JOB:
         case[table].pop(key, None)
-    return [digest(case, origin.initial, model), digest(origin, model)]
+    return Digests(digest(case, origin.initial, model), digest(origin, model))
 
 
 def check(simulation: Simulation, origin: Origin, was_finished: bool) -> None:
@@ -46,10 +52,11 @@ def check(simulation: Simulation, origin: Origin, was_finished: bool) -> None:
         state = Recorder(simulation.solver, output, origin).resumable(simulation.end).state
         earlier = _earlier_case(output.folder)
         if earlier and (was_finished or state.time >= earlier["time"]["end"]):
-            for key in _changed_steps(earlier, origin):
+            keys = _changed_steps(earlier, origin)
+            if keys:
                 raise ValueError(
-                    f"it has finished with another {key}, which a sweep must not mix with this "
-                    "one; choose another folder (--out), or give --overwrite"
+                    f"it has finished with another {keys[0]}, which a sweep must not mix with "
+                    "this one; choose another folder (--out), or give --overwrite"
                 )
     simulation._check_start(state)  # noqa: SLF001
 

@@ -35,7 +35,7 @@ def of(
     with cautions() as given:
         try:
             simulation, origin = build()
-            if inputs.digests(simulation, origin)[0] != digest:
+            if inputs.digests(simulation, origin).current != digest:
                 raise ValueError(
                     "an input file has changed since the sweep was checked; put it back and give "
                     "--resume, or start again with --overwrite"

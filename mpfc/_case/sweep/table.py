@@ -31,7 +31,7 @@ class Planned(NamedTuple):
     folder: str
     values: dict[str, str]
     digest: str = ""  # of its inputs
-    outdated: str | None = None  # the digest of a record that is of other inputs
+    outdated_digest: str | None = None  # that of its record, if the record is of other inputs
 
 
 class Row(NamedTuple):
@@ -57,11 +57,11 @@ class Table:
         digest, _, listed = path.read_text(encoding="utf-8").partition("\n")
         return digest, [Planned(*entry) for entry in json.loads(listed or "[]")]
 
-    def begin(self, plan: str, planned: list[Planned] | None = None) -> None:
+    def begin(self, digest: str, planned: list[Planned] | None = None) -> None:
         """Make these members the plan, and write the table."""
         self.folder.mkdir(parents=True, exist_ok=True)
         planned = planned or [Planned(member.folder, member.values) for member in self._members]
-        write_shared(self.folder / _PLAN, f"{plan}\n{json.dumps(planned)}")
+        write_shared(self.folder / _PLAN, f"{digest}\n{json.dumps(planned)}")
         for name in {*self.records.names(), *self.records.latest()}:
             self.records.publish(name)  # a user may have deleted or copied a member's folder
         self.write()
@@ -92,7 +92,7 @@ class Table:
         ours = {member.folder for member in self._members}
         return [name for name in self.records.names() if name not in ours]
 
-    def is_the_users(self) -> bool:
+    def has_foreign_table(self) -> bool:
         """Return whether the folder has a file of the table's name that mpfc did not write."""
         return (self.folder / NAME).exists() and not (self.folder / _PLAN).exists()
 

@@ -88,12 +88,14 @@ def _lines_of(request: Request, places: Field) -> tuple[tuple[str, ...], dict[in
     axes = []
     lines = {}
     for axis, count in enumerate(places.shape[1:]):
-        steps = np.moveaxis(places, axis + 1, -1).reshape(3, -1, count).astype(float)
-        first = steps[:, 0].copy()
+        every_line = np.moveaxis(places, axis + 1, -1).reshape(3, -1, count).astype(float)
+        first = every_line[:, 0]
         direction = int(np.ptp(first, axis=1).argmax())
-        steps -= steps[..., :1]
-        steps[direction] -= first[direction] - first[direction, 0]
-        if np.abs(steps).max() > 0.01 * np.ptp(first[direction]) / max(count - 1, 1):
+        offsets = every_line - every_line[..., :1]
+        straight = np.zeros((3, 1, count))
+        straight[direction] = first[direction] - first[direction, 0]
+        step = np.ptp(first[direction]) / max(count - 1, 1)
+        if np.abs(offsets - straight).max() > 0.01 * step:
             raise ValueError(
                 f"{request.path} has a curved or turned grid; resample it along x, y and z first"
             )

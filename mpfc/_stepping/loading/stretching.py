@@ -6,8 +6,8 @@ A free side of length L obeys η d(ln L)/dt = -σ, where σ is the stress on it.
 
 where C is the side's modulus, C₀ is a twentieth of a crystal's, and τ is the time that a crystal
 needs to settle across one wavelength. So a solid has no viscosity and bears no stress at any time,
-while the sides of a sample that is mostly liquid creep. No side outruns the load by more than 0.5%
-in a time τ.
+while the sides of a sample that is mostly liquid creep. A side's strain rate is at most the load's
+plus 0.5%/τ.
 
 A solid's sides go through a step as they went through the last, and one Newton step then corrects
 them at the new φ. The work is ∫ V σ_aa d ln L_a, by the trapezoidal rule.
@@ -28,7 +28,7 @@ from mpfc._stepping.state import Loading, State
 from mpfc.loads import Stretch
 from mpfc.ramp import _Speed
 
-_MOST_RELIEF = 0.005  # the strain by which a free side may outrun the load, in the time τ
+_MOST_RELIEF = 0.005  # the strain that a free side may gain in the time τ, beyond the load's own
 _MOST_ELASTIC = 0.08  # a field that asks for more than this strain is noise, and its sides stay
 _SOFTEST = 0.05  # C₀, as a share of a crystal's modulus
 _SETTLES_ACROSS = 10  # wavelengths: the box carries a crystal along, so only nearby parts lag
@@ -143,10 +143,10 @@ class Stretching(Drive):
     def _moved(self, state: State, logs: Field, tension: Tension, dt: float) -> State:
         """By `logs`, where it has that `tension`, and on until any free sides are free."""
         if self._is_free:
-            relief, is_free = self._relief(state, logs, tension, dt)
+            relief, bear_no_stress = self._relief(state, logs, tension, dt)
             logs = logs + relief
             tension = tension.moved(relief)
-            if not is_free:
+            if not bear_no_stress:
                 dt = 0.0  # the next step must not go on as this one did
         volume = math.prod(_scaled(state.size, logs / 2))
         work = volume * float((tension.stress + state.so_far.stress) @ logs) / 2
@@ -166,9 +166,9 @@ class Stretching(Drive):
         so does the `dt` of 0 with which the sides are first let go.
         """
         sides = self._others
-        share = min(dt / self._settling_time(state, self._wavelength), 1) if dt else 1.0
+        dt_over_tau = min(dt / self._settling_time(state, self._wavelength), 1) if dt else 1.0
         if abs(tension.relief(sides, self._softest)).max() > _MOST_RELIEF:
-            self.cautions.note_unfreed_sides(share)
+            self.cautions.note_unfreed_sides(dt_over_tau)
         relief = np.zeros_like(logs)
         firmness = tension.stiffness.diagonal()[sides].max()
         if abs(tension.stress[sides]).max() >= _MOST_ELASTIC * firmness:
@@ -176,12 +176,12 @@ class Stretching(Drive):
 
         # Solve σ + C relief + (η/dt) (logs + relief) = 0 along each principal direction.
         moduli, directions = tension.principal(sides)
-        drag = np.maximum(self._softest - moduli, 0) / share
+        drag = np.maximum(self._softest - moduli, 0) / dt_over_tau  # η/dt
         forces = tension.stress[sides] @ directions + drag * (logs[sides] @ directions)
         relief[sides] = -directions @ (forces / (moduli + drag))
 
         moves = logs[sides] + relief[sides]
-        most = _MOST_RELIEF * share + abs(logs[self._axis])
+        most = _MOST_RELIEF * dt_over_tau + abs(logs[self._axis])
         if abs(moves).max() > most:
             relief[sides] = moves * most / abs(moves).max() - logs[sides]
             return relief, False
