@@ -223,6 +223,11 @@ class Solver:
                 "to it; to go on from other fields, make a new solver: "
                 "mpfc.Solver(solver.grid, solver.model, phi, solver.dt, psi=psi, ...)"
             )
+        if name in Model.__dataclass_fields__:
+            _checks.warn(
+                f"assigning solver.{name} does not change the physics; for that, use "
+                f"solver.model = dataclasses.replace(solver.model, {name}=...)"
+            )
         super().__setattr__(name, value)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -126,7 +126,12 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> tuple[Simu
         simulation = Simulation(solver, **stops, output=output, load=load, progress=progress)
     keys = initial_keys(start)
     if "path" in start:
-        keys["the content of initial.path"] = identity.fingerprint(grid, solver.phi)
+        keys[identity.FILE_CONTENT] = identity.fingerprint(grid, solver.phi)
+        if output.overwrite and run_folder.would_clear(output.folder, start["path"]):
+            _checks.warn(
+                f"initial.path is the very run that overwrite will replace, so the run in "
+                f"{output.folder} can never be resumed or repeated; choose another folder"
+            )
     simulation._origin = origin = Origin(as_text(case, output.folder), keys)  # noqa: SLF001
     return simulation, origin
 

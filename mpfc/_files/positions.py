@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpfc import _text
+from mpfc import _checks, _text
 from mpfc._checks import Field
 from mpfc._files.arrays.stored import Request, role
 from mpfc._text import table
@@ -96,10 +96,21 @@ def _tidied(source: str, form: str) -> str:
     source = source.replace("\xa0", " ").replace("\u2212", "-")
     if form in ("extxyz", "lammps-dump-text"):
         source = source.strip() + "\n"
+    if form == "lammps-dump-text":
+        source = re.sub(r"(?s)(ITEM: ATOMS [^\n]*)\n(.*?)(?=ITEM:|\Z)", _with_z, source)
     if form == "extxyz" and "Properties=" not in source:
         # ASE wants chemical elements, where programs write types such as 1 or A.
         source = re.sub(r"(?m)^[ \t]*\w+(?=(?:[ \t]+[-+.\d]\S*){3})", "X", source)
     return source
+
+
+def _with_z(block: re.Match[str]) -> str:
+    """Return the atoms of a LAMMPS dump with a column of z, which a 2D run may leave out."""
+    heading, rows = block.groups()
+    y_column = re.search(r" y(s?u?)\b", heading)
+    if y_column is None or re.search(r" zs?u?\b", heading):
+        return block[0]
+    return f"{heading} z{y_column[1]}\n" + rows.replace("\n", " 0\n")
 
 
 class _TiltedBoxError(ValueError):
@@ -151,13 +162,22 @@ def _listed(request: Request, start: bytes) -> Field | None:
 
 
 def _positions_in(request: Request, found: table.Table) -> Field | None:
-    names = [re.sub(r"(?i)^pos(?:ition)?[._ ]?", "", name) for name in found.heading]
+    # OVITO writes Position.X, and ImageJ calls a centre of mass XM.
+    names = [re.sub(r"(?i)^pos(?:ition)?[._ ]?|(?<=^[xyz])m$", "", name) for name in found.heading]
     columns = {role(name): n for n, name in enumerate(names) if name.lower()[:1] in "xyz"}
     if not columns.keys() >= {"x", "y"}:
-        return _positions_without_heading(request, found.values)
+        guessed = _positions_without_heading(request, found.values)
+        if guessed is not None and sum(map(bool, names)) > guessed.shape[1]:
+            _checks.warn(
+                f"{request.path} is read as a list of atoms, with their positions in its first "
+                f"columns; if they are in others of {names}, head those x and y"
+            )
+        return guessed
     if any(name.lower() in ("phi", "value", "density") or role(name) == "t" for name in names):
         return None
     positions = found.values[:, [columns[axis] for axis in "xyz" if axis in columns]]
+    if found.values.shape[1] == 2 and table.is_even(np.sort(positions[:, 0])):
+        return None  # it is a field of one axis, whose values are called y
     # A field has a row for every cell of a grid, and a column of values, which may be called z.
     for axes in ("xy", "xyz")[: positions.shape[1] - 1]:
         others = np.delete(found.values, [columns[axis] for axis in axes], axis=1)

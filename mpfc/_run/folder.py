@@ -31,6 +31,11 @@ def holds_own_case(folder: Path) -> bool:
         return file.readline().rstrip() != CASE_MARK.rstrip().encode()
 
 
+def would_clear(folder: Path, path: Path) -> bool:
+    """Return whether `path` is the run in this folder, or one of its files."""
+    return path.resolve() in {folder.resolve(), *((folder / name).resolve() for name in RESULTS)}
+
+
 def clear(folder: Path) -> None:
     for path in _run_files(folder):
         atomic.remove(path)

@@ -17,6 +17,7 @@ from mpfc._space.slabs import Slabs
 from mpfc.grid import Grid
 from mpfc.model import Model
 
+FILE_CONTENT = "the content of initial.path"
 _MEAN = "the mean of phi"
 _PROBES = "the values of the model's functions"
 
@@ -33,12 +34,22 @@ def describe(start: Checkpoint, output: Output, extra: dict[str, Any]) -> dict[s
 def check(asked: dict[str, Any], saved: Checkpoint, folder: object, origin: Origin) -> None:
     """Refuse a setting that the saved run had neither at its start nor at its last step."""
     latest = json.loads(json.dumps(_physics(saved)))
+    contents = {
+        settings[FILE_CONTENT] for settings in (asked, saved.run) if FILE_CONTENT in settings
+    }
+    if len(contents) > 1:
+        raise ValueError(
+            f"cannot resume the run in {folder}: {FILE_CONTENT} is not what that run started from; "
+            "if that is a run which has gone on since, set initial.frame to the frame that was used"
+        )
     for key, value in asked.items():
         had = [settings[key] for settings in (saved.run, latest) if key in settings]
         if key == _MEAN and abs(value - saved.state.mean) < 1e-3:
             continue  # a script may draw new noise each time that it starts
         if key == "grid.size" and len(value) == len(had[0]) and np.allclose(value, had[0], 1e-7, 0):
             continue  # a relaxed cell's last digits depend on the machine
+        if key == "initial.frame":
+            continue  # the frame's content has been compared above
         if key == "model.interaction" and any(only_adds_beyond(value, each) for each in had):
             continue
         if key not in ("time.dt", _PROBES) and had and value not in had:

@@ -106,8 +106,9 @@ def _likely_columns(path: Path, values: Field, names: list[str]) -> tuple[int, i
     if len(free) > 2 and set(np.diff(values[:, 0])) == {1} and values[0, 0] in (0, 1):
         free = free[1:]  # pandas and R number the rows
     rising = [column for column in free if (np.diff(values[:, column]) > 0).all()]
-    named = [column for column in rising if names[column].lower() in ("k", "q")]
-    first = named[0] if named and free[0] not in rising else free[0]
+    # A capital K is the wavenumber only if the first column cannot be.
+    spellings = ("k", "q", "Q") if free[0] in rising else ("k", "q", "Q", "K")
+    first = next((column for column in rising if names[column] in spellings), free[0])
     others = [column for column in free if column != first]
     known = [column for column in others if quantity_named(names[column])]
     if len(known) == 1:
@@ -158,7 +159,9 @@ def _told_quantity(path: Path, name: str, above: list[str], values: Field) -> st
         told.discard("S")  # as in "structure factor, S - 1"
     if has_peak and len(told) == 1:
         return str(told.pop())
-    if has_peak and values[0] - values.min() < 0.2 * np.ptp(values):
+    starts_low = values[0] - values.min() < 0.2 * np.ptp(values)
+    peak_dominates = values.max() - values[-1] > 0.3 * np.ptp(values)
+    if has_peak and (starts_low or peak_dominates):
         _checks.warn(
             f"{path} is read as K, but it rises to a peak as a structure factor does; {advice}"
         )

@@ -20,7 +20,11 @@ from mpfc.initial import _fitting
 from mpfc.initial._patterns import Pattern
 
 _MOST_MISFIT = 0.005  # a strain, or a turn in radians
-_GOOD_FIT = 0.0015  # the misfit along each side of the box that the warning suggests
+# The misfit along each side of the box that the warning suggests. The larger one is accepted if
+# the smaller would change the side by over a third.
+_GOOD_FIT = 0.0015
+_FAIR_FIT = 0.003
+_MOST_GROWTH = 100  # of the box's volume, beyond which the suggestion is of no use
 _LONGEST_SIDE = 1000  # in wavelengths; some side below this fits any crystal that well
 
 
@@ -51,10 +55,12 @@ def _check(
     turned = f" and turned by {math.degrees(angle):.1f} degrees" if angle > _MOST_MISFIT / 2 else ""
     shape, size = _box_that_fits(pattern, turns, axes)
     sides = ", ".join(f"{side:.6g}" for side in size)
+    advice = f"a box that fits has shape={list(shape)} and size=[{sides}]"
+    if math.prod(size) > _MOST_GROWTH * math.prod(pattern.grid.size):
+        advice = "no box near this one fits; fitted_grid makes one for orientation 0"
     _checks.warn(
         f"to fit the box, the crystal is strained by {strain:.1%}{turned}, which changes its "
-        f"energy and how it relaxes; with laplacian={pattern.laplacian!r}, a box that fits has "
-        f"shape={list(shape)} and size=[{sides}]"
+        f"energy and how it relaxes; with laplacian={pattern.laplacian!r}, {advice}"
     )
 
 
@@ -148,5 +154,9 @@ def _nearest_period(bases: list[Field], axis: int, length: float, wavenumber: fl
         ],
         axis=0,
     )
-    good = lengths[misfits <= max(_GOOD_FIT, misfits.min())]
-    return float(good[np.argmin(np.abs(good - length))])
+    for allowed in (_GOOD_FIT, _FAIR_FIT):
+        fitting = lengths[misfits <= max(allowed, misfits.min())]
+        nearest = float(fitting[np.argmin(np.abs(fitting - length))])
+        if abs(nearest - length) < length / 3:
+            break
+    return nearest

@@ -90,6 +90,18 @@ def test_every_frame_of_a_lammps_dump_is_analysed(encoding):
     assert invoke("analyze", "md.dump", "--frame", 0).stdout.startswith(PERFECT)
 
 
+def test_a_2d_dump_needs_no_z():
+    flat = dump(0, SITES).replace("x y z", "x y").replace(" 0\n", "\n")
+    Path("md.dump").write_text(flat + flat)
+    assert PERFECT in invoke("analyze", "md.dump").stdout
+
+
+def test_a_profile_headed_x_and_y_is_a_field():
+    x = np.arange(256) * np.pi / 4
+    np.savetxt("profile.txt", np.c_[x, 0.3 * np.cos(x)], header="x y")
+    assert "32 atoms; 100% solid" in invoke("analyze", "profile.txt").stdout
+
+
 def test_scaled_coordinates_start_from_the_corner_of_the_box():
     lines = dump(0, SITES).replace("x y z", "xs ys zs").splitlines()[:9]
     lines += [f"{n} 1 {x} {y} 0.5" for n, (x, y) in enumerate(SITES / GRID.size, 1)]
@@ -136,6 +148,9 @@ TABLE = pd.DataFrame(SITES, columns=["x", "y"])
         lambda file: np.savetxt(file, np.c_[SITES, np.zeros(80)], header="x y z"),
         lambda file: np.save(file, SITES),
         lambda file: TABLE.to_csv(file, sep=";", decimal=","),
+        lambda file: TABLE.assign(Area=7)[["Area", "x", "y"]].to_csv(
+            file, header=["Area", "XM", "YM"]
+        ),
         lambda file: TABLE[["y", "x"]].assign(note="checked").to_csv(file, index=False),
         lambda file: TABLE.assign(area=np.arange(80) % 7)[["area", "y", "x"]].to_csv(file),
     ],

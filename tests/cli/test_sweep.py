@@ -224,6 +224,14 @@ def test_a_check_refuses_a_member_that_would_fail_at_its_first_step(case):
     assert (result.exit_code, "adaptive with noise" in result.stderr) == (2, True)
 
 
+def test_overwriting_never_clears_the_run_that_the_members_start_from(case, no_summary):
+    run(case, OUT / "model.beta=1", "model.beta=1")
+    start = f"initial={{kind='file',path='{OUT}/model.beta=1'}}"
+    result = invoke("sweep", case, "--vary", "model.beta=2,1", "--set", start, "--overwrite")
+    assert (result.exit_code, "--overwrite would clear" in result.stderr) == (2, True)
+    assert mpfc.Run(OUT / "model.beta=1").times[-1] == 10
+
+
 def test_a_sweep_stored_by_a_release_is_carried_on(case):
     shutil.copytree(Path(__file__).parents[1] / "stored/sweep-1", "runs")
     Path("runs/sweep").rename(OUT)

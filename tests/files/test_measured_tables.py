@@ -72,6 +72,7 @@ def test_errors_remarks_and_a_closing_mark_are_passed_over(separator):
 
 
 def test_arguments_choose_the_quantity_and_the_columns():
+    assert_is_the_liquid(read(["2theta Q S(Q)"], 7 * Q, Q, S))
     assert_is_the_liquid(read(["Q S(Q)"], Q, S - 1, quantity="S(Q) - 1"))
     assert_is_the_liquid(read(["k c(k)"], Q, 1 - 1 / S, quantity="c2"))
     for columns in ([2, 4], ("q", "S_AB")):
@@ -100,6 +101,8 @@ def test_a_doubtful_table_is_refused(arguments, options, message):
 def test_a_bare_structure_factor_and_missing_rows_are_warned_about():
     with pytest.warns(mpfc.AccuracyWarning, match="read as K, but it rises to a peak"):
         read([], Q, S + 0.004 * np.exp(-((Q / 0.2) ** 2)))
+    with pytest.warns(mpfc.AccuracyWarning, match="read as K"):
+        read([], Q, np.where(Q < 0.3, 0, S - 1))
     with pytest.warns(mpfc.AccuracyWarning, match="count 500, but has only 400 rows"):
         read(["500"], Q, 1 / S)
 

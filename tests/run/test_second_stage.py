@@ -51,6 +51,21 @@ def test_a_case_takes_the_box_of_its_frame_and_records_it():
     assert grid.laplacian == "finite-difference"
 
 
+def test_a_second_stage_is_resumed_after_the_first_has_gone_on():
+    def second(**overrides):
+        mpfc.load_case("second.toml", "second", overrides=overrides, resume=True).run()
+
+    first = first_stage()
+    second()
+    mpfc.Simulation(first, 30, output=mpfc.Output("first", resume=True), progress=False).run()
+    with pytest.raises(ValueError, match=r"gone on since, set initial\.frame"):
+        second(**{"time.end": 2})
+    second(**{"time.end": 2, "initial.frame": 2})
+    assert mpfc.Run("second").times[-1] == 2
+    with pytest.warns(mpfc.AccuracyWarning, match="the very run that overwrite will replace"):
+        mpfc.load_case("second.toml", "first", overwrite=True)
+
+
 def test_a_transposed_field_takes_the_transposed_box():
     first_stage()
     grid = mpfc.load_case("second.toml", overrides={"initial.transpose": True}).solver.grid

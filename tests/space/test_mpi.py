@@ -214,3 +214,17 @@ def test_the_librarys_version_is_plain_text(monkeypatch):
     fake = types.SimpleNamespace(Get_library_version=lambda: "Open MPI v4.1.4,  May 2022\0")
     monkeypatch.setitem(sys.modules, "mpi4py", types.SimpleNamespace(rc=fake, MPI=fake))
     assert _ranks.library() == "Open MPI v4.1.4, May 2022, by mpi4py"
+
+
+def test_a_function_is_recognised_on_another_number_of_ranks(case):
+    script = """
+import mpfc
+from mpi4py import MPI
+grid = mpfc.Grid((12, 8), 6, comm=MPI.COMM_WORLD)
+model = mpfc.Model(0.25, mobility=lambda phi: 2 + phi)
+mpfc.Solver(grid, model, mpfc.initial.noise(grid, 0.2, 0.1), 1).save("saved.h5")
+"""
+    subprocess.run([MPIEXEC, "-n", "2", sys.executable, "-c", script], check=True, timeout=120)
+    mpfc.Solver.load("saved.h5", mobility=lambda phi: 2 + phi)
+    with pytest.warns(mpfc.AccuracyWarning, match="gives other values"):
+        mpfc.Solver.load("saved.h5", mobility=lambda phi: 2 - phi)

@@ -149,3 +149,9 @@ def test_a_ramp_or_front_with_its_own_call_is_not_ignored_in_silence():
     for epsilon in (Steep([0, 1], [0.1, 0.3]), Bent(0.1, 0.3, 5, 1)):
         with pytest.warns(mpfc.AccuracyWarning, match="epsilon is a .* with its own __call__"):
             mpfc.Model(epsilon)
+
+
+def test_assigning_a_parameter_to_the_solver_is_not_ignored_in_silence():
+    solver = mpfc.Solver(mpfc.Grid(8, 6), mpfc.Model(0.25), np.zeros(8), 1)
+    with pytest.warns(mpfc.AccuracyWarning, match=r"replace\(solver.model, epsilon="):
+        solver.epsilon = 0.3

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from mpfc._case import Case, document
@@ -119,6 +120,8 @@ class Sweep:
             threads = document.parse(origin.text)["solver"].get("threads", 1)
             self._threads = max(self._threads, threads)
             self._room = min(self._room, machine.room_for(simulation.solver.grid))
+        if self._place.overwrite and (source := inputs.initial_file(simulation, origin)):
+            self._check_source_stays(source)
         before = self.table.records.of(member.folder)
         outdated = None if before.case in ("", *digests) else before.case
         self._planned[member.number] = Planned(
@@ -126,6 +129,15 @@ class Sweep:
         )
         if self._place.overwrite or before.case not in digests:
             inputs.check(simulation, origin, before.status == "finished")
+
+    def _check_source_stays(self, source: Path) -> None:
+        """Refuse a member that starts from a run which overwriting the sweep would clear."""
+        names = {member.folder for member in self.members} & {source.name, source.parent.name}
+        if any(run_folder.would_clear(self._place.folder / name, source) for name in names):
+            raise ValueError(
+                f"it starts from {source}, which --overwrite would clear; choose another folder "
+                "(--out)"
+            )
 
     def run(self, jobs: int | None, progress: bool) -> Counter[str]:
         """Run the chosen members that are not finished, and count them all by their status.

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,6 +60,15 @@ def check(simulation: Simulation, origin: Origin, was_finished: bool) -> None:
                     "this one; choose another folder (--out), or give --overwrite"
                 )
     simulation._check_start(state)  # noqa: SLF001
+
+
+def initial_file(simulation: Simulation, origin: Origin) -> Path | None:
+    """Return the file or the run that a member starts from, if any."""
+    assert simulation.output is not None
+    path = document.parse(origin.text)["initial"].get("path")
+    return (
+        None if path is None else Path(os.path.normpath(simulation.output.folder.resolve() / path))
+    )
 
 
 def remarks_on_steps(simulation: Simulation, origin: Origin) -> list[str]:
