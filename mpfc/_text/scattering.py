@@ -23,7 +23,7 @@ QUANTITIES = {
     "C2": r"[Cc]_?2(?:_?[QqKk])?|(?i:rho_?0?|ρ_?0?|n_?0?)\*?[Cc]_?2?",
 }
 # These are near relations, which would be misread as any of the above.
-_RELATIVES = r"[CcFfHhIi]|[Gg]|(?i:intensity|counts)|Q\*S-1"
+_RELATIVES = r"[cFfGgHhIi]|(?i:intensity|counts)|Q\*S-1"
 _ERRORS = r"(?i)(?:d|delta|u|s|e)_?[skc]\w*|.*(?:err|sig|std|unc|σ|Δ|±).*|sd|d?[ey]"
 
 
@@ -147,6 +147,8 @@ def _told_quantity(path: Path, name: str, above: list[str], values: Field) -> st
     if quantity := quantity_named(name):
         return quantity
     has_peak = _has_peak(values)
+    if has_peak and name == "C":  # as a capital, it includes the density
+        return "C2"
     if has_peak and re.fullmatch(_RELATIVES, name):
         raise ValueError(
             f"{path} has a column headed {name!r}, which mpfc cannot turn into K for certain; "

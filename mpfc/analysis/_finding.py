@@ -13,8 +13,8 @@ from mpfc.grid import Grid
 from mpfc.model import Model
 
 _THRESHOLD = 0.35
-# The greatest mean density of a crystal: of the default energy, and of any model.
-_DENSEST_USUAL = 0.7
+# The greatest mean density of a crystal: at the usual undercoolings, and in any model.
+_DENSEST_USUAL = 0.45
 _DENSEST = 10.0
 
 

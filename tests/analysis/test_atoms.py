@@ -84,7 +84,7 @@ def test_faint_ripples_about_a_mean_of_zero_are_liquid():
     assert (len(find_atoms(grid, phi)), mpfc.analysis.solid_fraction(grid, phi)) == (0, 0)
 
 
-@pytest.mark.parametrize(("level", "contrast"), [(2000, 200), (3e4, 50), (1, 0.05), (-500, 10)])
+@pytest.mark.parametrize(("level", "contrast"), [(2000, 200), (3e4, 50), (0.5, 0.05), (-500, 10)])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_constant_background_hides_no_atoms(level, contrast, sign):
     grid = box(5, 3)

@@ -193,6 +193,14 @@ def test_no_sweep_loses_a_row_that_another_has_finished(case):
     assert {row["model.beta"]: row["status"] for row in rows()} == dict.fromkeys("123", "finished")
 
 
+def test_a_member_that_a_task_finishes_during_the_sweep_is_not_run_again(case, monkeypatch):
+    sweep, task = checked(case, "1,2"), checked(case, "1,2", index=1)
+    end = sweep._end
+    monkeypatch.setattr(sweep, "_end", lambda *news: (end(*news), task.run(1, progress=False)))
+    assert sweep.run(1, progress=False) == {"finished": 2}
+    assert statuses() == ["finished"] * 2
+
+
 def test_writing_a_row_reads_no_other_members_record(case, monkeypatch):
     found, read = members.of([f"model.beta={MANY}"], []), []
     table, other = Table(OUT, found), Table(OUT, found)

@@ -44,6 +44,7 @@ def assert_is_the_liquid(table):
         (["# Q S(Q)-1"], S - 1),
         (["# Structure factor", "# Q [1/nm]  S(Q) − 1"], S - 1),
         (["k C2(k)"], 1 - 1 / S),
+        (["k C(k)"], 1 - 1 / S),
         (["k  C₂"], 1 - 1 / S),
         (["k rho*c(k)"], 1 - 1 / S),
         (["k 1/S(k)"], 1 / S),
