@@ -37,6 +37,7 @@ def report(part):
     # The searches for the longest step that is accurate enough pass through some that are not.
     warnings.filterwarnings("ignore", "with dt=.* the stabiliser")
     warnings.filterwarnings("ignore", "fitted_grid sized")  # py-pde shares ComFiT's box
+    warnings.filterwarnings("ignore", "to fit the box")  # boxes are sized for Frank's count alone
     return import_module(part).report()
 
 
