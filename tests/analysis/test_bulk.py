@@ -142,7 +142,7 @@ mpfc._cli.main(["analyze", "field.npy", "--size", str(grid.size[0])])
 
 
 @pytest.mark.parametrize("given", [{}, {"QT_QPA_PLATFORM": "xcb"}])
-def test_ovito_leaves_the_environment_as_it_was(given):
+def test_ovito_leaves_the_environment_as_it_was(given, tmp_path):
     script = """
 import os, subprocess, sys, mpfc
 def environment():  # as Python sees it, and as compiled code and other programs do
@@ -154,5 +154,6 @@ before = environment()
 print(len(atoms.grains()), len(atoms.dislocations()), environment() == before)
 """
     plain = {name: value for name, value in os.environ.items() if not name.startswith("QT_")}
-    said = subprocess.check_output([sys.executable, "-c", script], env=plain | given, text=True)
+    command = [sys.executable, "-c", script]
+    said = subprocess.check_output(command, cwd=tmp_path, env=plain | given, text=True)
     assert said.split() == ["1", "0", "True"]
