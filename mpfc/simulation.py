@@ -175,10 +175,13 @@ class Simulation:
         if self._end <= state.time + slack(self._end):
             return
         foresee = partial(self._solver._integrator.foresee, state, self._load)  # noqa: SLF001
-        # A failure that is certain is refused here. One that may not come gets a warning below: a
-        # callback may yet change the settings, and a steady state may come before the end.
+        if not self._callbacks and self._steady is None:
+            foresee(self._end)
+            return
         if not self._callbacks:
-            foresee(self._end if self._steady is None else state.time)
+            foresee(state.time)  # the first step is taken, however soon the run is steady
+        # A later failure is not certain, so it gets only a warning: a callback may yet change the
+        # settings, and a steady state may come before the end.
         try:
             foresee(self._end)
         except ValueError as error:

@@ -2,12 +2,11 @@
 
 import json
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mpfc._files import checkpoint, frames, hdf5
-from mpfc._files import model as stored_model
+from mpfc._files.values import with_ramps
 from mpfc.grid import Grid
-from mpfc.model import Model
 from mpfc.ramp import _Speed
 
 
@@ -24,23 +23,28 @@ def of(path: Path, frame: int | None) -> Earlier | None:
     if kind == "fields":
         series = frames.Frames(path)
         frame = -1 if frame is None else frame
-        grid = series.grid(frame)
-        return Earlier(grid, _seed(series.model(), series.series("time")[frame]))
+        return Earlier(series.grid(frame), seed_of_frame(series, frame))
     if kind == "checkpoint":
         description, time = checkpoint.read_description(path)
-        noise = description["model"].get("noise")
         # A callback may have ended the noise, and then only the run's start tells of it.
-        first_noise = description["run"].get("model.noise", "none")
-        if noise is None and first_noise != "none":
-            noise = json.loads(first_noise)
-        model = stored_model.built({"epsilon": 0, "noise": noise})
-        return Earlier(checkpoint.grid_in(description), _seed(model, time))
+        first_noise = _noise_table(description["run"].get("model.noise", "none"))
+        noise = description["model"].get("noise") or first_noise
+        return Earlier(checkpoint.grid_in(description), _seed(noise, time) if noise else None)
     return None
 
 
-def _seed(model: Model, time: float) -> int | None:
-    """Return the seed of the model's noise, if its temperature has been above 0 by this time."""
-    if model.noise is None or time <= 0:
-        return None
-    highest_temperature = _Speed(model.noise.temperature).peak(0, time)
-    return model.noise.seed if highest_temperature else None
+def seed_of_frame(series: frames.Frames, frame: int) -> int | None:
+    """Return the seed of the noise that a frame has felt, if it has felt any."""
+    noise = _noise_table(series.parameters().get("noise", "none"))
+    return _seed(noise, series.series("time")[frame]) if noise else None
+
+
+def _noise_table(text: str) -> dict[str, Any] | None:
+    """Return the arguments of a `Noise`, from the text in which a run describes it."""
+    return None if text == "none" else dict(json.loads(text))
+
+
+def _seed(noise: dict[str, Any], time: float) -> int | None:
+    """Return the seed of the noise, if its temperature has been above 0 by this time."""
+    highest_temperature = _Speed(with_ramps(noise["temperature"])).peak(0, time)
+    return int(noise["seed"]) if time > 0 and highest_temperature else None

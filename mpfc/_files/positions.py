@@ -144,12 +144,11 @@ def _listed(request: Request, start: bytes) -> Field | None:
             return None
         is_list = values.ndim == 2 and values.dtype.kind in "fiu" and values.shape[1] <= 3
         return _positions_without_heading(request, np.array(values, float)) if is_list else None
-    lines = _text.decode(start).split("\n")
-    if (
-        "\0" in lines[0]
-        or len(re.findall(r"[\d.eE+-]+", lines[len(lines) // 2])) > 2 * _WIDEST_LIST
-    ):
-        return None
+    text = _text.decode(start)
+    lines = text.split("\n")
+    columns = len(re.findall(r"[\d.eE+-]+", lines[len(lines) // 2]))
+    if "\0" in text or columns > 2 * _WIDEST_LIST:
+        return None  # it is a binary file or a matrix, and need not be read whole to see that
     try:
         source = _text.read(path, _MOST_BYTES)
         found = table.parse_list(path, source)

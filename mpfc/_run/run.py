@@ -82,8 +82,7 @@ class Run:
         field = self._frames.read(name, _checks.integer("frame", frame, at_least=-(2**63)))
         if self._frames.grid() != self._grid:
             raise ValueError(f"{self._folder} holds another run now; make a new Run to read it")
-        run = earlier.of(self._frames.path, frame)
-        return replay.remember(field, run.seed if run else None)
+        return replay.remember(field, earlier.seed_of_frame(self._frames, frame))
 
     def plot(self, *, movie: bool = True) -> list[Path]:
         """Write ``field.png``, ``energies.png`` and ``movie.gif`` to the folder, and list them.
