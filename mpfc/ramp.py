@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from mpfc import _checks
 
 _MOST_POINTS = 10**5
-_FEW_POINTS = 16  # so many are walked one by one; more are looked up in a table
+_FEW_POINTS = 16  # an integral over more points than this is looked up in a table
 
 
 @dataclass(frozen=True, init=False)

@@ -17,7 +17,7 @@ from mpfc._run.schedule import Every
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
 from mpfc._stepping.settings import DEFAULT_TOL, default_laplacian
-from mpfc.initial._file import grid_in
+from mpfc.initial._file import grid_arguments
 from mpfc.initial._seeds import DEFAULT_RADIUS
 
 _ORDER = ["grid", "model", "initial", "load", "time", "solver", "output"]
@@ -85,7 +85,7 @@ def _with_box_of_file(tables: Tables, base: Path) -> Any:
     start = schema.checked("initial", start, schema.initial_table(start)[1])
     reading = {key: start[key] for key in ("name", "frame", "transpose", "dtype")}
     with blaming({"initial": start}):
-        told = grid_in(base / _checks.path("path", start["path"]), **reading)
+        told = grid_arguments(base / _checks.path("path", start["path"]), **reading)
     if isinstance(tables.get("solver"), dict) and "laplacian" in tables["solver"]:
         told.pop("laplacian", None)
     return dict(plain(told) | grid)

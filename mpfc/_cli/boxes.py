@@ -44,6 +44,7 @@ def _axes_of(frames: list[Frame]) -> int:
 
 
 def _spacing(positions: Field) -> float:
+    """Return the typical distance to the nearest atom, for positions that have no box yet."""
     if len(positions) < 2:
         return 1.0
     return float(np.median(KDTree(positions).query(positions, [2])[0]))
@@ -68,12 +69,8 @@ def _boxed(
         corner[axis] = along.min() - margin
         sides[axis] = np.ptp(along) + 2 * margin
         kinds[axis] = "neumann"
-    if (
-        not frame.size
-        and size
-        and len(positions)
-        and (np.ptp(positions, axis=0) > 1.1 * sides).any()
-    ):
+    has_only_given_size = bool(size) and not frame.size
+    if has_only_given_size and len(positions) and (np.ptp(positions, axis=0) > 1.1 * sides).any():
         spans = ",".join(f"{span:.4g}" for span in np.ptp(positions, axis=0))
         raise ValueError(f"the positions span {spans}, which is more than --size; check the units")
     if boundary:

@@ -22,8 +22,18 @@ QUANTITIES = {
     "S-1": r"[Ss](?:_?[QqKk])?-1",
     "C2": r"[Cc]_?2(?:_?[QqKk])?|(?i:rho_?0?|ρ_?0?|n_?0?)\*?[Cc]_?2?",
 }
-# These are near relations, which would be misread as any of the above.
-_RELATIVES = r"[cFfGgHhIi]|(?i:intensity|counts)|Q\*S-1"
+# These other functions of scattering, such as F(Q) and g(r), must not be read as any of the above.
+_OTHER_FUNCTIONS = r"[cFfGgHhIi]|(?i:intensity|counts)|Q\*S-1"
+# How a formula may be written, and the one word that it becomes. They are applied in this order.
+_FORMULAS = (
+    (r"(?<=\w) ?[(\[][QqKks][)\]]", ""),  # the argument, as in S(Q)
+    (r"(?i)\b[qk] ?\*? ?[(\[]S *- *1[)\]]", "Q*S-1"),  # Q [S - 1]
+    (r"(?i)\b(S_?[qk]?) *- *1(?:\.0*)?(?![\d.])", r"\1-1"),  # S - 1
+    (r" *\* *", "*"),  # rho * c
+    (r"(?i)\b1 */ *S\b", "1/S"),
+    (r"(?i)structure[ -]factor", "structure_factor"),
+)
+# The headings of a column of errors, such as dS, sigma or error.
 _ERRORS = r"(?i)(?:d|delta|u|s|e)_?[skc]\w*|.*(?:err|sig|std|unc|σ|Δ|±).*|sd|d?[ey]"
 
 
@@ -64,11 +74,9 @@ def _plain(line: str) -> str:
         return line  # it has only numbers
     line = re.sub(r"^\s*(?:@|#L\b|!)", "#", line)  # the marks of Grace, SPEC and Fortran programs
     line = unicodedata.normalize("NFKC", line).replace("\u2212", "-").replace("\u2013", "-")
-    line = re.sub(r"(?<=\w) ?[(\[][QqKks][)\]]", "", line)
-    line = re.sub(r"(?i)\b[qk] ?\*? ?[(\[]S *- *1[)\]]", "Q*S-1", line)
-    line = re.sub(r"(?i)\b(S_?[qk]?) *- *1(?:\.0*)?(?![\d.])", r"\1-1", line)
-    line = re.sub(r"(?i)\b1 */ *S\b", "1/S", re.sub(r" *\* *", "*", line))
-    return re.sub(r"(?i)structure[ -]factor", "structure_factor", line)
+    for written, word in _FORMULAS:
+        line = re.sub(written, word, line)
+    return line
 
 
 def _first_set(path: Path, lines: list[str]) -> list[str]:
@@ -149,7 +157,7 @@ def _told_quantity(path: Path, name: str, above: list[str], values: Field) -> st
     has_peak = _has_peak(values)
     if has_peak and name == "C":  # as a capital, it includes the density
         return "C2"
-    if has_peak and re.fullmatch(_RELATIVES, name):
+    if has_peak and re.fullmatch(_OTHER_FUNCTIONS, name):
         raise ValueError(
             f"{path} has a column headed {name!r}, which mpfc cannot turn into K for certain; "
             f"{advice}, where C2 includes the liquid's density"

@@ -36,9 +36,8 @@ def file(
         The box and its cells. The array must have its shape. If the file tells of a box of another
         size, there is an `AccuracyWarning`. `Run.grid_of` gives the box of a run's frame.
     path
-        A NumPy, MATLAB, Octave, HDF5, netCDF or VTK file; a TIFF or PNG picture;
-        text with one row for each x,
-        one line for each cell or one value a line; raw binary; or an earlier run's
+        A NumPy, MATLAB, Octave, HDF5, netCDF or VTK file; a TIFF or PNG picture; text with one row
+        for each x, one line for each cell or one value a line; raw binary; or an earlier run's
         folder, fields file or checkpoint.
     name
         Which array or column, if the file has several. By default the one called phi.
@@ -63,7 +62,7 @@ def file(
     return replay.remember(values.copy(), run.seed if run else None)
 
 
-def grid_in(path: str | os.PathLike[str], **reading: Any) -> dict[str, Any]:
+def grid_arguments(path: str | os.PathLike[str], **reading: Any) -> dict[str, Any]:
     """Return those arguments of `Grid` that the file tells. `reading` is as for `file`."""
     from mpfc._files import arrays, earlier  # loads h5py
 
