@@ -14,7 +14,7 @@ from typing import Any, TypeGuard, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Field = NDArray[np.float64]
+FloatArray = NDArray[np.float64]
 T = TypeVar("T")
 LAPLACIANS = ("finite-difference", "spectral")
 LARGEST_ENERGY = 1e100
@@ -144,7 +144,7 @@ def per_axis(name: str, value: object, axes: int) -> tuple[Any, ...]:
     return values
 
 
-def field(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> Field:
+def field(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> FloatArray:
     """A read-only, C-ordered float64 copy of an array of finite real numbers."""
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked cells; fill them first")
@@ -173,12 +173,14 @@ def same_shape(name: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> 
         raise ValueError(f"{name} has shape {shape}, but the grid has shape {expected}{hint}")
 
 
-def frozen(array: Field) -> Field:
+def frozen(array: FloatArray) -> FloatArray:
     array.flags.writeable = False
     return array
 
 
-def positive_field(name: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> Field:
+def positive_field(
+    name: str, values: ArrayLike, shape: tuple[int, ...] | None = None
+) -> FloatArray:
     array = field(name, values, shape)
     if (array <= 0).any():
         raise ValueError(f"{name} must be greater than 0 in every cell, got {array.min():g}")

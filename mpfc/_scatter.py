@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 
 _ORDER = 6  # of the differences, which all but hide a smooth curve
 _POINTS_NEARBY = 20  # on each side of the minimum
@@ -19,7 +19,7 @@ _DEGREE = 5  # of the smoothing spline, so that its curvature is itself smooth
 FEWEST_POINTS = 20
 
 
-def error_in_curvature(k: Field, values: Field) -> float:
+def error_in_curvature(k: FloatArray, values: FloatArray) -> float:
     """Return the relative error that scatter gives to the curvature at the minimum."""
     least, depth, half_width = _well(k, values)
     near = slice(max(least - _POINTS_NEARBY, 0), least + _POINTS_NEARBY + 1)
@@ -40,7 +40,7 @@ def error_in_curvature(k: Field, values: Field) -> float:
     return _SPLINE_GAIN * scatter / step**2 / (depth / half_width**2)
 
 
-def smoothed(k: Field, values: Field, spacing: float | None) -> Field:
+def smoothed(k: FloatArray, values: FloatArray, spacing: float | None) -> FloatArray:
     """Return the values of a least-squares spline whose knots are about `spacing` apart.
 
     By default the spacing is the one that fits the points near the minimum best, by the Bayesian
@@ -52,7 +52,7 @@ def smoothed(k: Field, values: Field, spacing: float | None) -> Field:
     is_near = np.abs(k - k[least]) < 3 * half_width
     count = np.count_nonzero(is_near)
 
-    def criterion(fit: tuple[Field, Field]) -> float:
+    def criterion(fit: tuple[FloatArray, FloatArray]) -> float:
         curve, knots = fit
         misfit = np.mean(np.square(curve - values)[is_near]) + 1e-300
         parameters = np.count_nonzero(np.abs(knots - k[least]) < 3 * half_width)
@@ -62,7 +62,9 @@ def smoothed(k: Field, values: Field, spacing: float | None) -> Field:
     return min(fits, key=criterion)[0]
 
 
-def _fitted(k: Field, values: Field, least: int, spacing: float) -> tuple[Field, Field]:
+def _fitted(
+    k: FloatArray, values: FloatArray, least: int, spacing: float
+) -> tuple[FloatArray, FloatArray]:
     """Return the values and the inner knots of one spline. Its knots are points of the table."""
     from scipy.interpolate import make_lsq_spline  # slow to load
 
@@ -80,7 +82,7 @@ def _fitted(k: Field, values: Field, least: int, spacing: float) -> tuple[Field,
     return np.asarray(spline(k)), knots
 
 
-def _well(k: Field, values: Field) -> tuple[int, float, float]:
+def _well(k: FloatArray, values: FloatArray) -> tuple[int, float, float]:
     """Return the index of the minimum, its depth below the lower end, and its half width."""
     least = int(values.argmin())
     depth = float(min(values[0], values[-1]) - values[least])

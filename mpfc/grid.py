@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mpfc import _checks, _ranks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -97,7 +97,7 @@ class Grid:
         ranks, rank = (self._team.comm.size, self._team.comm.rank) if self._team else (1, 0)
         return slice(*_ranks.cuts(self.shape[0], ranks)[rank : rank + 2])
 
-    def coordinates(self) -> tuple[Field, ...]:
+    def coordinates(self) -> tuple[FloatArray, ...]:
         """The cell centres: one array of `local_shape` for each axis."""
         first, *others = (
             (np.arange(count) + 0.5) * h for count, h in zip(self.shape, self.spacing, strict=True)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpfc import _checks, _scatter
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._text import scattering
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class Modes:
         offsets = _numbers("offsets", 0 if offsets is None else offsets, len(given))
         vars(self).update(wavenumbers=given, offsets=offsets)
 
-    def __call__(self, wavenumbers: ArrayLike) -> Field:
+    def __call__(self, wavenumbers: ArrayLike) -> FloatArray:
         squares = np.square(np.asarray(wavenumbers, float))
         factors = zip(self.wavenumbers, self.offsets, strict=True)
         return np.asarray(math.prod((q * q - squares) ** 2 + b for q, b in factors))
@@ -83,7 +83,7 @@ class Peaks:
             widths=_numbers("widths", widths, len(given), above=0),
         )
 
-    def __call__(self, wavenumbers: ArrayLike) -> Field:
+    def __call__(self, wavenumbers: ArrayLike) -> FloatArray:
         k, envelope = np.abs(np.asarray(wavenumbers, float)), np.array(-np.inf)
         for q, height, width in zip(self.wavenumbers, self.heights, self.widths, strict=True):
             exponent = np.minimum(((k - q) / width) ** 2 / 2, 100)  # tiny numbers are slow
@@ -189,7 +189,7 @@ class Tabulated:
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
 
-    def __call__(self, wavenumbers: ArrayLike) -> Field:
+    def __call__(self, wavenumbers: ArrayLike) -> FloatArray:
         k, last = np.abs(np.asarray(wavenumbers, float)), self.wavenumbers[-1]
         if self.beyond is None and k.max(initial=0) > last * (1 + 1e-12):
             raise ValueError(
@@ -253,7 +253,7 @@ def _rising(wavenumbers: ArrayLike) -> tuple[float, ...]:
     return k
 
 
-def _smoothed(k: tuple[float, ...], values: Field, smooth: bool | float | None) -> Field:
+def _smoothed(k: tuple[float, ...], values: FloatArray, smooth: bool | float | None) -> FloatArray:
     """Return the values, smoothed as the argument `smooth` of `Tabulated` asks."""
     is_flag = isinstance(smooth, bool | np.bool_ | None)
     if is_flag and not smooth:
@@ -265,8 +265,8 @@ def _smoothed(k: tuple[float, ...], values: Field, smooth: bool | float | None) 
 
 
 def _inverse_of_structure_factor(
-    k: tuple[float, ...], measured: Field, smooth: bool | float | None
-) -> Field:
+    k: tuple[float, ...], measured: FloatArray, smooth: bool | float | None
+) -> FloatArray:
     """Return K = 1/S, with S smoothed first if `smooth` asks for that."""
     # The smoothing follows a minimum, and the peak of S is the minimum of -S.
     structure = -_smoothed(k, -measured, smooth)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc.interactions import Modes, Peaks, Tabulated
 from mpfc.ramp import Ramp, _scalar, _warn_if_overridden
 from mpfc.temperature import Front, Noise
@@ -33,8 +33,8 @@ class Pinning:
         An array on the grid.
     """
 
-    weight: Field
-    target: Field
+    weight: FloatArray
+    target: FloatArray
 
     def __init__(self, weight: ArrayLike, target: ArrayLike) -> None:
         object.__setattr__(self, "weight", _checks.field("pinning weight", weight))
@@ -99,7 +99,7 @@ class Model:
 
     epsilon: float | ArrayLike | Ramp | Front
     beta: float = 1.0
-    mobility: float | ArrayLike | Callable[[Field], ArrayLike] = 1.0
+    mobility: float | ArrayLike | Callable[[FloatArray], ArrayLike] = 1.0
     inertia: float = 1.0
     pinning: Pinning | None = None
     _: KW_ONLY
@@ -180,7 +180,7 @@ def _check_function(name: str, given: Any, argument: str) -> None:
         ) from None
 
 
-def _checked_epsilon(given: Any, most: float) -> float | Field | Ramp | Front:
+def _checked_epsilon(given: Any, most: float) -> float | FloatArray | Ramp | Front:
     if isinstance(given, Front):
         _warn_if_overridden("epsilon", given, Front)
         _checks.number("epsilon", max(given.ahead, given.behind), at_most=most)

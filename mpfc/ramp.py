@@ -67,11 +67,11 @@ class Ramp:
         return tuple(value) if isinstance(value, list) else value
 
     @cached_property
-    def _array(self) -> _checks.Field:
+    def _array(self) -> _checks.FloatArray:
         return np.array(self.values)
 
     @cached_property
-    def _integrals(self) -> _checks.Field:
+    def _integrals(self) -> _checks.FloatArray:
         """The integral of a ramp of numbers, from its first time to each of its times."""
         areas = np.diff(self.times) * (self._array[:-1] + self._array[1:]) / 2
         return np.concatenate([[0.0], np.cumsum(areas)])

@@ -9,7 +9,7 @@ from typing import Any, Self, overload
 from numpy.typing import ArrayLike
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files import checkpoint
 from mpfc._files.checkpoint import Checkpoint
 from mpfc._physics import Energies, System, stress
@@ -141,7 +141,7 @@ class Solver:
         """
         self._state = self._integrator.stretched(self._state, strain)
 
-    def stress(self) -> Field:
+    def stress(self) -> FloatArray:
         """The mean stress, as a symmetric array (axes, axes). Tension is positive.
 
         It is the derivative of the free energy per volume in a strain that carries φ along, as
@@ -161,24 +161,24 @@ class Solver:
         """The integral of φ over the box."""
         return self._integrator.space.mean(self.phi) * math.prod(self.grid.size)
 
-    def gather(self, name: str = "phi") -> Field | None:
+    def gather(self, name: str = "phi") -> FloatArray | None:
         """The whole of "phi", "psi" or "mu". Under MPI all call it, and only rank 0 gets it."""
         return self._integrator.space.slabs.gathered(
             getattr(self, _checks.choice("name", name, FIELDS))
         )
 
     @property
-    def phi(self) -> Field:
+    def phi(self) -> FloatArray:
         """The density. The array is read-only, and later steps leave it as it is."""
         return self._state.phi.view()
 
     @property
-    def psi(self) -> Field:
+    def psi(self) -> FloatArray:
         """The rate of change of φ, read-only like `phi`."""
         return self._state.psi.view()
 
     @property
-    def mu(self) -> Field:
+    def mu(self) -> FloatArray:
         """The chemical potential of `phi`. Under MPI all ranks must ask, and each gets its slab."""
         return _checks.frozen(self._system.mu(self.phi))
 
@@ -239,7 +239,7 @@ class Solver:
         cls,
         path: str | os.PathLike[str],
         *,
-        mobility: Callable[[Field], ArrayLike] | None = None,
+        mobility: Callable[[FloatArray], ArrayLike] | None = None,
         source: Callable[[float], ArrayLike] | None = None,
         interaction: Modes | Peaks | Tabulated | None = None,
         threads: int | None = None,

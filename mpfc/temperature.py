@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc.grid import Grid
 from mpfc.ramp import Ramp, _scalar, _Speed
 
@@ -82,7 +82,7 @@ class Front:
             axis=_checks.axis(self.axis),
         )
 
-    def __call__(self, grid: Grid, time: float) -> Field:
+    def __call__(self, grid: Grid, time: float) -> FloatArray:
         """ε in each cell at that time. Under MPI it covers this rank's slab."""
         travel = _Speed(self.velocity).distance(0, _checks.number("time", time, at_least=0))
         profile = _profile(self, _checks.instance("grid", grid, Grid), self.start + travel)
@@ -98,7 +98,7 @@ class Front:
         return -1.0 if next(filter(None, speeds), 0) < 0 else 1.0
 
 
-def _profile(front: Front, grid: Grid, position: float) -> Field:
+def _profile(front: Front, grid: Grid, position: float) -> FloatArray:
     """ε along the front's axis, in a shape that broadcasts to the slab."""
     axis = _checks.axis_of(front.axis, len(grid.shape))
     cells = np.arange(grid.shape[axis])[grid.local_slice if axis == 0 else slice(None)]

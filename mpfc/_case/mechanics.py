@@ -4,7 +4,7 @@ from typing import Any
 
 from mpfc._case import ramps, schema
 from mpfc._case.document import Tables
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc.grid import Grid
 
 
@@ -27,7 +27,7 @@ def cuts(start: Tables) -> Tables:
     }
 
 
-def cut(grid: Grid, phi: Field, start: Tables) -> Field:
+def cut(grid: Grid, phi: FloatArray, start: Tables) -> FloatArray:
     for name, function in schema.CUTS.items():
         for table in start[name] or ():
             try:

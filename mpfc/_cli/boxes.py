@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files.arrays import Request
 from mpfc._files.frames import checked_frame
 from mpfc._files.positions import Frame
@@ -43,7 +43,7 @@ def _axes_of(frames: list[Frame]) -> int:
     return int(spread.max(initial=0)) + 1
 
 
-def _spacing(positions: Field) -> float:
+def _spacing(positions: FloatArray) -> float:
     """Return the typical distance to the nearest atom, for positions that have no box yet."""
     if len(positions) < 2:
         return 1.0
@@ -52,7 +52,7 @@ def _spacing(positions: Field) -> float:
 
 def _boxed(
     frame: Frame, axes: int, size: tuple[float, ...], boundary: Sequence[str]
-) -> tuple[Grid, Field]:
+) -> tuple[Grid, FloatArray]:
     """Return the box and the positions in it. `size` and `boundary` overrule the file's own."""
     if frame.positions.shape[1] < axes:
         raise ValueError(f"--size has {axes} sides, but the positions have fewer coordinates")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._cli import boxes
 from mpfc._files import arrays, checkpoint, frames, hdf5, positions
 from mpfc._files import model as stored_model
@@ -72,12 +72,14 @@ def analyze(
     )
 
 
-def _as_a_density(brightness: Field) -> Field:
+def _as_a_density(brightness: FloatArray) -> FloatArray:
     """Return a picture with a mean of 0 and a crystal's amplitude, since its units mean nothing."""
     return np.asarray(0.3 * (brightness - brightness.mean()) / (brightness.std() or 1))
 
 
-def _doubt_the_picture(path: Path, grid: Grid, phi: Field, is_periodic_by_default: bool) -> None:
+def _doubt_the_picture(
+    path: Path, grid: Grid, phi: FloatArray, is_periodic_by_default: bool
+) -> None:
     """Warn of pixels that are not square, and of edges that do not join up."""
     if cell_aspect(grid.shape[:2], grid.size[:2]) > 1.1:
         _checks.warn(
@@ -98,7 +100,7 @@ def _doubt_the_picture(path: Path, grid: Grid, phi: Field, is_periodic_by_defaul
             return
 
 
-def _doubt_the_reading(grid: Grid, phi: Field) -> None:
+def _doubt_the_reading(grid: Grid, phi: FloatArray) -> None:
     """No grid checks the shape here, and a wrong size would put every length in other units."""
     peak = _scale.measured(grid, phi)
     if cell_aspect(grid.shape, grid.size) > 5 or (phi.ndim == 1 and grid.spacing[0] < 0.025):

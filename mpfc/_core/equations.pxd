@@ -3,7 +3,7 @@ from libc.stdint cimport INT64_MAX, int64_t
 from mpfc._core.energy cimport linear_of, newton_excess, picard_slope, pinning_force
 from mpfc._core.mesh cimport Axes, Mesh, add_to_peak, row_start
 from mpfc._core.platform cimport DoubleOut, size_bits
-from mpfc._core.rider cimport Ride, Rider
+from mpfc._core.row_kernel cimport Ride, RowKernel
 from mpfc._core.rows cimport size_from
 
 # The slots in which `note_slopes` leaves its peaks.
@@ -30,7 +30,7 @@ cdef class Equations:
     cdef Terms terms
     cdef readonly Mesh mesh
     cdef readonly object problem, v
-    cdef Rider guess
+    cdef RowKernel guess
     cdef bint has_guessed
     cdef public object total, final_slopes
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpfc._core.mesh import Mesh
-from mpfc._core.rider import Rider
+from mpfc._core.row_kernel import RowKernel
 
 class Equations:
     mesh: Mesh
@@ -13,5 +13,5 @@ class Equations:
     total: float | None
     final_slopes: tuple[float, ...] | None
     def __init__(
-        self, mesh: Mesh, problem: Any, v: NDArray[np.float64], guess: Rider | None = None
+        self, mesh: Mesh, problem: Any, v: NDArray[np.float64], guess: RowKernel | None = None
     ) -> None: ...

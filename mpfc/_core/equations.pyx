@@ -1,6 +1,6 @@
 """One step's implicit problem as the kernels see it."""
 from mpfc._core.mesh cimport Mesh
-from mpfc._core.rider cimport Rider
+from mpfc._core.row_kernel cimport RowKernel
 
 
 cdef class Equations:
@@ -11,7 +11,7 @@ cdef class Equations:
     `final_slopes`.
     """
 
-    def __init__(self, Mesh mesh not None, problem, v, Rider guess=None):
+    def __init__(self, Mesh mesh not None, problem, v, RowKernel guess=None):
         self.mesh, self.problem, self.v, self.guess = mesh, problem, v, guess
         self.terms.axes = &mesh.axes
         self.terms.v = mesh.data(v)

@@ -15,9 +15,9 @@ def advance(
     new_phi: NDArray[np.float64],
     new_psi: NDArray[np.float64],
     *,
-    stretch: float,
-    rate: float,
-    recoil: float,
+    scale: float,
+    increment_weight: float,
+    old_psi_weight: float,
     drift: tuple[float, float],
     v_total: float | None = None,
 ) -> tuple[float, float, float]: ...

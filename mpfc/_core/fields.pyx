@@ -59,17 +59,17 @@ cdef void laplacian_plane(void* context, Py_ssize_t i, int worker) noexcept nogi
 
 def advance(
     Mesh mesh not None, v, phi, psi, new_phi, new_psi, *,
-    double stretch, double rate, double recoil, drift, v_total=None,
+    double scale, double increment_weight, double old_psi_weight, drift, v_total=None,
 ):
     """Finish a step, taking out the mean of v and the `drift` in the means of phi and psi.
 
-        v <- stretch v,    new_phi = phi + v,    new_psi = rate v - recoil psi
+        v <- scale v,    new_phi = phi + v,    new_psi = increment_weight v - old_psi_weight psi
 
     Returns the largest |new_phi|, and the means of new_phi and new_psi.
     """
     v_total = total(mesh, v) if v_total is None else v_total
-    numbers = (v_total / mesh.all_cells, *drift, stretch, rate, recoil)
-    run(mesh, advance_plane, (v, new_phi, new_psi, phi, psi if recoil else phi), numbers)
+    numbers = (v_total / mesh.all_cells, *drift, scale, increment_weight, old_psi_weight)
+    run(mesh, advance_plane, (v, new_phi, new_psi, phi, psi if old_psi_weight else phi), numbers)
     return mesh.largest(0), mesh.total(0) / mesh.all_cells, mesh.total(1) / mesh.all_cells
 
 
@@ -89,13 +89,15 @@ cdef inline double advance_cells(
     cdef const double* phi = x.arrays[3] + start
     cdef const double* psi = x.arrays[4] + start
     cdef double v_mean = x.numbers[0], phi_excess = x.numbers[1], psi_mean = x.numbers[2]
-    cdef double stretch = x.numbers[3], rate = x.numbers[4], recoil = x.numbers[5]
+    cdef double scale = x.numbers[3]
+    cdef double increment_weight = x.numbers[4]
+    cdef double old_psi_weight = x.numbers[5]
     cdef Py_ssize_t k
     cdef int64_t peak = 0
     for k in range(x.axes.rows * x.axes.width):
-        change[k] = stretch * (change[k] - v_mean)
+        change[k] = scale * (change[k] - v_mean)
         new_phi[k] = phi[k] + (change[k] - phi_excess)
-        new_psi[k] = rate * change[k] - recoil * (psi[k] - psi_mean)
+        new_psi[k] = increment_weight * change[k] - old_psi_weight * (psi[k] - psi_mean)
         peak = max(peak, size_bits(new_phi[k]))
     return size_from(peak)
 

@@ -4,7 +4,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from mpfc._core.mesh import Mesh
-from mpfc._core.rider import Rider
+from mpfc._core.row_kernel import RowKernel
 
 BUNDLE: int
 
@@ -21,8 +21,8 @@ class Gain:
 class Filter:
     shape: tuple[int, int, int]
     def __init__(self, mesh: Mesh, lines: Sequence[Any]) -> None: ...
-    def rows_in(self, source: NDArray[Any] | Rider, spectrum: NDArray[Any]) -> None: ...
-    def rows_out(self, spectrum: NDArray[Any], sink: NDArray[Any] | Rider) -> None: ...
+    def rows_in(self, source: NDArray[Any] | RowKernel, spectrum: NDArray[Any]) -> None: ...
+    def rows_out(self, spectrum: NDArray[Any], sink: NDArray[Any] | RowKernel) -> None: ...
     def columns(
         self,
         spectrum: NDArray[Any],

@@ -15,7 +15,7 @@ from precision cimport LANES, TILE_COLUMNS, TILE_ROWS, RealOut, real, transpose_
 
 from mpfc._core.line cimport Bundle, Line, Turn, analyse, plus, synthesise
 from mpfc._core.mesh cimport Axes, Mesh
-from mpfc._core.rider cimport Ride, Rider
+from mpfc._core.row_kernel cimport Ride, RowKernel
 from mpfc._core.rows cimport row_sum
 from mpfc._core.schedule cimport Operation, share
 from mpfc._core.symbol cimport Symbol, cubic, unpacked, value_of
@@ -101,7 +101,7 @@ cdef class Filter:
         """From an array of either precision, or from a rider."""
         cdef Plain plain
         cdef Ride ride = Ride(read_row, &plain)
-        if isinstance(source, Rider):
+        if isinstance(source, RowKernel):
             ride = checked(source)
         else:
             plain = Plain(self.mesh.address(source, source.itemsize), self.plan.axes.width)
@@ -113,7 +113,7 @@ cdef class Filter:
         """To an array of the filter's precision, or to a rider."""
         cdef Plain plain
         cdef Ride ride = Ride(write_row, &plain)
-        if isinstance(sink, Rider):
+        if isinstance(sink, RowKernel):
             ride = checked(sink)
         else:
             plain = Plain(self.mesh.address(sink, sizeof(real)), self.plan.axes.width)
@@ -165,7 +165,7 @@ cdef Bundle* bundles(spectrum, shape) except? NULL:
     return <Bundle*>&view[0, 0, 0]
 
 
-cdef Ride checked(Rider rider) except *:
+cdef Ride checked(RowKernel rider) except *:
     if rider.itemsize != sizeof(real):
         raise ValueError("the rider and the filter have different precisions")
     return rider.ride

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpfc._core.mesh import Mesh
-from mpfc._core.rider import Rider
+from mpfc._core.row_kernel import RowKernel
 
 class Prediction:
     def __init__(
@@ -15,6 +15,6 @@ class Prediction:
         weights: Sequence[float],
         changes: Sequence[NDArray[Any]],
     ) -> None: ...
-    def source(self) -> Rider: ...
+    def source(self) -> RowKernel: ...
 
 def sampled_products(mesh: Mesh, changes: Sequence[NDArray[Any]]) -> NDArray[np.float64]: ...

@@ -3,7 +3,7 @@ import numpy as np
 
 from mpfc._core.mesh cimport Axes, Mesh, row_start
 from mpfc._core.platform cimport DoubleOut, FloatOut
-from mpfc._core.rider cimport Rider
+from mpfc._core.row_kernel cimport RowKernel
 from mpfc._core.rows cimport dot
 from mpfc._core.schedule cimport Operation
 
@@ -53,7 +53,7 @@ cdef class Prediction:
             x.older[age] = x.older[min(age, x.count - 1)] if x.count else NULL
 
     def source(self):
-        return Rider.of(predict_row, &self.history, sizeof(double), self)
+        return RowKernel.of(predict_row, &self.history, sizeof(double), self)
 
 
 cdef void predict_row(

@@ -1,5 +1,5 @@
 # Modules without arithmetic worth vectorising are built once.
-once = ['schedule', 'mesh', 'equations', 'level', 'vcycle', 'rider', 'bounds', 'descent']
+once = ['schedule', 'mesh', 'equations', 'level', 'vcycle', 'row_kernel', 'bounds', 'descent']
 # The kernels are built for each vector path, and some for each precision; __init__.py picks.
 by_path = [
   'smoother', 'transfers', 'coarsest', 'defect', 'spectrum', 'fields', 'history', 'flux', 'moments',

@@ -12,7 +12,7 @@ from mpfc._core.equations cimport (
 )
 from mpfc._core.mesh cimport Mesh, add_to_peak, add_to_sum, row_start, scratch_row
 from mpfc._core.platform cimport DoubleOut
-from mpfc._core.rider cimport Rider, RowWork
+from mpfc._core.row_kernel cimport RowKernel, RowWork
 from mpfc._core.rows cimport row_sum
 from mpfc._core.schedule cimport Operation
 
@@ -62,7 +62,7 @@ cdef class Search:
         if conjugate and self.vectors.image == NULL:
             raise ValueError("lend the arrays first")
         self.mesh.clear()
-        return Rider.of(work, &self.vectors, sizeof(real), self)
+        return RowKernel.of(work, &self.vectors, sizeof(real), self)
 
     def remainder(self):
         """A source of G(v) - shift v + (shift + stabiliser) momentum psi. It takes any guess."""

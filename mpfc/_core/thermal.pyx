@@ -12,7 +12,7 @@ from libc.string cimport memcpy, memset
 from mpfc._core.gaussian cimport BATCH, Words, draw_halves, philox
 from mpfc._core.mesh cimport Axes, Mesh, row_start, scratch_row
 from mpfc._core.platform cimport DoubleOut, FloatOut
-from mpfc._core.rider cimport Rider
+from mpfc._core.row_kernel cimport RowKernel
 from mpfc._core.schedule cimport Operation
 
 
@@ -51,7 +51,7 @@ cdef class Draws:
     def source(self, int stream, int itemsize):
         """Of a stream's numbers. It serves until the next is asked for."""
         self.draw.stream, self.draw.is_single = stream, itemsize == sizeof(float)
-        return Rider.of(white_row, &self.draw, itemsize, self)
+        return RowKernel.of(white_row, &self.draw, itemsize, self)
 
     def aim(self, out, base, double share, double offset):
         """Let `sink` and `diverge` write share * base + offset, plus their noise, to `out`."""
@@ -62,7 +62,7 @@ cdef class Draws:
         """For noise that has been filtered, in the precision of its `source`."""
         if self.draw.out == NULL:
             raise ValueError("aim first")
-        return Rider.of(filtered_row, &self.draw, 4 if self.draw.is_single else 8, self)
+        return RowKernel.of(filtered_row, &self.draw, 4 if self.draw.is_single else 8, self)
 
     def diverge(self, scales):
         """The noise is the sum of each axis's scale times the difference across the cell."""

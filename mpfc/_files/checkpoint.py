@@ -46,7 +46,7 @@ class Checkpoint:
     run: dict[str, Any] = field(default_factory=dict)  # how a simulation began, by case key
     probes: Probes | None = None  # of the model's functions; if None, `write` takes them
     # The arrays of the model with which a simulation began, where a callback has replaced them.
-    first_arrays: dict[str, _checks.Field] = field(default_factory=dict)
+    first_arrays: dict[str, _checks.FloatArray] = field(default_factory=dict)
 
     def with_functions(self, given: dict[str, Any]) -> "Checkpoint":
         """Return it with the user's functions in place of the stubs."""
@@ -153,7 +153,7 @@ def _parsed(file: Any, path: Path, comm: Any) -> Checkpoint:
     grid = grid_in(description, comm)
     physics = description["model"]
 
-    def array(name: str) -> _checks.Field:
+    def array(name: str) -> _checks.FloatArray:
         _checks.same_shape(f"{name} in {path}", file[name].shape, grid.shape)
         return _checks.field(f"{name} in {path}", file[name][grid.local_slice])
 

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files import atomic, hdf5, transaction
 from mpfc._files import model as stored_model
 from mpfc._space import geometry
@@ -25,7 +25,7 @@ _CHUNK_CELLS = 1 << 18
 # HDF5 1.10 indexes a growing array so that no entry ever moves, and gives the index checksums.
 # Its older B-trees split, and a reader that has the file open then follows stale nodes.
 _LAYOUT = {"libver": ("v110", "v110")}
-Pieces = Iterator[tuple[slice, Field]]
+Pieces = Iterator[tuple[slice, FloatArray]]
 T = TypeVar("T")
 
 
@@ -115,14 +115,14 @@ class Frames:
                 )
         return stored_model.built(description)
 
-    def series(self, name: str) -> Field:
+    def series(self, name: str) -> FloatArray:
         """The "time" or the "step" of each frame."""
         return self._read(lambda file: np.asarray(file[name]))
 
-    def read(self, name: str, frame: int, rows: slice = slice(None)) -> Field:
+    def read(self, name: str, frame: int, rows: slice = slice(None)) -> FloatArray:
         """One frame, indexed [x, y, z]. Negative numbers count from the last."""
 
-        def values(file: h5py.File) -> Field:
+        def values(file: h5py.File) -> FloatArray:
             series = file[_checks.choice("name", name, list(file["VTKHDF/CellData"]))]
             if not len(series):
                 raise ValueError(f"{self.path} holds no frames yet")

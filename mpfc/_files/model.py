@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files import interaction
 from mpfc._files.values import as_table, with_ramps
 from mpfc.model import Model, Pinning
@@ -34,7 +34,7 @@ def _plain(value: Any) -> Any:
     return "function" if callable(value) else "array" if np.ndim(value) else value
 
 
-def arrays(model: Model) -> dict[str, Field]:
+def arrays(model: Model) -> dict[str, FloatArray]:
     """Return the model's arrays, by their paths in a checkpoint."""
     given = _arguments(model)
     if model.pinning is not None:
@@ -42,7 +42,7 @@ def arrays(model: Model) -> dict[str, Field]:
     return {key: value for key, value in given.items() if isinstance(value, np.ndarray)}
 
 
-def as_arguments(arrays: dict[str, Field]) -> dict[str, Any]:
+def as_arguments(arrays: dict[str, FloatArray]) -> dict[str, Any]:
     """Return the arguments of `Model` that these `arrays` make."""
     arguments: dict[str, Any] = {key: array for key, array in arrays.items() if "/" not in key}
     if "pinning/weight" in arrays:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files import model as stored_model
 from mpfc._space.slabs import Slabs
 from mpfc.grid import Grid
@@ -74,7 +74,7 @@ def _readings(
         yield sums.tolist() if np.isfinite(sums).all() else None
 
 
-def _called(grid: Grid, function: Callable[[Any], Any], argument: Any) -> Field:
+def _called(grid: Grid, function: Callable[[Any], Any], argument: Any) -> FloatArray:
     """Return the function's result on this rank's slab, or NaN if it fails."""
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):

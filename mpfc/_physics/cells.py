@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, optimize
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics.energy import Energy
 from mpfc._physics.lattices import Lattice
 from mpfc._space.fourier import eigenvalues
@@ -34,16 +34,16 @@ class Waves:
         # The cells' centres lie half a cell from the origin.
         self.phases = np.exp(1j * np.pi * (self.numbers / self.counts).sum(axis=0))
 
-    def eigenvalues(self, sides: Field) -> Field:
+    def eigenvalues(self, sides: FloatArray) -> FloatArray:
         return np.tensordot(sides**-2.0, self.parts, 1)
 
-    def forward(self, field: Field) -> Any:
+    def forward(self, field: FloatArray) -> Any:
         return fft.rfftn(field, norm="forward")
 
-    def inverse(self, spectrum: Any) -> Field:
+    def inverse(self, spectrum: Any) -> FloatArray:
         return np.asarray(fft.irfftn(spectrum, self.points, norm="forward"))
 
-    def resampled(self, field: Field) -> Any:
+    def resampled(self, field: FloatArray) -> Any:
         """The spectrum here of a field on another grid of the same cell."""
         other = Waves(field.shape, self.laplacian)
         shared = (2 * np.abs(self.numbers) < np.minimum(self.counts, other.counts)).all(axis=0)
@@ -62,8 +62,8 @@ class Cell:
     lattice: Lattice
     waves: Waves
     mean: float
-    sides: Field
-    ripple: Field  # φ less its mean, at the centres of the grid's cells
+    sides: FloatArray
+    ripple: FloatArray  # φ less its mean, at the centres of the grid's cells
     energy_density: float
     mu: float
     has_settled: bool
@@ -115,7 +115,7 @@ def grown(energy: Energy, lattice: Lattice, waves: Waves, mean: float) -> Cell:
     return min(cells, key=lambda cell: (not cell.exists, cell.has_melted, cell.energy_density))
 
 
-def rigidity(energy: Energy, eigenvalue: Field, mean: float) -> Field:
+def rigidity(energy: Energy, eigenvalue: FloatArray, mean: float) -> FloatArray:
     """Roughly the energy's curvature along a mode. It is infinite past the end of a table."""
     reach = (0.97 * energy.spectrum.reach) ** 2
     cost = energy.interaction(np.minimum(eigenvalue, reach)) - energy.spectrum.least
@@ -123,7 +123,7 @@ def rigidity(energy: Energy, eigenvalue: Field, mean: float) -> Field:
     return np.where((eigenvalue > 0) & (eigenvalue < reach), np.abs(cost) + pointwise, np.inf)
 
 
-def linear(energy: Energy, eigenvalue: Field) -> Field:
+def linear(energy: Energy, eigenvalue: FloatArray) -> FloatArray:
     return np.asarray(energy.operator(np.minimum(eigenvalue, energy.spectrum.reach**2)))
 
 
@@ -152,16 +152,16 @@ class _Symmetry:
             odd = 1j * np.sign(waves.numbers[1, self.kept]) * self._phases
             self._phases = np.concatenate([even[1, self.kept] * self._phases, odd])
 
-    def spread(self, strengths: Field) -> Any:
+    def spread(self, strengths: FloatArray) -> Any:
         """From the stars' strengths to the kept waves' amplitudes."""
         return (self._phases * strengths.reshape(len(self._phases), -1)[:, self._stars]).sum(axis=0)
 
-    def collect(self, amplitudes: Any) -> Field:
+    def collect(self, amplitudes: Any) -> FloatArray:
         """The transpose of `spread`."""
         parts = (amplitudes * self._phases.conj()).real
         return np.concatenate([np.bincount(self._stars, part) for part in parts])
 
-    def totals(self, weights: Field) -> Field:
+    def totals(self, weights: FloatArray) -> FloatArray:
         """Over each star."""
         return np.tile(np.bincount(self._stars, weights), len(self._phases))
 
@@ -174,7 +174,7 @@ class _Descent:
     """
 
     def __init__(
-        self, energy: Energy, lattice: Lattice, waves: Waves, mean: float, sides: Field
+        self, energy: Energy, lattice: Lattice, waves: Waves, mean: float, sides: FloatArray
     ) -> None:
         self._energy, self._lattice, self._waves = energy, lattice, waves
         self._mean, self._sides, self._taylor = mean, sides, energy.rise(mean)
@@ -216,7 +216,7 @@ class _Descent:
             has_settled=bool(np.abs(found.jac).max() < 1e-2),
         )
 
-    def _unpacked(self, unknowns: Field) -> tuple[Field, Any, Field]:
+    def _unpacked(self, unknowns: FloatArray) -> tuple[FloatArray, Any, FloatArray]:
         """The sides, the kept waves' amplitudes, and the field."""
         strains = _MOST_STRAIN * np.tanh(self._stretches @ unknowns[: self._count] / _MOST_STRAIN)
         amplitudes = self._symmetry.spread(unknowns[self._count :] * self._scales)
@@ -224,7 +224,7 @@ class _Descent:
         spectrum[self._symmetry.kept] = amplitudes
         return self._sides * np.exp(strains), amplitudes, self._waves.inverse(spectrum)
 
-    def _excess(self, unknowns: Field) -> tuple[float, Field]:
+    def _excess(self, unknowns: FloatArray) -> tuple[float, FloatArray]:
         """The energy and its gradient."""
         (sides, amplitudes, ripple), (slope, bend, twist) = self._unpacked(unknowns), self._taylor
         parts = self._parts / sides[:, None] ** 2

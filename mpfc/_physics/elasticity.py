@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh, minres
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics.cells import Cell, linear, rigidity
 
 _VOIGT = {
@@ -39,10 +39,10 @@ class Response:
         self._slides = np.linalg.qr(np.transpose(slides))[0]
         self._hessian = LinearOperator((cell.ripple.size,) * 2, self._times, dtype=float)
 
-    def _field(self, spectrum: Field) -> Field:
+    def _field(self, spectrum: FloatArray) -> FloatArray:
         return self._waves.inverse(spectrum).ravel()
 
-    def _times(self, vector: Field) -> Field:
+    def _times(self, vector: FloatArray) -> FloatArray:
         spectrum = self._waves.forward(vector.reshape(self._waves.points))
         pushed = self._waves.forward(self._slopes * self._waves.inverse(self._scales * spectrum))
         slide = self._slides @ (vector.ravel() @ self._slides)
@@ -55,7 +55,7 @@ class Response:
         least = eigsh(lifted, 1, which="SA", v0=start, tol=1e-2, return_eigenvectors=False)[0] - 1
         return bool(least > -1e-3)
 
-    def elastic(self) -> Field:
+    def elastic(self) -> FloatArray:
         """The Voigt matrix: the second derivative in strain, less what φ gains by relaxing."""
         axes = self._cell.lattice.axes
         strains = np.zeros((len(_VOIGT[axes]), axes, axes))
@@ -64,7 +64,7 @@ class Response:
             strain[j, i] += _STRAIN / 2
         powers = self._waves.copies * np.abs(self._spectrum) ** 2
 
-        def carried(strain: Field) -> float:
+        def carried(strain: FloatArray) -> float:
             """Twice the energy of ±strain, with φ carried along."""
             return float(np.sum(powers * (self._symbol(strain) + self._symbol(-strain)))) / 2
 
@@ -80,7 +80,7 @@ class Response:
         relief = forces @ moves.T / forces.shape[1]
         return np.asarray((rigid - (relief + relief.T) / 2) / _STRAIN**2)
 
-    def _symbol(self, strain: Field) -> Field:
+    def _symbol(self, strain: FloatArray) -> FloatArray:
         """K - ε' of each mode in a strained cell."""
         undone = np.linalg.inv(np.eye(len(strain)) + strain)
         metric, k = undone @ undone, self._wavevectors

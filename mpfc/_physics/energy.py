@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import spectra, undercooling
 from mpfc._space import LAMBDA, Space, Symbol, moments
 from mpfc._space.symbol import Clipped
@@ -16,11 +16,11 @@ from mpfc.model import Model
 class Pins(NamedTuple):
     """The arrays of a `Pinning`, or of grips."""
 
-    weight: Field
-    target: Field
-    level: Field | None = None  # a density that they add whatever φ is
+    weight: FloatArray
+    target: FloatArray
+    level: FloatArray | None = None  # a density that they add whatever φ is
 
-    def warmed(self, warmth: Field) -> "Pins":
+    def warmed(self, warmth: FloatArray) -> "Pins":
         """With warmth φ² added to their energy."""
         weight = self.weight + warmth
         share = np.divide(self.weight, weight, out=np.zeros_like(weight), where=weight > 0)
@@ -140,7 +140,9 @@ class Energy:
         linear = self.alpha + (0 if self.pinning is None else 2 * self.pinning.weight)
         return 3 * quartic * offset * offset + linear, 3 * quartic * offset, quartic
 
-    def strain_sums(self, space: Space, phi: Field, dtype: type) -> tuple[Field, Field]:
+    def strain_sums(
+        self, space: Space, phi: FloatArray, dtype: type
+    ) -> tuple[FloatArray, FloatArray]:
         """The means of φ λ_a K' φ and of φ λ_a λ_b K'' φ, for the axes' parts of λ."""
         slopes, bends = moments.weighted(space, phi, self.spectrum.derivatives, dtype)
         return slopes[0, 1:], bends[1:, 1:]
@@ -207,7 +209,9 @@ class OneMode(Energy):
         self.operator, self.interaction = self.convex - self.concave, (LAMBDA - 1) * (LAMBDA - 1)
         self.slope = 2 * (LAMBDA - 1)
 
-    def strain_sums(self, space: Space, phi: Field, dtype: type) -> tuple[Field, Field]:
+    def strain_sums(
+        self, space: Space, phi: FloatArray, dtype: type
+    ) -> tuple[FloatArray, FloatArray]:
         sums = moments.plain(space, phi, dtype)
         return 2 * (sums[1:, 1:].sum(axis=1) - sums[0, 1:]), 2 * sums[1:, 1:]
 

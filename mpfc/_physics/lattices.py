@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics.energy import Energy, OneMode
 from mpfc._space.fourier import eigenvalues
 from mpfc.model import Model
@@ -43,12 +43,12 @@ class Lattice:
         return f"{article} {self.name.replace('stripes', 'striped')} crystal"
 
     @property
-    def wavevectors(self) -> Field:
+    def wavevectors(self) -> FloatArray:
         """One of each pair ±q, with three components."""
         return np.pad(2 * np.pi * np.divide(self.indices, self.cell), ((0, 0), (0, 3 - self.axes)))
 
     @property
-    def combinations(self) -> Field:
+    def combinations(self) -> FloatArray:
         """Each wavevector as a sum of whole multiples of the basis."""
         return np.rint(self.indices @ np.linalg.inv(self.indices[: self.axes]))
 
@@ -81,7 +81,7 @@ class Lattice:
             )
         return tuple(each)
 
-    def unstrained(self, points: Sequence[int], laplacian: str) -> Field:
+    def unstrained(self, points: Sequence[int], laplacian: str) -> FloatArray:
         """The cell's sides on such a grid, if the waves are to have the continuum's eigenvalues.
 
         Each axis adds to an eigenvalue in proportion to 1 / side².
@@ -91,13 +91,13 @@ class Lattice:
         return np.asarray(sides / np.sqrt(np.linalg.lstsq(parts, self.squares, rcond=None)[0]))
 
     @property
-    def squares(self) -> Field:
+    def squares(self) -> FloatArray:
         """Of the wavevectors' lengths. All are 1, except in hcp."""
         return np.asarray(np.round(np.square(self.wavevectors).sum(axis=1), 12))
 
-    def turned(self, rotation: Rotation, axes: int) -> Field:
+    def turned(self, rotation: Rotation, axes: int) -> FloatArray:
         """The wavevectors of a turned crystal, with shape (waves, axes)."""
-        turned: Field = rotation.apply(self.wavevectors)
+        turned: FloatArray = rotation.apply(self.wavevectors)
         return turned[:, :axes]
 
 

@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space import LAMBDA, ONE, Space, faces
 from mpfc.model import Model
 
 
 class Profile(NamedTuple):
     largest: float
-    shares: Field | None = None  # of the largest, on the faces; None if it is the same everywhere
+    shares: FloatArray | None = (
+        None  # of the largest, on the faces; None if it is the same everywhere
+    )
 
 
 class Mobility:
@@ -30,7 +32,7 @@ class Mobility:
             mobility._fixed = self._fixed
         return mobility
 
-    def at(self, phi: Field) -> Profile:
+    def at(self, phi: FloatArray) -> Profile:
         """Only a function looks at φ."""
         if not callable(self._given):
             return self._fixed
@@ -41,7 +43,7 @@ class Mobility:
             cells = _checks.positive_field(name, cells, phi.shape)
         return self._profile(cells)
 
-    def inverse_norm_squared(self, phi: Field, field: Field) -> float:
+    def inverse_norm_squared(self, phi: FloatArray, field: FloatArray) -> float:
         """The integral of f (-∇·M∇)⁻¹ f."""
         space, (largest, shares) = self._space, self.at(phi)
         if shares is None:
@@ -53,12 +55,12 @@ class Mobility:
         given = self._given
         return Profile(given) if isinstance(given, float) else self._profile(np.asarray(given))
 
-    def _profile(self, cells: Field) -> Profile:
+    def _profile(self, cells: FloatArray) -> Profile:
         largest = self._space.largest(cells)
         return Profile(largest, faces.mean(self._space, cells / largest))
 
 
-def _inverse_norm_squared(space: Space, weights: Field, cells: Field) -> float:
+def _inverse_norm_squared(space: Space, weights: FloatArray, cells: FloatArray) -> float:
     """The integral of f (-∇·weights ∇)⁻¹ f, by conjugate gradients preconditioned with (-Δ)⁻¹."""
     total, least = space.total, -space.largest(-weights)
     residual, direction = cells - space.mean(cells), np.zeros_like(cells)

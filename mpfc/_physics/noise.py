@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._core.descent import ROUND_OFF_SHARE, SINGLE
 from mpfc._core.mesh import three_axes
 from mpfc._physics.mobility import Profile
@@ -62,15 +62,17 @@ class Thermal:
     def hottest(self, start: float = -math.inf) -> float:
         return self._temperature.peak(start)
 
-    def white(self, space: Space, step: int = 0, parts: int = 0, stream: int = _WHITE) -> Field:
+    def white(
+        self, space: Space, step: int = 0, parts: int = 0, stream: int = _WHITE
+    ) -> FloatArray:
         """A number of variance 1 in each cell."""
         source = self._draws(space, step, parts).source(stream, 8)
-        field: Field = source.over(space.mesh, space.doubles.take())
+        field: FloatArray = source.apply_to(space.mesh, space.doubles.take())
         return field
 
     def added(
-        self, space: Space, kick: Kick, base: Field, share: float, offset: float
-    ) -> tuple[Field, float]:
+        self, space: Space, kick: Kick, base: FloatArray, share: float, offset: float
+    ) -> tuple[FloatArray, float]:
         """share base + offset + factor ∇·ξ, and about the most that the last term reaches."""
         (mobility, shares), out = kick.mobility, space.doubles.take()
         heat = 2 * self.temperature(kick.time, kick.dt) / space.cell_volume
@@ -98,14 +100,14 @@ class Thermal:
             )
         return out, reach
 
-    def _flux(self, space: Space, kick: Kick) -> Field:
+    def _flux(self, space: Space, kick: Kick) -> FloatArray:
         """On the faces, with the mobility's shares for its variance."""
         shares, axes = kick.mobility.shares, len(space.shape)
         assert shares is not None
         streams = [*range(axes - 1), 2]
         return np.sqrt(shares) * [self.white(space, kick.step, kick.parts, n) for n in streams]
 
-    def _cut(self, space: Space, field: Field) -> Field:
+    def _cut(self, space: Space, field: FloatArray) -> FloatArray:
         return field if self.cutoff == math.inf else space.filtered(field, self._passed)
 
     def _draws(self, space: Space, step: int, parts: int) -> Any:

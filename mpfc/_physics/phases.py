@@ -16,7 +16,7 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.optimize import brentq
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import lattices
 from mpfc._physics.cells import Cell
 from mpfc._physics.energy import Energy
@@ -45,10 +45,10 @@ class PhaseDiagram:
         For each, the density at which the liquid becomes unstable.
     """
 
-    temperatures: Field
+    temperatures: FloatArray
     label: str
     regions: list[list[tuple[str, float, float]]]
-    spinodals: Field
+    spinodals: FloatArray
 
     def __repr__(self) -> str:
         names = dict.fromkeys(name for row in self.regions for name, _, _ in row)

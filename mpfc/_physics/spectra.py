@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc.interactions import Modes, Peaks, Tabulated
 
 _NAMED = {
@@ -21,7 +21,7 @@ _STEP = 4e-6  # relative to λ; it leaves the first derivative good to about 1e-
 
 @dataclass(frozen=True)
 class Spectrum:
-    function: Callable[[Any], Field]  # K, of the wavenumber
+    function: Callable[[Any], FloatArray]  # K, of the wavenumber
     wells: tuple[float, ...]  # the wavenumbers that it favours, rising; (1,) if there are none
     least: float  # of K
     reach: float  # the largest wavenumber at which K is known
@@ -46,11 +46,11 @@ class Spectrum:
         return float(bend) * self.wavenumber**4 / 2
 
     @cached_property
-    def slope(self) -> Callable[[Field], Field]:
+    def slope(self) -> Callable[[FloatArray], FloatArray]:
         """The first of the `derivatives`, as one object, by which a space knows its table."""
         return lambda wavenumbers: self.derivatives(wavenumbers)[0]
 
-    def derivatives(self, wavenumbers: Field) -> tuple[Field, Field]:
+    def derivatives(self, wavenumbers: FloatArray) -> tuple[FloatArray, FloatArray]:
         """K's first and second in λ = k², by differences. They are 0 at k = 0."""
         k = np.minimum(wavenumbers, self.reach / (1 + _STEP))
         down, level, up = (self.function(k * math.sqrt(1 + n * _STEP)) for n in (-1, 0, 1))
@@ -85,7 +85,7 @@ def _spectrum(interaction: str | Modes | Peaks | Tabulated, _key: int | None) ->
     return Spectrum(function, tuple(wells.tolist()) or (1.0,), least, reach, bool(wells.size))
 
 
-def _dips(k: Field, values: Field) -> Field:
+def _dips(k: FloatArray, values: FloatArray) -> FloatArray:
     """The deepest minima of a table. Those within 5% of a deeper one are its noise."""
     inner = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])) + 1
     least = values[inner].min(initial=math.inf)

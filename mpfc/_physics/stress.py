@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics.system import System
 from mpfc._space import Space, faces
 
@@ -23,25 +23,25 @@ from mpfc._space import Space, faces
 class Tension(NamedTuple):
     """The stress's diagonal, and its derivative in the logarithms of the sides with φ frozen."""
 
-    stress: Field
-    stiffness: Field
+    stress: FloatArray
+    stiffness: FloatArray
 
     @classmethod
-    def of(cls, system: System, phi: Field, dtype: type = np.float64) -> "Tension":
+    def of(cls, system: System, phi: FloatArray, dtype: type = np.float64) -> "Tension":
         slopes, bends = system.energy.strain_sums(system.space, phi, dtype)
         return cls(-slopes, 2 * (bends + np.diag(slopes)))
 
-    def moved(self, logs: Field) -> "Tension":
+    def moved(self, logs: FloatArray) -> "Tension":
         """After a small change in the logarithms of the sides."""
         return Tension(self.stress + self.stiffness @ logs, self.stiffness)
 
-    def principal(self, axes: list[int]) -> tuple[Field, Field]:
+    def principal(self, axes: list[int]) -> tuple[FloatArray, FloatArray]:
         """Return the absolute principal moduli of these sides, and the directions as columns."""
         block = self.stiffness[axes][:, axes]
         moduli, directions = np.linalg.eigh(block) if len(axes) > 1 else (block[0], np.ones((1, 1)))
         return abs(moduli), directions
 
-    def relief(self, axes: list[int], softest: float) -> Field:
+    def relief(self, axes: list[int], softest: float) -> FloatArray:
         """The change that frees those sides of stress, if no modulus were below `softest`."""
         moduli, directions = self.principal(axes)
         logs = np.zeros(len(self.stress))
@@ -49,12 +49,12 @@ class Tension(NamedTuple):
         return logs
 
 
-def densities(system: System, phi: Field) -> Callable[[int, int], Field]:
+def densities(system: System, phi: FloatArray) -> Callable[[int, int], FloatArray]:
     """From a and b, a field whose mean is σ_ab."""
     return partial(_density, system.space, phi, system.space.apply(system.energy.slope, phi))
 
 
-def _density(space: Space, phi: Field, pulled: Field, a: int, b: int) -> Field:
+def _density(space: Space, phi: FloatArray, pulled: FloatArray, a: int, b: int) -> FloatArray:
     if a == b:
         both = faces.along(space, phi, a) * faces.along(space, pulled, a)
         return -faces.to_centres(space, both, a)
@@ -64,7 +64,7 @@ def _density(space: Space, phi: Field, pulled: Field, a: int, b: int) -> Field:
     return -(phi_a * pulled_b + phi_b * pulled_a) / 2
 
 
-def mean(system: System, phi: Field) -> Field:
+def mean(system: System, phi: FloatArray) -> FloatArray:
     stress, density = np.diag(Tension.of(system, phi).stress), densities(system, phi)
     for a, b in combinations(range(phi.ndim), 2):
         stress[a, b] = stress[b, a] = system.space.mean(density(a, b))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics.energy import Pins
 from mpfc._physics.system import System
 from mpfc._space import Space, geometry
@@ -34,11 +34,13 @@ class Strip(NamedTuple):
     """This rank's part of one."""
 
     cells: tuple[slice, ...]
-    weight: Field  # varies along one axis, and broadcasts
-    target: Field
+    weight: FloatArray  # varies along one axis, and broadcasts
+    target: FloatArray
 
 
-def held(space: Space, grips: Grips, centres: Sequence[float], phi: Field) -> tuple[Field, ...]:
+def held(
+    space: Space, grips: Grips, centres: Sequence[float], phi: FloatArray
+) -> tuple[FloatArray, ...]:
     """The block of φ around each strip."""
     axis, own, blocks = "xyz".index(grips.axis), space.slabs.own, []
     for centre in centres:
@@ -61,7 +63,7 @@ class Strips:
         system: System,
         grips: Grips,
         centres: Sequence[float],
-        blocks: Sequence[Field],
+        blocks: Sequence[FloatArray],
         moving: Collection[int],
     ) -> None:
         space, self._others = system.space, system.energy.pinning
@@ -81,7 +83,7 @@ class Strips:
             for centre, spline, side in zip(self._centres, self._splines, (-0.5, 0.5), strict=True)
         ]
 
-    def energy(self, strips: Sequence[Strip], phi: Field) -> float:
+    def energy(self, strips: Sequence[Strip], phi: FloatArray) -> float:
         own, axes = 0.0, "xyz"[: phi.ndim]
         for cells, weight, target in strips:
             miss = phi[cells] - target
@@ -102,7 +104,7 @@ class Strips:
             old_weight += strip.weight
         return Pins(weight, target)
 
-    def _blank(self, index: int, strips: Sequence[Strip]) -> Field:
+    def _blank(self, index: int, strips: Sequence[Strip]) -> FloatArray:
         """The model's own weight or target. Of an array used before, only the strips are reset."""
         array, others = self._pools[index].take(), self._others
         for cells in self._written.get(array.ctypes.data, [...]):
@@ -110,7 +112,7 @@ class Strips:
         self._written[array.ctypes.data] = [strip.cells for strip in strips]
         return array
 
-    def between(self, travel: Sequence[float]) -> Field:
+    def between(self, travel: Sequence[float]) -> FloatArray:
         """A window on the sample between them, with a mean of 1, too smooth to see the lattice."""
         axis, grid, (low, high) = self._axis, self._space.grid, self._centres
         gap = high - low - self._grips.width + travel[axis]
@@ -119,7 +121,7 @@ class Strips:
         window /= window.mean()
         return self._lying(window if axis else window[self._space.slabs.own])
 
-    def _moved(self, centre: float, values: Field, shifts: list[float]) -> Strip:
+    def _moved(self, centre: float, values: FloatArray, shifts: list[float]) -> Strip:
         space, width, along = self._space, self._grips.width, self._axis
         spacing, own = space.grid.spacing, space.slabs.own
         ranges = [range(own.start, own.stop), *map(range, space.shape[1:])]
@@ -147,7 +149,7 @@ class Strips:
         local = (slice(r.start - n, r.stop - n) for r, n in zip(ranges, firsts, strict=False))
         return Strip(tuple(local), self._lying(weight), values)
 
-    def _lying(self, profile: Field) -> Field:
+    def _lying(self, profile: FloatArray) -> FloatArray:
         return profile.reshape(-1, *[1] * (len(self._space.shape) - 1 - self._axis))
 
 

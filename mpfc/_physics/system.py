@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import undercooling
 from mpfc._physics.energy import Energy, Pins
 from mpfc._physics.mobility import Mobility
@@ -102,26 +102,26 @@ class System:
         system.energy.pinning = pins
         return system
 
-    def mu(self, phi: Field) -> Field:
+    def mu(self, phi: FloatArray) -> FloatArray:
         """The variation of the free energy."""
         mu = self.space.apply(self.energy.operator, phi)
         mu += self.energy.force(phi)
         return mu
 
-    def density(self, phi: Field) -> Field:
+    def density(self, phi: FloatArray) -> FloatArray:
         """A field whose integral is the free energy."""
         return np.asarray(self.energy.density(self.space, phi))
 
-    def energies(self, phi: Field, psi: Field, change: Field) -> Energies:
+    def energies(self, phi: FloatArray, psi: FloatArray, change: FloatArray) -> Energies:
         """`change` is φᵏ - φᵏ⁻¹, whose share of the modified energy is its `lag`."""
         free, lag = self._free(phi, change)
         pseudo = free + self._kinetic(phi, psi)
         return Energies(free, pseudo, pseudo + (self.lag(change) if lag is None else lag))
 
-    def pseudo(self, phi: Field, psi: Field) -> float:
+    def pseudo(self, phi: FloatArray, psi: FloatArray) -> float:
         return self._free(phi, phi)[0] + self._kinetic(phi, psi)
 
-    def _free(self, phi: Field, change: Field) -> tuple[float, float | None]:
+    def _free(self, phi: FloatArray, change: FloatArray) -> tuple[float, float | None]:
         """With the lag, if a stencil gives that on the way."""
         space, energy = self.space, self.energy
         stencil = space.has_stencil and energy.has_stencil and not energy.deficit
@@ -135,10 +135,10 @@ class System:
                 free += uniform * space.mean(phi) ** 2 * math.prod(space.grid.size) / 2
         return free, lag if stencil else None
 
-    def _kinetic(self, phi: Field, psi: Field) -> float:
+    def _kinetic(self, phi: FloatArray, psi: FloatArray) -> float:
         inertia = self.model.inertia
         return inertia and inertia * self.mobility.inverse_norm_squared(phi, psi) / 2
 
-    def lag(self, change: Field) -> float:
+    def lag(self, change: FloatArray) -> float:
         """¼ ∫ δ L₋ δ."""
         return self.space.power(self.space.forward(change), self.energy.concave) / 4

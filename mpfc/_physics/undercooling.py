@@ -10,7 +10,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space import Space
 from mpfc.model import Model
 from mpfc.ramp import Ramp, _Speed
@@ -22,7 +22,7 @@ _REACH = 10  # widths, beyond which a front is not felt in double precision
 class Undercooling:
     """An array, which stays as it is. Of the other kinds, a `stage` says where they have got to."""
 
-    def __init__(self, space: Space, given: Field) -> None:
+    def __init__(self, space: Space, given: FloatArray) -> None:
         self.largest = space.largest(given)
         self._warmth = (self.largest - given) / 2
 
@@ -30,7 +30,7 @@ class Undercooling:
         """On average over a step."""
         return None
 
-    def parts(self, space: Space, stage: Hashable) -> tuple[float, Field | None]:
+    def parts(self, space: Space, stage: Hashable) -> tuple[float, FloatArray | None]:
         """The uniform ε, and any warmth."""
         return self.largest, self._warmth
 
@@ -82,7 +82,7 @@ class _Moving(Undercooling):
             self._front.start + self._speed.distance(0, time) + self._speed.distance(time, dt) / 2
         )
 
-    def parts(self, space: Space, stage: Hashable) -> tuple[float, Field]:
+    def parts(self, space: Space, stage: Hashable) -> tuple[float, FloatArray]:
         assert isinstance(stage, float)
         warmth = space.doubles.take()
         warmth[...] = np.maximum(self.largest - _profile(self._front, space.grid, stage), 0) / 2

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import LAPLACIANS, Field
+from mpfc._checks import LAPLACIANS, FloatArray
 from mpfc._physics import cells, lattices, spectra, undercooling
 from mpfc._physics.cells import Cell, Waves
 from mpfc._physics.elasticity import Response
@@ -42,11 +42,11 @@ class UnitCell:
     """
 
     grid: Grid
-    phi: Field
+    phi: FloatArray
     spacing: float
     energy_density: float
     mu: float
-    elastic: Field
+    elastic: FloatArray
     stable: bool
 
     def __repr__(self) -> str:
@@ -107,7 +107,7 @@ def unit_cell(
     )
 
 
-def is_stable(elastic: Field) -> bool:
+def is_stable(elastic: FloatArray) -> bool:
     moduli = np.linalg.eigvalsh(elastic)
     return bool(moduli[0] > 1e-5 * abs(moduli[-1]))
 
@@ -136,7 +136,7 @@ def checked(
     laplacian: str = "spectral",
     points: tuple[int, ...] | None = None,
     name: str = "mean",
-) -> tuple[Cell, Field]:
+) -> tuple[Cell, FloatArray]:
     """The cell and its elastic constants, or an error that says why there is none."""
     mean = _checks.moderate(name, mean)
     laplacian = _checks.choice("laplacian", laplacian, LAPLACIANS)
@@ -155,7 +155,7 @@ def _relaxed(
     laplacian: str,
     points: tuple[int, ...] | None,
     _key: int | None,
-) -> tuple[Cell, Field] | str:
+) -> tuple[Cell, FloatArray] | str:
     energy = Energy.of(model)
     if energy.depth <= 0:
         hint = f"; {_checks.SIGN_HINT}" * (energy.epsilon < 0)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mpfc import plot
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._run import folder as names
 from mpfc.analysis import Atoms
 from mpfc.analysis._following import Rows, Table, joined
@@ -36,7 +36,9 @@ class Album(ExitStack):
             self._add_to_movie(_figures.followed(atoms, rows.grains["id"], time))
         self._frame += 1
 
-    def finish(self, time: float, atoms: Atoms, phi: Field | None, has_grains: bool) -> list[str]:
+    def finish(
+        self, time: float, atoms: Atoms, phi: FloatArray | None, has_grains: bool
+    ) -> list[str]:
         """Draw the last frame and the series. Returns the names of all but the first picture."""
         picture = _figures.microstructure(atoms, phi, time, has_grains)
         _figures.save(picture, self._folder / names.MICROSTRUCTURE)

@@ -5,7 +5,7 @@ from itertools import combinations
 from pathlib import Path
 
 from mpfc import _text
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files import atomic
 from mpfc._text import table
 from mpfc.solver import Solver
@@ -69,7 +69,7 @@ class EnergyTable:
             file.truncate(length)
         return last
 
-    def read(self) -> dict[str, Field]:
+    def read(self) -> dict[str, FloatArray]:
         lines = _text.read(self.path, most_bytes=self.path.stat().st_size + 2**20)
         if lines.startswith(self._header.decode()):
             lines = lines.rpartition("\n")[0]  # a row without its end is still being written

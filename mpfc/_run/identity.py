@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files import load, probes
 from mpfc._files import model as stored_model
 from mpfc._files.checkpoint import Checkpoint, described_grid
@@ -115,7 +115,7 @@ def summary(grid: Grid, model: Model) -> dict[str, Any]:
     return {key: "a function" if value == "function" else value for key, value in values.items()}
 
 
-def fingerprint(grid: Grid, *arrays: Field) -> str:
+def fingerprint(grid: Grid, *arrays: FloatArray) -> str:
     """Plane by plane, so that it does not depend on how the grid is cut."""
     planes = zip(
         *(array.reshape(len(array) if array.ndim > 1 else 1, -1) for array in arrays), strict=True

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TextIO
 import numpy as np
 
 from mpfc import _text
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files import atomic
 from mpfc._files import model as stored_model
 from mpfc._files.frames import Frames, checked_frame
@@ -62,14 +62,14 @@ class _Measured(NamedTuple):
     """One frame. Atoms from a file have no `phi`, and so no solid fraction in their `row`."""
 
     time: float
-    phi: Field | None
+    phi: FloatArray | None
     atoms: Atoms
     row: dict[str, float]
     remark: str | None
 
 
 def write(
-    frames: Iterable[tuple[float, Grid, Field]], count: int, folder: Path, **options: Any
+    frames: Iterable[tuple[float, Grid, FloatArray]], count: int, folder: Path, **options: Any
 ) -> Report:
     """Analyse each (time, grid, φ), of which there is at least one, with `find_atoms`' options."""
     measured = (_Measured(t, phi, *measure(grid, phi, **options)) for t, grid, phi in frames)
@@ -123,7 +123,9 @@ def _written(frames: Iterable[_Measured], count: int, folder: Path) -> Report:
     return Report([folder / name for name in written], count, row, remark)
 
 
-def measure(grid: Grid, phi: Field, **options: Any) -> tuple[Atoms, dict[str, float], str | None]:
+def measure(
+    grid: Grid, phi: FloatArray, **options: Any
+) -> tuple[Atoms, dict[str, float], str | None]:
     """With a frame's row, and the reason if that has NaN for the grains and dislocations."""
     atoms, solid = examined(grid, phi, **options)
     return atoms, *_with_counts(atoms, {"atoms": len(atoms), "solid_fraction": solid})

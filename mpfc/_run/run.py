@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files import checkpoint, earlier, frames
 from mpfc._files import model as stored_model
 from mpfc._run import energies, identity
@@ -68,16 +68,16 @@ class Run:
         return stored_model.for_analysis(self._frames.model())
 
     @property
-    def times(self) -> Field:
+    def times(self) -> FloatArray:
         """The time of each frame."""
         return self._frames.series("time")
 
     @property
-    def energies(self) -> dict[str, Field]:
+    def energies(self) -> dict[str, FloatArray]:
         """The columns of ``energies.csv``, by name."""
         return energies.EnergyTable(self._folder / energies.NAME).read()
 
-    def field(self, frame: int = -1, name: str = "phi") -> Field:
+    def field(self, frame: int = -1, name: str = "phi") -> FloatArray:
         """A field of one frame, by default the last, indexed [x, y, z]."""
         field = self._frames.read(name, _checks.integer("frame", frame, at_least=-(2**63)))
         if self._frames.grid() != self._grid:

@@ -6,17 +6,17 @@ The divergence of the gradient is the Laplacian, of either kind.
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space import fourier
 from mpfc._space.space import Space
 
 
-def mean(space: Space, cells: Field) -> Field:
+def mean(space: Space, cells: FloatArray) -> FloatArray:
     """The average of the two cells beside each face."""
     return np.array([(cells + _next(space, cells, axis)) / 2 for axis in range(cells.ndim)])
 
 
-def gradient(space: Space, cells: Field, out: Field | None = None) -> Field:
+def gradient(space: Space, cells: FloatArray, out: FloatArray | None = None) -> FloatArray:
     """It is zero on a wall."""
     faces = np.empty((cells.ndim, *cells.shape)) if out is None else out
     for axis, part in enumerate(faces):
@@ -24,13 +24,13 @@ def gradient(space: Space, cells: Field, out: Field | None = None) -> Field:
     return faces
 
 
-def along(space: Space, cells: Field, axis: int, cells_apart: int = 1) -> Field:
+def along(space: Space, cells: FloatArray, axis: int, cells_apart: int = 1) -> FloatArray:
     """One axis's part of the gradient."""
     _difference(space, part := space.doubles.take(), cells, axis, True, cells_apart)
     return part
 
 
-def to_centres(space: Space, part: Field, axis: int) -> Field:
+def to_centres(space: Space, part: FloatArray, axis: int) -> FloatArray:
     """The average of the two faces of each cell, for a field that is zero on the walls."""
     before = np.roll(part, 1, axis)
     if axis == 0:
@@ -39,12 +39,12 @@ def to_centres(space: Space, part: Field, axis: int) -> Field:
     return (before + part) / 2
 
 
-def derivative(space: Space, cells: Field, axis: int) -> Field:
+def derivative(space: Space, cells: FloatArray, axis: int) -> FloatArray:
     """At the centres: a central difference, or the spectral derivative."""
     return to_centres(space, along(space, cells, axis, cells_apart=2), axis)
 
 
-def divergence(space: Space, faces: Field) -> Field:
+def divergence(space: Space, faces: FloatArray) -> FloatArray:
     """Of a field that is zero on the walls."""
     cells = space.doubles.take()
     cells.fill(0)
@@ -58,7 +58,12 @@ def divergence(space: Space, faces: Field) -> Field:
 
 
 def _difference(
-    space: Space, out: Field, values: Field, axis: int, to_faces: bool, cells_apart: int = 1
+    space: Space,
+    out: FloatArray,
+    values: FloatArray,
+    axis: int,
+    to_faces: bool,
+    cells_apart: int = 1,
 ) -> None:
     values = _sharpened(space, values, axis, cells_apart) if to_faces else values
     values = np.ascontiguousarray(values)
@@ -67,10 +72,10 @@ def _difference(
     space.kernels.flux.difference(space.mesh, out, values, of_three, scale, to_faces)
 
 
-def _sharpened(space: Space, array: Field, axis: int, cells_apart: int = 1) -> Field:
+def _sharpened(space: Space, array: FloatArray, axis: int, cells_apart: int = 1) -> FloatArray:
     """Filtered along an axis, so that a difference of cells is the space's derivative."""
 
-    def gains(modes: Field) -> Field:
+    def gains(modes: FloatArray) -> FloatArray:
         turns = cells_apart * modes / period
         return np.where(turns < 1, 1 / np.sinc(turns), 0)
 
@@ -83,7 +88,7 @@ def _sharpened(space: Space, array: Field, axis: int, cells_apart: int = 1) -> F
     return result if axis else space.slabs.untransposed(result, space.shape[1 % array.ndim])
 
 
-def _next(space: Space, cells: Field, axis: int) -> Field:
+def _next(space: Space, cells: FloatArray, axis: int) -> FloatArray:
     rolled = np.roll(cells, -1, axis)
     if not space.periodic[axis]:
         np.moveaxis(rolled, axis, 0)[-1] = np.moveaxis(cells, axis, 0)[-1]

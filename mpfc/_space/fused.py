@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mpfc import _core
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._core.mesh import Mesh, three_axes
 from mpfc._space import fourier, geometry
 from mpfc._space.fourier import Filter, Layout, Source
@@ -33,8 +33,8 @@ def suits(shape: Sequence[int]) -> bool:
     return wide and all(math.prod(_radices(count)) == count for count in shape)
 
 
-class Modes:
-    """In the precision of `pool`. The methods are those of `general.Modes`."""
+class FusedTransforms:
+    """In the precision of `pool`. The methods are those of `general.ScipyTransforms`."""
 
     def __init__(self, grid: Grid, kind: str, slabs: Slabs, mesh: Mesh, pool: Pool) -> None:
         self._slabs, self._pool, dtype = slabs, pool, pool.dtype
@@ -53,12 +53,12 @@ class Modes:
         self._numbers = blocks.reshape(-1, lanes)[columns // counts[1]], columns % counts[1]
         self._tabulate(fourier.by_axis(grid, kind))
 
-    def resized(self, by_axis: list[Field], mesh: Mesh) -> "Modes":
-        modes: Modes = copy.copy(self)
+    def resized(self, by_axis: list[FloatArray], mesh: Mesh) -> "FusedTransforms":
+        modes: FusedTransforms = copy.copy(self)
         modes._tabulate(by_axis)
         return modes
 
-    def _tabulate(self, by_axis: list[Field]) -> None:
+    def _tabulate(self, by_axis: list[FloatArray]) -> None:
         first, middle, last = three_axes(by_axis, np.zeros(1))
         last, middle, dtype = last[self._numbers[0]], middle[self._numbers[1]], self._pool.dtype
         across, self._parts = last + middle[:, None], (first, last, middle)

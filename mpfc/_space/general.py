@@ -14,9 +14,9 @@ from numpy.typing import DTypeLike
 from scipy import fft
 
 from mpfc import _core
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._core.mesh import Mesh, three_axes
-from mpfc._core.rider import Rider
+from mpfc._core.row_kernel import RowKernel
 from mpfc._space import fourier, geometry
 from mpfc._space.fourier import Filter, Layout, Source
 from mpfc._space.slabs import Array, Slabs
@@ -25,7 +25,7 @@ from mpfc._space.tables import Tables
 from mpfc.grid import Grid
 
 
-class Modes:
+class ScipyTransforms:
     def __init__(self, grid: Grid, kind: str, slabs: Slabs, mesh: Mesh) -> None:
         self._grid, self._slabs, self._mesh, self._threads = grid, slabs, mesh, mesh.threads
         self._periodic = geometry.periodic(grid)
@@ -47,13 +47,13 @@ class Modes:
         self._of_spectra = Mesh(shape, grid.spacing, self._periodic, self._threads)
         self._tabulate(fourier.by_axis(grid, kind), mesh)
 
-    def resized(self, by_axis: list[Field], mesh: Mesh) -> "Modes":
+    def resized(self, by_axis: list[FloatArray], mesh: Mesh) -> "ScipyTransforms":
         """For the same cells in another box, whose axes have these eigenvalues."""
-        modes: Modes = copy.copy(self)
+        modes: ScipyTransforms = copy.copy(self)
         modes._tabulate(by_axis, mesh)
         return modes
 
-    def _tabulate(self, by_axis: list[Field], mesh: Mesh) -> None:
+    def _tabulate(self, by_axis: list[FloatArray], mesh: Mesh) -> None:
         self._by_axis, self._mesh = self._arranged(by_axis), mesh
         first, *others = np.ix_(*self._by_axis)
         self.tables = Tables(first, sum(others, np.zeros(1)))
@@ -84,9 +84,9 @@ class Modes:
 
     def filter(self, numerators: Sequence[Symbol], denominator: Symbol, dtype: DTypeLike) -> Filter:
         def term(source: Source, numerator: Symbol) -> Array:
-            if isinstance(source, Rider):
+            if isinstance(source, RowKernel):
                 shape = (self._slabs.planes, *self._grid.shape[1:])
-                source = source.over(self._mesh, np.empty(shape, dtype))
+                source = source.apply_to(self._mesh, np.empty(shape, dtype))
             spectrum = self.forward(source.astype(dtype, copy=False))
             self.multiply(spectrum, numerator, denominator)
             return spectrum
@@ -97,8 +97,8 @@ class Modes:
             for spectrum in spectra:
                 total += spectrum
             result = self.inverse(total)
-            if isinstance(sink, Rider):
-                sink.over(self._mesh, result)
+            if isinstance(sink, RowKernel):
+                sink.apply_to(self._mesh, result)
             elif sink is not None:
                 sink[...] = result
             return result if sink is None else sink
@@ -139,7 +139,7 @@ class Modes:
         transform = real if axis == self._halved else complex_
         return np.asarray(transform(array, self._grid.shape[axis], **options))
 
-    def _arranged(self, by_axis: list[Field]) -> list[Field]:
+    def _arranged(self, by_axis: list[FloatArray]) -> list[FloatArray]:
         """Numbers for each axis's modes, as they lie in this rank's spectrum seen as reals."""
         arrays = [values[:length] for values, length in zip(by_axis, self._lengths, strict=True)]
         if self._slabs.count > 1:

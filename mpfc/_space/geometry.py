@@ -1,7 +1,7 @@
 """Where a grid's cells lie, which of its axes wrap round, and which Laplacian it takes."""
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc.grid import Grid
 
 
@@ -9,12 +9,12 @@ def periodic(grid: Grid) -> tuple[bool, ...]:
     return tuple(kind == "periodic" for kind in grid.boundary)
 
 
-def centres(grid: Grid) -> tuple[Field, ...]:
+def centres(grid: Grid) -> tuple[FloatArray, ...]:
     """Along each axis of the whole box."""
     return tuple(Grid(*axis).coordinates()[0] for axis in zip(grid.shape, grid.size, strict=True))
 
 
-def local_centres(grid: Grid) -> tuple[Field, ...]:
+def local_centres(grid: Grid) -> tuple[FloatArray, ...]:
     """Along each axis of this rank's slab."""
     first, *others = centres(grid)
     return (first[grid.local_slice], *others)

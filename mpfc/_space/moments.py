@@ -10,13 +10,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space.fourier import Layout
 from mpfc._space.slabs import Array
 from mpfc._space.space import Space
 
 
-def plain(space: Space, field: Field, dtype: type = np.float64) -> Field:
+def plain(space: Space, field: FloatArray, dtype: type = np.float64) -> FloatArray:
     """For g = 1. A transform, if one is needed, is in the precision of `dtype`."""
     if not space.has_stencil:
         return _of_spectrum(space, *space.laid_out(field, dtype), None)
@@ -27,10 +27,10 @@ def plain(space: Space, field: Field, dtype: type = np.float64) -> Field:
 
 def weighted(
     space: Space,
-    field: Field,
-    functions: Callable[[Field], Sequence[Field]],
+    field: FloatArray,
+    functions: Callable[[FloatArray], Sequence[FloatArray]],
     dtype: type = np.float64,
-) -> list[Field]:
+) -> list[FloatArray]:
     """For each g that `functions` gives of the wavenumber."""
     spectrum, layout = space.laid_out(field, dtype)
     tables, places = layout.tables.distinct(functions), layout.tables.places()
@@ -40,7 +40,7 @@ def weighted(
 
 def _of_spectrum(
     space: Space, spectrum: Array, layout: Layout, table: tuple[Array, ...] | None
-) -> Field:
+) -> FloatArray:
     first, *others = layout.parts
     weights = layout.copies[0][:, None] * np.vander(first, 3, increasing=True)
     sums = space.kernels.moments.by_spectrum(spectrum, weights, space.mesh.threads, table)
@@ -52,5 +52,5 @@ def _of_spectrum(
     return _mean(space, (chosen * factors * factors[:, None]).sum(axis=2))
 
 
-def _mean(space: Space, sums: Field) -> Field:
+def _mean(space: Space, sums: FloatArray) -> FloatArray:
     return np.asarray(space.slabs.stacked(sums).sum(axis=0) / math.prod(space.grid.shape))

@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import DTypeLike
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 
 _WATCHED = 24  # more than a state and its successors hold
 _PAGE, _HUGE_PAGE, _STAGGER = 2**12, 2**21, 25 * 64  # bytes
@@ -20,13 +20,13 @@ class Pool:
         self._shape, self.dtype, self._offset = shape, np.dtype(dtype), 0
         self._capacity = math.prod(shape)
         # Polled, because a finaliser that Ctrl-C happened to interrupt would swallow it.
-        self._lent: deque[tuple[weakref.ref[Field], Field]] = deque(maxlen=_WATCHED)
+        self._lent: deque[tuple[weakref.ref[FloatArray], FloatArray]] = deque(maxlen=_WATCHED)
 
     def reserve(self, shape: tuple[int, ...]) -> None:
         """Before the first `take`, make room for another shape, so that the two share memory."""
         self._capacity = max(self._capacity, math.prod(shape))
 
-    def take(self, shape: tuple[int, ...] | None = None) -> Field:
+    def take(self, shape: tuple[int, ...] | None = None) -> FloatArray:
         for index, (borrower, memory) in enumerate(self._lent):  # noqa: B007
             if borrower() is None:
                 del self._lent[index]
@@ -38,7 +38,7 @@ class Pool:
         self._lent.append((weakref.ref(array), memory))
         return array.reshape(shape)
 
-    def _allocated(self) -> Field:
+    def _allocated(self) -> FloatArray:
         """Starts on a cache line, and at another place in the page than the last few arrays.
 
         A load waits for any recent store to the same place in another page. An array of about a

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mpfc import _checks, _core
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._core.mesh import Mesh
 from mpfc._space import fourier, fused, general, geometry, machine
 from mpfc._space.fourier import Filter, Layout
@@ -41,17 +41,17 @@ class Space:
         self._measure(grid, threads or machine.default_threads(self.slabs.team))
         self.doubles, self.singles = Pool(self.shape), Pool(self.shape, np.float32)
         self.is_fused = fused.suits(grid.shape)
-        self._double: fused.Modes | general.Modes
-        self._single: fused.Modes | general.Modes
+        self._double: fused.FusedTransforms | general.ScipyTransforms
+        self._single: fused.FusedTransforms | general.ScipyTransforms
         given = grid, kind, self.slabs, self.mesh
         if self.is_fused:
             self._double, self._single = (
-                fused.Modes(*given, p) for p in (self.doubles, self.singles)
+                fused.FusedTransforms(*given, p) for p in (self.doubles, self.singles)
             )
         else:
-            self._double = self._single = general.Modes(*given)
+            self._double = self._single = general.ScipyTransforms(*given)
 
-    def _measure(self, grid: Grid, threads: int) -> list[Field]:
+    def _measure(self, grid: Grid, threads: int) -> list[FloatArray]:
         """Set all that depends on the size of the box. Returns each axis's eigenvalues."""
         self.grid, self.cell_volume = grid, math.prod(grid.spacing)
         spacing = grid.spacing if self.has_stencil else [math.inf] * len(grid.shape)
@@ -76,18 +76,18 @@ class Space:
         grid = Grid(shape, self.grid.size, self.grid.boundary)
         return Space(grid, self.kind, self.mesh.threads, self.slabs.coarsened(shape[0]))
 
-    def total(self, array: Field) -> float:
+    def total(self, array: FloatArray) -> float:
         """The sum over all cells."""
         return float(self.kernels.fields.total(self.mesh, array))
 
-    def mean(self, array: Field) -> float:
+    def mean(self, array: FloatArray) -> float:
         return self.total(array) / math.prod(self.grid.shape)
 
     def largest(self, array: Array) -> float:
         """The largest value in any cell."""
         return self.slabs.largest(float(array.max()))
 
-    def apply(self, symbol: Symbol, array: Field) -> Field:
+    def apply(self, symbol: Symbol, array: FloatArray) -> FloatArray:
         """symbol(-Δ) of an array. A stencil's polynomial is applied as such, for less round-off."""
         if symbol.term or not self.has_stencil:
             return self.filtered(array, symbol)
@@ -98,10 +98,10 @@ class Space:
             self.kernels.fields.add_laplacian_of(self.mesh, result, inner)
         return np.asarray(result)
 
-    def laplacian(self, array: Field) -> Field:
+    def laplacian(self, array: FloatArray) -> FloatArray:
         return self.apply(-1 * LAMBDA, array)
 
-    def inverse_laplacian(self, array: Field) -> Field:
+    def inverse_laplacian(self, array: FloatArray) -> FloatArray:
         """(-Δ)⁻¹ of all but the mean, which the tiny constant keeps from being divided by zero."""
         return self.filtered(array, LAMBDA, 1e-100 + LAMBDA * LAMBDA)
 
@@ -113,15 +113,15 @@ class Space:
         """The same for a sum of several sources, in that precision, to be applied many times."""
         return self._modes(dtype).filter(numerators, denominator, dtype)
 
-    def forward(self, array: Field) -> Array:
+    def forward(self, array: FloatArray) -> Array:
         """The spectrum, in a layout that only this space knows."""
         return self._double.forward(array)
 
-    def laid_out(self, array: Field, dtype: DTypeLike) -> tuple[Array, Layout]:
+    def laid_out(self, array: FloatArray, dtype: DTypeLike) -> tuple[Array, Layout]:
         """The spectrum, in that precision if it is faster, with its layout."""
         return self._modes(dtype).laid_out(array)
 
-    def inverse(self, spectrum: Array) -> Field:
+    def inverse(self, spectrum: Array) -> FloatArray:
         """Undo `forward`, destroying the spectrum."""
         return self._double.inverse(spectrum)
 
@@ -137,9 +137,11 @@ class Space:
             power = float(self.slabs.stacked(np.array([power])).sum())
         return power * self.cell_volume
 
-    def least(self, symbol: Symbol, measure: Callable[[Field, Field], Field]) -> float:
+    def least(
+        self, symbol: Symbol, measure: Callable[[FloatArray, FloatArray], FloatArray]
+    ) -> float:
         """The least measure(λ, symbol(λ)) over the modes with λ > 0, for a multiple of a term."""
         return -self.slabs.largest(-self._double.tables.least(symbol, measure))
 
-    def _modes(self, dtype: DTypeLike) -> fused.Modes | general.Modes:
+    def _modes(self, dtype: DTypeLike) -> fused.FusedTransforms | general.ScipyTransforms:
         return self._single if dtype == np.float32 else self._double

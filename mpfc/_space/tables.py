@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space.symbol import Clipped, Symbol
 
 _LARGEST_SINGLE = 1e18  # beyond this, a gain does not depend on the value, but could overflow
@@ -20,7 +20,9 @@ class Tables:
     Mirror images share an eigenvalue, so the work is done on the distinct ones alone.
     """
 
-    def __init__(self, first: Field, others: Field, dtype: DTypeLike = np.float64) -> None:
+    def __init__(
+        self, first: FloatArray, others: FloatArray, dtype: DTypeLike = np.float64
+    ) -> None:
         self._parts, self._dtype = (first, others), np.dtype(dtype)
         self._kept: dict[int, list[Any]] = {}  # distinct values, a table, and their function
 
@@ -46,12 +48,14 @@ class Tables:
         """Of each mode among the distinct eigenvalues, as a row and a column."""
         return tuple(np.searchsorted(*pair) for pair in zip(self._sets, self._parts, strict=True))
 
-    def distinct(self, functions: Callable[[Field], Sequence[Field]]) -> Field:
+    def distinct(self, functions: Callable[[FloatArray], Sequence[FloatArray]]) -> FloatArray:
         """Several functions of the wavenumber, at the distinct eigenvalues."""
         blocks = [np.array(functions(np.sqrt(x))) for _, x in self._blocks()]
         return np.concatenate(blocks, axis=1)
 
-    def least(self, symbol: Symbol, measure: Callable[[Field, Field], Field]) -> float:
+    def least(
+        self, symbol: Symbol, measure: Callable[[FloatArray, FloatArray], FloatArray]
+    ) -> float:
         """The least measure(λ, symbol(λ)), without the constant mode, for a multiple of a term."""
         assert symbol.term is not None
         values, least, (_, offset, low, high) = self._entry(symbol.term)[0], math.inf, symbol.term
@@ -70,7 +74,7 @@ class Tables:
         return entry
 
     @cached_property
-    def _sets(self) -> list[Field]:
+    def _sets(self) -> list[FloatArray]:
         return [np.unique(part) for part in self._parts]
 
     def _blocks(self) -> Any:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import System
 from mpfc._physics.mobility import Profile
 from mpfc._physics.noise import Kick
@@ -74,7 +74,7 @@ def sampling_error(system: System, time: float, dt: float) -> float:
     return dt * bend / 6 / (model.beta or model.inertia / dt)
 
 
-def _source(system: System, time: float) -> tuple[Field | None, float]:
+def _source(system: System, time: float) -> tuple[FloatArray | None, float]:
     """Its array, unless it is a number, and its mean."""
     given = _called(system, time) if callable(system.model.source) else system.model.source
     if isinstance(given, np.ndarray):
@@ -82,7 +82,7 @@ def _source(system: System, time: float) -> tuple[Field | None, float]:
     return None, given if isinstance(given, float) else 0.0
 
 
-def _called(system: System, time: float) -> Field:
+def _called(system: System, time: float) -> FloatArray:
     space, name = system.space, f"source({time:g})"
     assert callable(system.model.source)
     with space.slabs.together():

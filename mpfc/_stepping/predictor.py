@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space import Space
 from mpfc._space.slabs import Array
 from mpfc._stepping.state import State
@@ -54,7 +54,7 @@ def forecast(space: Space, before: State, changes: Sequence[Array]) -> tuple[flo
     return fitted(space.kernels.history.sampled_products(space.mesh, changes))
 
 
-def fitted(products: Field) -> tuple[float, ...]:
+def fitted(products: FloatArray) -> tuple[float, ...]:
     """The weights that give the first change from the others, given all their inner products."""
     size = sum(products.diagonal().tolist())
     if not 1e-280 < size < 1e280:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._core.equations import Equations
 from mpfc._physics import System, undercooling
 from mpfc._physics.stress import Tension
@@ -51,7 +51,7 @@ class Relaxed(NamedTuple):
     """
 
     grid: Grid
-    phi: Field
+    phi: FloatArray
 
 
 def relax(
@@ -104,8 +104,8 @@ def relax(
 
 
 def _with_sides(
-    descent: "_Descent", system: System, phi: Field, loads: dict[int, float], tol: float
-) -> tuple[System, Field]:
+    descent: "_Descent", system: System, phi: FloatArray, loads: dict[int, float], tol: float
+) -> tuple[System, FloatArray]:
     axes, size = list(loads), np.array(system.space.grid.size)
     target, logs = np.array([loads.get(a, 0.0) for a in range(len(size))]), np.zeros(len(size))
     goal, move, last = max(tol, _LOOSEST), np.zeros(len(size)), None
@@ -149,7 +149,7 @@ class _Descent:
         self._iterations = 0
         self._has_slid = False
 
-    def settled(self, system: System, phi: Field, tol: float) -> Field:
+    def settled(self, system: System, phi: FloatArray, tol: float) -> FloatArray:
         space = system.space
         stiffest = abs(system.energy.operator(space.eigenvalue_range[1]))
         best = math.inf
@@ -183,8 +183,14 @@ class _Descent:
             phi = self._descended(system, phi, residual, size, tol, length)
 
     def _descended(
-        self, system: System, phi: Field, residual: Field, size: float, tol: float, length: int
-    ) -> Field:
+        self,
+        system: System,
+        phi: FloatArray,
+        residual: FloatArray,
+        size: float,
+        tol: float,
+        length: int,
+    ) -> FloatArray:
         """Descend from a residual of that `size`, for at most `length` iterations of a slide.
 
         The work is in double precision, since in single precision a crystal would slide for ever.

@@ -6,12 +6,12 @@ from 0. With the seed of the run that it starts from, it would get that run's no
 
 import weakref
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 
 _seeds: dict[int, int] = {}  # by the id of an array, for as long as that array lives
 
 
-def remember(phi: Field, seed: int | None) -> Field:
+def remember(phi: FloatArray, seed: int | None) -> FloatArray:
     """Note that `phi` comes from a run whose noise had this `seed`, if any, and return it."""
     if seed is not None:
         _seeds[id(phi)] = seed

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import System
 from mpfc._space import ONE, Symbol
 from mpfc._space.slabs import Array
@@ -76,10 +76,10 @@ def _is_sharp(system: System, state: State, c: float, fine: Array, share: float)
     has them in μ, but from φ³ alone. A sharp field has them in μ, with or without φ³.
     """
 
-    def size(field: Field, level: float = 0.0) -> float:
+    def size(field: FloatArray, level: float = 0.0) -> float:
         return space.slabs.largest(max(field.max() - level, level - field.min()))
 
-    def fine_part(field: Field) -> Field:
+    def fine_part(field: FloatArray) -> FloatArray:
         return space.inverse(_fine_part(system, space.forward(field), c))
 
     space, energy, phi = system.space, system.energy, state.phi

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import Energy, System
 from mpfc._space import LAMBDA, ONE
 from mpfc._stepping.implicit import Problem
@@ -80,7 +80,9 @@ class Scheme:
         return self.order - 1 if model.inertia else 0
 
 
-def safer(system: System, state: State, problem: Problem, v: Field, dt: float) -> Problem | None:
+def safer(
+    system: System, state: State, problem: Problem, v: FloatArray, dt: float
+) -> Problem | None:
     """If this solution of a `second-order` step could raise the modified energy, one that cannot.
 
     With e = 2(φ̃ - φᵏ) and δ' = φᵏ - φᵏ⁻¹, that energy changes by

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space import Space
 from mpfc._space.slabs import Slabs
 from mpfc.loads import Grips, Stretch
@@ -30,7 +30,7 @@ class Loading:
     travel: tuple[float, ...] = ()  # of the upper, relative to the lower
     way: tuple[float, ...] = ()  # the direction of their readings; its largest entry is positive
     centres: tuple[float, ...] = ()  # at the start
-    held: tuple[Field, ...] = ()  # φ around each, at the start
+    held: tuple[FloatArray, ...] = ()  # φ around each, at the start
 
     def afresh(self) -> "Loading":
         """Of a stretch, after a sudden change in the box or in its sides' rule."""
@@ -41,8 +41,8 @@ class Loading:
 class State:
     """A step makes a new state and leaves the old one whole, so it cannot half happen."""
 
-    phi: Field
-    psi: Field
+    phi: FloatArray
+    psi: FloatArray
     # φᵏ - φᵏ⁻¹, then in single precision the changes of earlier steps.
     changes: tuple[NDArray[Any], ...]
     sizes: tuple[float, ...]  # of the steps that made them; (0,) before the first
@@ -104,7 +104,7 @@ class State:
         """Whether an inspection has found that no step can leave φ ringing."""
         return self.inspected_dt == np.inf
 
-    def trend(self, dt: float) -> tuple[Field, float]:
+    def trend(self, dt: float) -> tuple[FloatArray, float]:
         """A change, and how many of it φ would make in the next `dt` at its recent rate.
 
         The rate in a sliver of a step is mostly that of fast modes, so the step before joins it.
@@ -132,7 +132,7 @@ class State:
         return bool(speed <= earlier)
 
 
-def own_slab(space: Space, name: str, values: ArrayLike) -> Field:
+def own_slab(space: Space, name: str, values: ArrayLike) -> FloatArray:
     """This rank's slab, from that or from the whole."""
     if space.grid.shape != space.shape and getattr(values, "shape", None) == space.grid.shape:
         values = np.asanyarray(values)[space.slabs.own]

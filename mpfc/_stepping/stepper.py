@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._core.equations import Equations
 from mpfc._space import Space
 from mpfc._space.slabs import Array
@@ -110,8 +110,8 @@ class Stepper:
             record = solve(equations, (phi, psi), tol / order, dt)
         largest, phi_mean, psi_mean = self._kernels.fields.advance(
             self._mesh, v, state.phi, state.psi, phi, psi,
-            stretch=order, rate=(1 + recoil) / dt, recoil=recoil, drift=state.drift,
-            v_total=equations.total,
+            scale=order, increment_weight=(1 + recoil) / dt, old_psi_weight=recoil,
+            drift=state.drift, v_total=equations.total,
         )  # fmt: skip
         if any(growth := forcing.growth):
             for array, mean in ((v, growth.change), (phi, growth.change), (psi, growth.rate)):
@@ -163,10 +163,10 @@ class Stepper:
         gap = self._combined([1, *weights], (*end.changes[:2], start.changes[1]))
         return self._space.largest(np.abs(gap, out=gap))
 
-    def _combined(self, weights: Sequence[float], changes: Sequence[Array]) -> Field:
+    def _combined(self, weights: Sequence[float], changes: Sequence[Array]) -> FloatArray:
         space = self._space
         both = self._kernels.history.Prediction(self._mesh, space.singles.take(), weights, changes)
-        total: Field = both.source().over(self._mesh, space.doubles.take())
+        total: FloatArray = both.source().apply_to(self._mesh, space.doubles.take())
         return total
 
     def distance(self, state: State, other: State) -> float:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpfc import _checks, _text
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._text import table
 from mpfc._text.table import Table
 
@@ -38,8 +38,8 @@ _ERRORS = r"(?i)(?:d|delta|u|s|e)_?[skc]\w*|.*(?:err|sig|std|unc|σ|Δ|±).*|sd|
 
 
 class Curve(NamedTuple):
-    wavenumbers: Field
-    values: Field
+    wavenumbers: FloatArray
+    values: FloatArray
     quantity: str  # one of QUANTITIES
 
 
@@ -100,7 +100,7 @@ def _without_count(lines: list[str]) -> tuple[list[str], int | None]:
     return lines, counts[0] if counts else None
 
 
-def _columns_with_names(found: Table) -> tuple[Field, list[str]]:
+def _columns_with_names(found: Table) -> tuple[FloatArray, list[str]]:
     """Return the table with a column for each quantity, and the names, which may be empty."""
     values = found.values
     if len(values) == 2 < values.shape[1]:
@@ -108,7 +108,7 @@ def _columns_with_names(found: Table) -> tuple[Field, list[str]]:
     return values, [name.strip('"') for name in found.heading] or [""] * values.shape[1]
 
 
-def _likely_columns(path: Path, values: Field, names: list[str]) -> tuple[int, int]:
+def _likely_columns(path: Path, values: FloatArray, names: list[str]) -> tuple[int, int]:
     """Return the column of wavenumbers, and the only other one that holds no errors."""
     free = list(range(len(names)))
     if len(free) > 2 and set(np.diff(values[:, 0])) == {1} and values[0, 0] in (0, 1):
@@ -128,7 +128,7 @@ def _likely_columns(path: Path, values: Field, names: list[str]) -> tuple[int, i
     raise ValueError(f"{path} must have two columns, k and K, but has {len(free)}{advice}")
 
 
-def _holds_errors(values: Field, names: list[str], column: int, of: int) -> bool:
+def _holds_errors(values: FloatArray, names: list[str], column: int, of: int) -> bool:
     if names[column]:
         return bool(re.fullmatch(_ERRORS, names[column]))
     errors = np.nan_to_num(values[:, column])
@@ -149,7 +149,7 @@ def _numbered(path: Path, column: Column, names: list[str]) -> int:
     raise ValueError(f"columns has {column!r}, but {path} has the columns 1 to {len(names)}{known}")
 
 
-def _told_quantity(path: Path, name: str, above: list[str], values: Field) -> str:
+def _told_quantity(path: Path, name: str, above: list[str], values: FloatArray) -> str:
     """Return the quantity that the column's name or else the title tells. By default it is K."""
     advice = f"give quantity as one of {list(QUANTITIES)}"
     if quantity := quantity_named(name):
@@ -178,7 +178,7 @@ def _told_quantity(path: Path, name: str, above: list[str], values: Field) -> st
     return "K"
 
 
-def _has_peak(values: Field) -> bool:
+def _has_peak(values: FloatArray) -> bool:
     """Return whether the values have a main peak, as S and C₂ have where K has its minimum."""
     height = (values.max() - max(values[0], values[-1])) / (np.ptp(values) or 1)
     # A measured K may also rise a little before it falls to its minimum.

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 
 # How spreadsheets and old C libraries show a failed calculation: #VALUE!, #N/A, 1.#INF.
 _FAILURE = r"#[A-Z¡¿/0]+[!?]|#N/?[ADV]\b|#(?:INF|IND|[QS]NAN)"
@@ -30,11 +30,11 @@ _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\uff0e": ".", "\uff0
 
 @dataclass(frozen=True)
 class Table:
-    values: Field  # one row for each line of numbers, without any column of words before them
+    values: FloatArray  # one row for each line of numbers, without any column of words before them
     lines: Sequence[int]  # where each row stands in the file
     heading: list[str]  # the cells above the columns, if there is one for each
     corner: str | None  # the cell above the first column, if the others there are numbers
-    labels: Field  # those numbers
+    labels: FloatArray  # those numbers
     title: str  # the last line of text above the numbers
 
 
@@ -138,7 +138,7 @@ class _Layout:
         is_row = len(others) + 1 == self._width > (2 if self._separator else 4)
         return is_row and first[1:2].isalpha() and all(map(_is_number, others))
 
-    def corner(self, line: str) -> tuple[str | None, Field]:
+    def corner(self, line: str) -> tuple[str | None, FloatArray]:
         """If it is a heading of evenly spaced numbers: its empty or named first cell, and those."""
         cells = self._cells(line)
         if len(cells) == self._width - 1:  # R and pandas leave it out between spaces
@@ -159,13 +159,13 @@ class _Layout:
                 return names[self._words :]
         return []
 
-    def values(self, lines: Sequence[str], numbers: Sequence[int]) -> Field:
+    def values(self, lines: Sequence[str], numbers: Sequence[int]) -> FloatArray:
         if not self._words:
             with suppress(ValueError):  # most tables are plain, and this is ten times as fast
                 return np.loadtxt(lines, delimiter=self._separator, comments=None, ndmin=2)
         return np.array(list(self._rows(lines, numbers)))
 
-    def _rows(self, lines: Sequence[str], numbers: Sequence[int]) -> Iterator[Field]:
+    def _rows(self, lines: Sequence[str], numbers: Sequence[int]) -> Iterator[FloatArray]:
         width = len(self._cells(lines[0]))
         for number, line in zip(numbers, lines, strict=True):
             cells = self._cells(line)
@@ -190,7 +190,7 @@ class _Layout:
             yield np.array(row)
 
 
-def is_even(numbers: Field) -> bool:
+def is_even(numbers: FloatArray) -> bool:
     """Whether they rise or fall in equal steps, as labels do, up to rounding in print."""
     if len(numbers) < 2 or not np.isfinite(numbers).all():
         return False

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files import atomic
 from mpfc._physics import lattices
 from mpfc.analysis import _box, _grains, _nets, _ovito, _strain, _xyz
@@ -44,7 +44,7 @@ class Atoms:
         it is recognised. If it cannot be, what depends on it raises a `ValueError`.
     """
 
-    _rings: Field | None = None
+    _rings: FloatArray | None = None
     _image: Image | None = None
 
     def __init__(self, grid: Grid, positions: ArrayLike, *, lattice: str | None = None) -> None:
@@ -71,7 +71,7 @@ class Atoms:
         return self._grid
 
     @property
-    def positions(self) -> Field:
+    def positions(self) -> FloatArray:
         """Where the atoms are, with shape (atoms, axes)."""
         return self._positions
 
@@ -100,7 +100,7 @@ class Atoms:
             raise ValueError("structures need a grid of three axes; in 2D, use lattice")
         return self._bulk.structures()
 
-    def orientations(self) -> Field:
+    def orientations(self) -> FloatArray:
         """Of the lattice at each atom, as `mpfc.initial` takes them, or NaN where it has none.
 
         In 2D that is an angle within ±30, or ±45 for squares. In 3D it is a rotation vector.
@@ -136,14 +136,14 @@ class Atoms:
         """Points in 2D, and lines in 3D. Surfaces and point defects give none."""
         return self._dislocations
 
-    def displacements(self, reference: "Atoms") -> Field:
+    def displacements(self, reference: "Atoms") -> FloatArray:
         """The vector to each atom from the nearest of `reference`, or NaN if none is near.
 
         Atoms look alike, so follow a move of over half a spacing through states in between.
         """
         return _strain.displacements(self._positions, *self._comparable(reference))
 
-    def strains(self, reference: "Atoms") -> Field:
+    def strains(self, reference: "Atoms") -> FloatArray:
         """The strain at each atom since `reference`, with shape (atoms, axes, axes).
 
         It is the stretch tensor minus the identity, so a turn of up to 20 degrees adds
@@ -196,7 +196,7 @@ class Atoms:
             crystal.dislocations(self.grains()) if isinstance(crystal, Plane) else crystal.lines()
         )
 
-    def _comparable(self, reference: "Atoms") -> tuple[Grid, Field]:
+    def _comparable(self, reference: "Atoms") -> tuple[Grid, FloatArray]:
         if not isinstance(reference, Atoms):
             raise TypeError(
                 f"reference must come from find_atoms, got a {type(reference).__name__}"
@@ -218,10 +218,10 @@ class InAField(Atoms):
     def __init__(
         self,
         grid: Grid,
-        positions: Field,
+        positions: FloatArray,
         lattice: str | None,
         seen: str | None,
-        rings: Field | None,
+        rings: FloatArray | None,
         image: Image,
     ) -> None:
         super().__init__(grid, positions, lattice=lattice)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import Delaunay
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space import geometry
 from mpfc.analysis import _box
 from mpfc.analysis._box import Indices, Mask
@@ -26,7 +26,7 @@ class Bonds:
 
     grid: Grid
     net: Net
-    sites: Field
+    sites: FloatArray
     origins: Indices
     ends: Indices
     vectors: Complex
@@ -40,7 +40,7 @@ class Bonds:
         return np.bincount(self.origins, minlength=len(self.sites))
 
     @property
-    def areas(self) -> Field:
+    def areas(self) -> FloatArray:
         """Of each site, as far as it lies inside the walls."""
         depths = np.minimum(self.sites, self.grid.size - self.sites) / self.spacing
         shares = np.minimum(0.5 + depths / math.sqrt(self.net.area), 1)
@@ -57,7 +57,7 @@ class Bonds:
         return np.asarray(totals / np.maximum(np.bincount(origins, minlength=count), 1))
 
 
-def triangulate(grid: Grid, sites: Field, net: Net) -> Bonds:
+def triangulate(grid: Grid, sites: FloatArray, net: Net) -> Bonds:
     count, nearest = len(sites), _box.nearest_distance(grid, sites)
     images, owners = _with_images(grid, sites, _MARGIN * nearest)
     # A nudge that a site shares with its images settles ties alike on both sides of an edge.
@@ -90,7 +90,7 @@ def triangulate(grid: Grid, sites: Field, net: Net) -> Bonds:
     )  # fmt: skip
 
 
-def ring_middles(grid: Grid, atoms: Field) -> Field:
+def ring_middles(grid: Grid, atoms: FloatArray) -> FloatArray:
     """Of a honeycomb. One lies behind each bond of each atom, so most are proposed six times."""
     spacing, vectors = _box.nearest_distance(grid, atoms), _box.nearest(grid, atoms, 3)[1]
     proposals = (atoms[:, None] - vectors)[np.linalg.norm(vectors, axis=2) < 1.35 * spacing]
@@ -102,7 +102,7 @@ def ring_middles(grid: Grid, atoms: Field) -> Field:
     return _box.inside(grid, proposals[first] + offsets / votes[:, None])[votes > 2]
 
 
-def _with_images(grid: Grid, positions: Field, margin: float) -> tuple[Field, Indices]:
+def _with_images(grid: Grid, positions: FloatArray, margin: float) -> tuple[FloatArray, Indices]:
     """The points followed by their periodic images near the box, and which point each one is."""
     points, owners = positions, np.arange(len(positions))
     for axis in np.flatnonzero(geometry.periodic(grid)):
@@ -114,7 +114,7 @@ def _with_images(grid: Grid, positions: Field, margin: float) -> tuple[Field, In
     return points, owners
 
 
-def _outside(radii: Field, adjacent: Indices) -> Mask:
+def _outside(radii: FloatArray, adjacent: Indices) -> Mask:
     """The hollow triangles that open on to liquid or a wall. A small closed hole is solid."""
     hollow = radii > _HOLLOW
     first, side = np.nonzero(hollow[:, None] & hollow[adjacent] & (adjacent >= 0))

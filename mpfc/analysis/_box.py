@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space import geometry
 from mpfc.grid import Grid
 
@@ -16,23 +16,25 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 
-def inside(grid: Grid, positions: Field) -> Field:
+def inside(grid: Grid, positions: FloatArray) -> FloatArray:
     """Wrapped round periodic edges, and held between walls."""
     wrapped = np.mod(positions, grid.size)
     wrapped[wrapped > np.multiply(grid.size, 1 - 1e-12)] = 0
     return np.where(geometry.periodic(grid), wrapped, np.clip(positions, 0, grid.size))
 
 
-def shortest(grid: Grid, vectors: Field) -> Field:
+def shortest(grid: Grid, vectors: FloatArray) -> FloatArray:
     """The vectors to the nearest periodic images."""
     return np.asarray(vectors - np.rint(vectors / grid.size) * grid.size * geometry.periodic(grid))
 
 
-def tree(grid: Grid, positions: Field) -> KDTree:
+def tree(grid: Grid, positions: FloatArray) -> KDTree:
     return KDTree(positions, boxsize=np.multiply(grid.size, geometry.periodic(grid)))
 
 
-def nearest(grid: Grid, positions: Field, count: int, stride: int = 1) -> tuple[Indices, Field]:
+def nearest(
+    grid: Grid, positions: FloatArray, count: int, stride: int = 1
+) -> tuple[Indices, FloatArray]:
     """So many neighbours of each point, nearest first, and the vectors to them, or -1 and NaN."""
     chosen = positions[::stride]
     others = tree(grid, positions).query(chosen, range(2, count + 2))[1]
@@ -41,7 +43,7 @@ def nearest(grid: Grid, positions: Field, count: int, stride: int = 1) -> tuple[
     return others, shortest(grid, padded[others] - chosen[:, None])
 
 
-def nearest_distance(grid: Grid, positions: Field) -> float:
+def nearest_distance(grid: Grid, positions: FloatArray) -> float:
     """The typical distance to the nearest atom. A lone atom has only its images."""
     if len(positions) < 2:
         return min(grid.size)
@@ -55,7 +57,9 @@ def components(count: int, first: Indices, second: Indices) -> Indices:
     return np.asarray(connected_components(links, directed=False)[1])
 
 
-def matched(first: Indices, second: Indices, costs: Field, limit: float) -> tuple[Indices, Indices]:
+def matched(
+    first: Indices, second: Indices, costs: FloatArray, limit: float
+) -> tuple[Indices, Indices]:
     """The cheapest choice of links that uses no node twice, where none costs `limit`."""
     if not len(first):
         return first, second

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space import geometry
 from mpfc.analysis import _box
 from mpfc.analysis._bonds import Bonds, Complex
@@ -24,8 +24,8 @@ _AT_A_TIME = 500
 
 
 def located(
-    bonds: Bonds, image: Image | None, middles: Field, burgers: Complex, angles: Field
-) -> Field:
+    bonds: Bonds, image: Image | None, middles: FloatArray, burgers: Complex, angles: FloatArray
+) -> FloatArray:
     """From near `middles`, in lattices at those `angles`. Where that fails, the middles stay."""
     if not len(found := middles.copy()):
         return found
@@ -62,7 +62,7 @@ class _Surroundings:
         moments = np.stack([np.abs(vectors) ** 2 - 1, vectors**2], axis=1)
         self._moments = _box.sums(bonds.origins, moments, count)[regular] / fold
 
-    def waves(self, points: Field, angles: Field) -> Complex:
+    def waves(self, points: FloatArray, angles: FloatArray) -> Complex:
         """Around each point, where the lattice is near that angle."""
         grid, net, spacing = self._bonds.grid, self._bonds.net, self._bonds.spacing
         centres = _box.tree(grid, _box.inside(grid, points))
@@ -81,7 +81,7 @@ class _Surroundings:
 class _Patches:
     """The image around each start, for a window of that `width` that moves at most so far."""
 
-    def __init__(self, image: Image, starts: Field, width: float, furthest: float) -> None:
+    def __init__(self, image: Image, starts: FloatArray, width: float, furthest: float) -> None:
         (rows, x), (columns, y) = (
             _around(image.grid, a, starts, 4 * width + furthest) for a in (0, 1)
         )
@@ -93,7 +93,9 @@ class _Patches:
         )
         self._places, self._width, self._furthest = (x[..., None], y[..., None]), width, furthest
 
-    def zeros(self, waves: Complex, winds: Mask, moves: Field, steps: int) -> tuple[Field, Field]:
+    def zeros(
+        self, waves: Complex, winds: Mask, moves: FloatArray, steps: int
+    ) -> tuple[FloatArray, FloatArray]:
         """Better moves from the starts, and the length of the last step."""
         width, parts = self._width, self._sharpening * np.array([waves.real, waves.imag])
         phases = [np.exp(-1j * x * q[:, None]) for x, q in zip(self._places, parts, strict=True)]
@@ -115,7 +117,7 @@ class _Patches:
         return moves, np.linalg.norm(step, axis=1)
 
 
-def _around(grid: Grid, axis: int, points: Field, reach: float) -> tuple[Indices, Field]:
+def _around(grid: Grid, axis: int, points: FloatArray, reach: float) -> tuple[Indices, FloatArray]:
     """The cells within reach along an axis, mirrored in any wall, and their offsets."""
     h, count, x = grid.spacing[axis], grid.shape[axis], points[:, axis, None]
     cells = (x // h).astype(int) + np.arange(-math.ceil(reach / h), math.ceil(reach / h) + 1)

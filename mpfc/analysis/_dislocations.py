@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc.analysis import _box, _cores
 from mpfc.analysis._bonds import Bonds, Complex
 from mpfc.analysis._box import Indices, Mask
@@ -33,8 +33,8 @@ class Dislocations:
         those with five and with seven neighbours, and in any other the two nearest.
     """
 
-    positions: Field
-    burgers: Field
+    positions: FloatArray
+    burgers: FloatArray
     pairs: Indices
 
     def __len__(self) -> int:
@@ -44,7 +44,7 @@ class Dislocations:
         return f"<Dislocations: {len(self)}>"
 
 
-def find(bonds: Bonds, angles: Field, atoms: Field, image: Image | None) -> Dislocations:
+def find(bonds: Bonds, angles: FloatArray, atoms: FloatArray, image: Image | None) -> Dislocations:
     """`angles` has the orientation of each site's grain, in radians, or NaN."""
     grid, net = bonds.grid, bonds.net
     middles, burgers = _combined(bonds, *_failed_circuits(bonds, angles))
@@ -60,7 +60,7 @@ def find(bonds: Bonds, angles: Field, atoms: Field, image: Image | None) -> Disl
     return Dislocations(positions, burgers[:, None].view(float), _pairs(bonds, atoms, positions))
 
 
-def _pairs(bonds: Bonds, atoms: Field, cores: Field) -> Indices:
+def _pairs(bonds: Bonds, atoms: FloatArray, cores: FloatArray) -> Indices:
     pairs: Indices = _box.tree(bonds.grid, atoms).query(cores, k=2)[1]
     if bonds.net.name == "triangular":
         for column, sign in enumerate((-1, 1)):
@@ -71,7 +71,7 @@ def _pairs(bonds: Bonds, atoms: Field, cores: Field) -> Indices:
     return pairs
 
 
-def _failed_circuits(bonds: Bonds, angles: Field) -> tuple[Field, Complex]:
+def _failed_circuits(bonds: Bonds, angles: FloatArray) -> tuple[FloatArray, Complex]:
     """The triangles whose sides, as lattice vectors, do not add up to 0."""
     known, net = np.isfinite(angles[bonds.triangles]).all(axis=1), bonds.net
     corners, phasors = bonds.corners[known], np.exp(1j * net.fold * angles[bonds.triangles[known]])
@@ -86,7 +86,7 @@ def _failed_circuits(bonds: Bonds, angles: Field) -> tuple[Field, Complex]:
     return middles, failures[failed] * bonds.spacing
 
 
-def _combined(bonds: Bonds, middles: Field, burgers: Complex) -> tuple[Field, Complex]:
+def _combined(bonds: Bonds, middles: FloatArray, burgers: Complex) -> tuple[FloatArray, Complex]:
     """One core may fail several circuits. Those that are near, and partly cancel, are one."""
     grid, spacing = bonds.grid, bonds.spacing
     links = _box.tree(grid, middles).query_pairs(_KNOT * spacing, output_type="ndarray")
@@ -100,7 +100,7 @@ def _combined(bonds: Bonds, middles: Field, burgers: Complex) -> tuple[Field, Co
     return middles[left], burgers[left]
 
 
-def _cancelled(bonds: Bonds, middles: Field, burgers: Complex) -> Mask:
+def _cancelled(bonds: Bonds, middles: FloatArray, burgers: Complex) -> Mask:
     """A vacancy, an interstitial or a flipped bond makes a knot of cores that sum to nothing."""
     links = _box.tree(bonds.grid, middles).query_pairs(_KNOT * bonds.spacing, output_type="ndarray")
     knots = _box.components(len(middles), *links.T)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import System, undercooling, unit_cell
 from mpfc._physics.stress import densities
 from mpfc._space import Space, geometry, machine
@@ -20,7 +20,7 @@ from mpfc.model import Model
 _DEFAULT_WIDTH = 4.0  # of the average, for a lattice whose wavenumber is 1
 
 
-def structure_factor(grid: Grid, phi: ArrayLike) -> tuple[tuple[Field, ...], Field]:
+def structure_factor(grid: Grid, phi: ArrayLike) -> tuple[tuple[FloatArray, ...], FloatArray]:
     """The wavenumbers along each axis, ascending, and ``|∫ (φ - mean) exp(-ik·x)|² / volume``."""
     values = _filters.checked(grid, phi)
     spectrum = fft.fftn(values - values.mean(), norm="forward", workers=machine.default_threads())
@@ -31,7 +31,7 @@ def structure_factor(grid: Grid, phi: ArrayLike) -> tuple[tuple[Field, ...], Fie
     return wavenumbers, fft.fftshift(np.abs(spectrum) ** 2) * math.prod(grid.size)
 
 
-def radial_structure_factor(grid: Grid, phi: ArrayLike) -> tuple[Field, Field]:
+def radial_structure_factor(grid: Grid, phi: ArrayLike) -> tuple[FloatArray, FloatArray]:
     """Wavenumbers, and the mean of `structure_factor` over the shell around each.
 
     The shells are 2π over the box's longest side apart, and stop at the grid's resolution.
@@ -52,7 +52,7 @@ def free_energy_density(
     *,
     width: float | None = None,
     laplacian: str | None = None,
-) -> Field:
+) -> FloatArray:
     """The free energy per volume, coarse-grained. Its integral is the free energy.
 
     Parameters
@@ -79,7 +79,7 @@ def stress(
     *,
     width: float | None = None,
     laplacian: str | None = None,
-) -> Field:
+) -> FloatArray:
     """The stress, coarse-grained, as ``[a, b, x, y, z]``. Its mean is `Solver.stress`.
 
     Parameters
@@ -97,7 +97,7 @@ def stress(
 
 def _prepared(
     grid: Grid, phi: ArrayLike, model: Model, width: float | None, laplacian: str | None
-) -> tuple[System, Field, float]:
+) -> tuple[System, FloatArray, float]:
     values = _filters.checked(grid, phi)
     wavenumber = _scale.wavenumber(grid, values, model)
     width = _checks.length("width", width, _DEFAULT_WIDTH, wavenumber, at_least=0)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space import geometry, machine
 from mpfc._space.fourier import filtered
 from mpfc.grid import Grid
@@ -24,11 +24,11 @@ class Image(NamedTuple):
     """A smoothed field, on cells just fine enough for its lattice."""
 
     grid: Grid
-    values: Field
+    values: FloatArray
     blur: float = FINE  # the length over which it has been smoothed
 
 
-def coarsened(grid: Grid, smooth: Field) -> Image:
+def coarsened(grid: Grid, smooth: FloatArray) -> Image:
     """By the means of blocks of cells, for a wavenumber near 1."""
     for axis, (count, h) in enumerate(zip(grid.shape, grid.spacing, strict=True)):
         most = min(max(int(_WIDEST / h), 1), max(count // 4, 1))
@@ -38,7 +38,7 @@ def coarsened(grid: Grid, smooth: Field) -> Image:
     return Image(Grid(smooth.shape, grid.size, grid.boundary), smooth)
 
 
-def checked(grid: Grid, phi: ArrayLike) -> Field:
+def checked(grid: Grid, phi: ArrayLike) -> FloatArray:
     local = _checks.instance("grid", grid, Grid).local_shape
     if local != grid.shape and getattr(phi, "shape", None) == local:
         raise ValueError(
@@ -47,7 +47,7 @@ def checked(grid: Grid, phi: ArrayLike) -> Field:
     return _checks.field("phi", phi, grid.shape)
 
 
-def faintest(phi: Field, densest: float) -> float:
+def faintest(phi: FloatArray, densest: float) -> float:
     """Return the least amplitude that a crystal in this field would have after fine smoothing.
 
     Crystals have an amplitude above about half their mean density, and above 0.01. But a mean
@@ -57,7 +57,7 @@ def faintest(phi: Field, densest: float) -> float:
     return KEPT * (max(mean, 0.025) if mean < densest else 0.025)
 
 
-def smoothed(grid: Grid, values: Field, width: float) -> Field:
+def smoothed(grid: Grid, values: FloatArray, width: float) -> FloatArray:
     """The convolution with a Gaussian of standard deviation `width`."""
     with fft.set_workers(machine.default_threads()):
         for axis, (periodic, length) in enumerate(
@@ -68,11 +68,11 @@ def smoothed(grid: Grid, values: Field, width: float) -> Field:
     return values
 
 
-def _gaussian(width: float, first_wavenumber: float, modes: Field) -> Field:
+def _gaussian(width: float, first_wavenumber: float, modes: FloatArray) -> FloatArray:
     return np.asarray(np.exp(-np.minimum((width * (first_wavenumber * modes)) ** 2 / 2, 60)))
 
 
-def noise_level(grid: Grid, phi: Field) -> float:
+def noise_level(grid: Grid, phi: FloatArray) -> float:
     """The root mean square that cell-to-cell noise has left after fine smoothing."""
     axis = min(range(phi.ndim), key=lambda axis: (phi.shape[axis] < 8, grid.spacing[axis]))
     lines = np.moveaxis(phi, axis, -1).reshape(-1, phi.shape[axis])

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import Energy, lattices, unit_cell
 from mpfc.analysis import _atoms, _box, _filters, _nets, _peaks, _scale, _solid
 from mpfc.analysis._atoms import Atoms
@@ -111,7 +111,7 @@ def examined(
 
 
 def _signs(
-    values: Field, peaks: str, model: Model | None, lattice: str | None, made_for: str | None
+    values: FloatArray, peaks: str, model: Model | None, lattice: str | None, made_for: str | None
 ) -> tuple[int, int]:
     """Return the sign of the extrema that reach further from the mean, and that of the atoms.
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc.analysis import _box, _grains, _matching, _turns
 from mpfc.analysis._atoms import Atoms
 from mpfc.analysis._grains import LEAST_ATOMS, TOLERANCE
@@ -33,7 +33,7 @@ class _Series:
         self._count, self._time, self._shares = 0, 0.0, np.empty(0)
 
     def advance(
-        self, frame: int, time: float, grid: Grid, positions: Field, links: Links, own: Table
+        self, frame: int, time: float, grid: Grid, positions: FloatArray, links: Links, own: Table
     ) -> Table:
         """Take a frame's objects, with their `own` columns, and return the finished rows before."""
         (new, old, moves), before = links, self.table
@@ -67,7 +67,7 @@ def joined(tables: Sequence[Table]) -> Table:
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
 
-def by_axis(prefix: str, vectors: Field) -> Table:
+def by_axis(prefix: str, vectors: FloatArray) -> Table:
     return {prefix + axis: column for axis, column in zip("xyz", vectors.T, strict=False)}
 
 
@@ -104,8 +104,8 @@ class Follower:
         self._reach, self._frame = reach, 0
         self._grains, self._dislocations = _Series(), _Series()
         self._atoms: Atoms | None = None
-        self._centres: Field = np.empty(0)
-        self._rotations: Field = np.empty(0)
+        self._centres: FloatArray = np.empty(0)
+        self._rotations: FloatArray = np.empty(0)
 
     @property
     def last(self) -> Rows:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc.analysis import _box
 from mpfc.analysis._box import Indices
 from mpfc.analysis._turns import Angles
@@ -49,10 +49,10 @@ class Grains:
 
     labels: Indices
     counts: Indices
-    sizes: Field
-    orientations: Field
+    sizes: FloatArray
+    orientations: FloatArray
     pairs: Indices
-    misorientations: Field
+    misorientations: FloatArray
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -65,10 +65,10 @@ class Regions(NamedTuple):
     """Each has a mean orientation, and the weight and the variance of the atoms that gave it."""
 
     labels: Indices  # by atom; -1 for none
-    volumes: Field
-    orientations: Field
-    weights: Field
-    variances: Field
+    volumes: FloatArray
+    orientations: FloatArray
+    weights: FloatArray
+    variances: FloatArray
     pairs: Indices  # that touch
     turns: Angles
     axes: int
@@ -82,7 +82,9 @@ def touching(labels: Indices, first: Indices, second: Indices) -> Indices:
     return np.stack(np.divmod(codes, count), axis=1)
 
 
-def averaged(labels: Indices, orientations: Field, turns: Angles) -> tuple[Field, Field, Field]:
+def averaged(
+    labels: Indices, orientations: FloatArray, turns: Angles
+) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The orientation, weight and variance of each label's atoms, where labels count from 0.
 
     Atoms along a boundary are swayed by the other side. So the variance is from the median
@@ -125,7 +127,7 @@ def assembled(regions: Regions, tolerance: float, least_atoms: int) -> Grains:
 
 
 def oriented_from_within(
-    grains: Grains, orientations: Field, bonds: tuple[Indices, Indices], turns: Angles
+    grains: Grains, orientations: FloatArray, bonds: tuple[Indices, Indices], turns: Angles
 ) -> Grains:
     """Return the grains, each with the mean of the `orientations` of its innermost atoms.
 
@@ -158,7 +160,7 @@ def oriented_from_within(
     return replace(grains, orientations=means, misorientations=misorientations)
 
 
-def _joined(regions: Regions, tolerance: float, sizes: Field) -> tuple[Indices, Field]:
+def _joined(regions: Regions, tolerance: float, sizes: FloatArray) -> tuple[Indices, FloatArray]:
     """The region that has taken in each one, and the new orientations.
 
     Regions with `sizes` below 1 are no grains. A wider tolerance does not make one of two such.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space import geometry
 from mpfc.analysis import _box
 from mpfc.analysis._atoms import Atoms
@@ -25,18 +25,18 @@ _OTHER_VECTOR = 0.45  # of its length: Burgers vectors that differ by more are n
 class Links(NamedTuple):
     new: Indices
     old: Indices
-    moves: Field  # in the new box
+    moves: FloatArray  # in the new box
 
 
 def none(axes: int) -> Links:
     return Links(np.empty(0, np.intp), np.empty(0, np.intp), np.empty((0, axes)))
 
 
-def carried(points: Field, old: Grid, new: Grid) -> Field:
+def carried(points: FloatArray, old: Grid, new: Grid) -> FloatArray:
     return _box.inside(new, points / old.size * new.size)
 
 
-def centres(atoms: Atoms, grains: Grains) -> Field:
+def centres(atoms: Atoms, grains: Grains) -> FloatArray:
     """Return the centre of each grain, with NaN along any periodic axis that it spans."""
     grid = atoms.grid
     found = np.empty((len(grains), len(grid.shape)))
@@ -51,7 +51,7 @@ def centres(atoms: Atoms, grains: Grains) -> Field:
     return _box.inside(grid, found)
 
 
-def _mean_round(rising: Field, length: float, spacing: float) -> float:
+def _mean_round(rising: FloatArray, length: float, spacing: float) -> float:
     """Return the mean of coordinates on a periodic axis, which is cut open at their widest gap."""
     gaps = np.diff(rising, prepend=rising[-1] - length)
     if gaps.max() < _WIDEST_GAP * spacing:
@@ -117,7 +117,7 @@ def _near_lines(
 ) -> Links:
     """A line's move is the mean of those to its points from the nearest of the old line."""
 
-    def sampled(lines: DislocationLines, step: float) -> list[Field]:
+    def sampled(lines: DislocationLines, step: float) -> list[FloatArray]:
         pairs = zip(lines.lines, lines.lengths, strict=True)
         return [along(line, np.linspace(0, 1, int(length / step) + 2)) for line, length in pairs]
 

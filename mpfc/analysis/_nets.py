@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics.lattices import LATTICES
 from mpfc.analysis import _box
 from mpfc.grid import Grid
@@ -22,7 +22,7 @@ class Net:
     area: float  # of a site, in squared spacings
 
     @property
-    def waves(self) -> Field:
+    def waves(self) -> FloatArray:
         """The shortest, as complex numbers, for a spacing of 1 and rows of sites along x."""
         lattice = LATTICES[self.name]
         return np.asarray(lattice.wavevectors @ [1, 1j, 0] * lattice.cell[0])
@@ -40,7 +40,7 @@ NETS = {net.name: net for net in (TRIANGULAR, SQUARE, HONEYCOMB)}
 FEWEST = 30  # atoms, below which a patch may be all surface
 
 
-def recognised(grid: Grid, positions: Field) -> str | None:
+def recognised(grid: Grid, positions: FloatArray) -> str | None:
     """By a vote of the atoms whose nearest neighbours lie as in one of them."""
     vectors = _box.nearest(grid, positions, 7, stride=len(positions) // 3000 + 1)[1] @ [1, 1j]
     lengths = np.nan_to_num(np.abs(vectors), nan=np.inf)
@@ -53,6 +53,6 @@ def recognised(grid: Grid, positions: Field) -> str | None:
     return best if votes[best] > max(0.8 * sum(votes.values()), 0.1 * len(vectors)) else None
 
 
-def chosen(grid: Grid, positions: Field, likely: str = "triangular") -> str | None:
+def chosen(grid: Grid, positions: FloatArray, likely: str = "triangular") -> str | None:
     """The `likely` one is for a handful of atoms."""
     return recognised(grid, positions) or (likely if len(positions) < FEWEST else None)

@@ -8,7 +8,7 @@ neighbours is ordered, if it belongs to a cluster of such peaks.
 import numpy as np
 from scipy.special import eval_legendre
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc.analysis import _box
 from mpfc.analysis._box import Mask
 from mpfc.grid import Grid
@@ -17,7 +17,7 @@ from mpfc.grid import Grid
 _RULES = {2: (7, 0.6, 4, 10), 3: (14, 0.7, 7, 12)}
 
 
-def ordered(grid: Grid, positions: Field) -> Mask:
+def ordered(grid: Grid, positions: FloatArray) -> Mask:
     varied = np.greater(grid.shape, 1)
     if varied.sum() not in _RULES or not len(positions):
         return np.zeros(len(positions), bool)
@@ -36,13 +36,13 @@ def ordered(grid: Grid, positions: Field) -> Mask:
     return np.asarray(np.bincount(clusters)[clusters] >= least_cluster)
 
 
-def _in_the_plane(directions: Field, weights: Field) -> Field:
+def _in_the_plane(directions: FloatArray, weights: FloatArray) -> FloatArray:
     turns = directions @ [1, 1j]
     totals = np.stack([(weights * turns**fold).sum(axis=1) for fold in (4, 6)], axis=1)
     return np.asarray(totals.view(float) / np.maximum(weights.sum(axis=1, keepdims=True), 1))
 
 
-def _in_space(directions: Field, weights: Field) -> Field:
+def _in_space(directions: FloatArray, weights: FloatArray) -> FloatArray:
     """Of length 1. Legendre's polynomial about 13 axes spans the harmonics of the sixth degree."""
     axes = np.random.default_rng(0).normal(size=(13, 3))
     axes /= np.linalg.norm(axes, axis=1, keepdims=True)

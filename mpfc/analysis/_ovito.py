@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.transform import Rotation
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space import geometry
 from mpfc.analysis import _box, _grains, _turns
 from mpfc.analysis._box import Indices
@@ -47,11 +47,11 @@ class DislocationLines:
         Of the lines.
     """
 
-    lines: list[Field]
-    positions: Field
-    burgers: Field
-    indices: Field
-    lengths: Field
+    lines: list[FloatArray]
+    positions: FloatArray
+    burgers: FloatArray
+    indices: FloatArray
+    lengths: FloatArray
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -97,7 +97,7 @@ class Bulk:
     """Polyhedral template matching gives each atom's structure and orientation."""
 
     @_environment_kept()
-    def __init__(self, grid: Grid, atoms: Field, named: str | None) -> None:
+    def __init__(self, grid: Grid, atoms: FloatArray, named: str | None) -> None:
         self._grid, self._atoms, self._modifiers = grid, atoms, _module("modifiers")
         wanted = _THINNEST * _box.nearest_distance(grid, atoms) / np.array(grid.size)
         self._copies = np.where(geometry.periodic(grid), np.ceil(wanted), 1).astype(int)
@@ -129,14 +129,14 @@ class Bulk:
     def structures(self) -> NDArray[np.str_]:
         return np.array(STRUCTURES)[self._kinds]
 
-    def orientations(self) -> Field:
+    def orientations(self) -> FloatArray:
         vectors = np.full(self._atoms.shape, np.nan)
         if (known := self._kinds > 0).any():
             vectors[known] = Rotation.from_quat(self._quaternions[known]).as_rotvec(degrees=True)
         return vectors
 
     @cached_property
-    def _shell(self) -> tuple[Indices, Field]:
+    def _shell(self) -> tuple[Indices, FloatArray]:
         others, vectors = _box.nearest(self._grid, self._atoms, _PACKING[self.lattice or "bcc"][0])
         return others, np.linalg.norm(vectors, axis=2)
 
@@ -204,7 +204,7 @@ class Bulk:
         lengths = np.array([_arcs(line)[-1] for line in lines])
         return DislocationLines(lines, _box.inside(self._grid, middles), burgers, indices, lengths)
 
-    def _once(self, points: Field) -> Field | None:
+    def _once(self, points: FloatArray) -> FloatArray | None:
         """Of a line in the repeated box: one period, if it runs through, or None for a copy."""
         whole = self._copies * self._grid.size
         through = np.abs(points[-1] - points[0]) > 0.999 * whole
@@ -216,11 +216,11 @@ class Bulk:
         return points if periods == 1 else along(points, np.linspace(0, 1 / periods, len(points)))
 
 
-def _arcs(line: Field) -> Field:
+def _arcs(line: FloatArray) -> FloatArray:
     return np.append(0, np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1)))
 
 
-def along(line: Field, shares: ArrayLike) -> Field:
+def along(line: FloatArray, shares: ArrayLike) -> FloatArray:
     """The points at those shares of its length."""
     arcs = _arcs(line)
     return np.stack([np.interp(np.multiply(shares, arcs[-1]), arcs, x) for x in line.T], axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space import geometry
 from mpfc.analysis import _box
 from mpfc.analysis._box import Indices, Mask
@@ -17,9 +17,9 @@ _CLOSEST = 2.5  # peaks nearer than this, a third of a spacing, are one
 
 
 class Peaks(NamedTuple):
-    positions: Field
-    sharpness: Field  # the mean curvature
-    roundness: Field  # the least curvature over that
+    positions: FloatArray
+    sharpness: FloatArray  # the mean curvature
+    roundness: FloatArray  # the least curvature over that
 
     def chosen(self, mask: Mask) -> "Peaks":
         return Peaks(*(each[mask] for each in self))
@@ -30,7 +30,7 @@ class Peaks(NamedTuple):
         return self.chosen(self.sharpness >= threshold * bulk)
 
 
-def of(grid: Grid, height: Field, floor: float) -> Peaks:
+def of(grid: Grid, height: FloatArray, floor: float) -> Peaks:
     """Those whose curvature exceeds the `floor`, and that are no ridges."""
     for axis, periodic in enumerate(geometry.periodic(grid)):
         ghosts = [(int(axis == other),) * 2 for other in range(height.ndim)]
@@ -57,7 +57,7 @@ def of(grid: Grid, height: Field, floor: float) -> Peaks:
     return _distinct(grid, peaks.chosen(roundness > 0.2))
 
 
-def _summits(grid: Grid, padded: Field, floor: float) -> Indices:
+def _summits(grid: Grid, padded: FloatArray, floor: float) -> Indices:
     """The cells that no neighbour tops, and where the mean curvature exceeds `floor`."""
     core = (slice(1, -1),) * padded.ndim
     highest = np.ones(grid.shape, bool)
@@ -75,7 +75,9 @@ def _summits(grid: Grid, padded: Field, floor: float) -> Indices:
     return cells
 
 
-def _derivatives(grid: Grid, patches: Field, offsets: Field) -> tuple[Field, Field]:
+def _derivatives(
+    grid: Grid, patches: FloatArray, offsets: FloatArray
+) -> tuple[FloatArray, FloatArray]:
     """The gradient and Hessian of each patch's interpolant, which is quadratic along each axis."""
     axes, table = offsets.shape[1], patches
     for offset, h in zip(offsets.T, grid.spacing, strict=True):
@@ -91,7 +93,7 @@ def _derivatives(grid: Grid, patches: Field, offsets: Field) -> tuple[Field, Fie
     return table[:, *once], table[:, *(once[:, None] + once).T]
 
 
-def _at(padded: Field, cells: Indices, step: ArrayLike) -> Field:
+def _at(padded: FloatArray, cells: Indices, step: ArrayLike) -> FloatArray:
     return np.asarray(padded[tuple(np.add(cells + 1, step).T)])
 
 

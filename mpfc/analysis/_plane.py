@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc.analysis import _bonds, _box, _dislocations, _regions
 from mpfc.analysis._box import Indices
 from mpfc.analysis._dislocations import Dislocations
@@ -18,7 +18,7 @@ class Plane:
     """`rings`, the middles of a honeycomb's, and the `image` are given if there was a field."""
 
     def __init__(
-        self, grid: Grid, atoms: Field, net: Net, rings: Field | None, image: Image | None
+        self, grid: Grid, atoms: FloatArray, net: Net, rings: FloatArray | None, image: Image | None
     ) -> None:
         self._grid, self._atoms, self._image = grid, atoms, image
         self._has_rings = net is HONEYCOMB
@@ -36,7 +36,7 @@ class Plane:
         origins, bond = np.nonzero(np.linalg.norm(vectors, axis=2) < 1.35 * self.spacing)
         return origins, others[origins, bond]
 
-    def orientations(self) -> Field:
+    def orientations(self) -> FloatArray:
         phasors = np.append(self._bonds.phasors(), 0)[self._sites]
         return np.where(phasors == 0, np.nan, np.angle(phasors, deg=True) / self._bonds.net.fold)
 

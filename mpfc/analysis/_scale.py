@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import Energy, unit_cell
 from mpfc._space import machine
 from mpfc.grid import Grid
@@ -13,7 +13,7 @@ USUAL = (0.75, 1.3)  # wavenumbers that need no scaling
 _BINS, _SHELL = 40, 11  # to an e-fold of the wavenumber; in the shell of a lattice's waves
 
 
-def wavenumber(grid: Grid, phi: Field, model: Model | None) -> float:
+def wavenumber(grid: Grid, phi: FloatArray, model: Model | None) -> float:
     """The model's or, without one, that of the field's lattice. It is 1 if there is none."""
     if model is not None:
         return Energy.of(unit_cell.bulk(model)).spectrum.wavenumber
@@ -25,7 +25,7 @@ def scaled(grid: Grid, wavenumber: float) -> Grid:
     return Grid(grid.shape, [length * wavenumber for length in grid.size], grid.boundary)
 
 
-def measured(grid: Grid, phi: Field) -> float | None:
+def measured(grid: Grid, phi: FloatArray) -> float | None:
     """Of a thin shell that holds much of the variance, and far more than noise would give it."""
     ripple = (phi - phi.mean()).astype(np.float32)
     power = np.abs(fft.rfftn(ripple, workers=machine.default_threads(), norm="forward")) ** 2

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc.analysis import _filters, _order
 from mpfc.analysis._box import Indices, Mask
 from mpfc.analysis._filters import Image
@@ -54,7 +54,7 @@ def survey(image: Image, floor: float, peaks: Peaks) -> Solid:
     return Solid(float(solid.mean()), near[*cells.T] | dense)
 
 
-def _within(image: Image, marks: Field, reach: float) -> Mask:
+def _within(image: Image, marks: FloatArray, reach: float) -> Mask:
     """About that far from a mark."""
     if not marks.any():
         return marks > 0
@@ -66,7 +66,7 @@ def _within(image: Image, marks: Field, reach: float) -> Mask:
     return _filters.smoothed(grid, marks, width) > own * math.exp(-(2.5**2) / 2)
 
 
-def _even(image: Image, power: Field, strong: Mask, axes: int) -> Mask:
+def _even(image: Image, power: FloatArray, strong: Mask, axes: int) -> Mask:
     """A liquid is even here and there by chance, so this asks for a wide core, and adds margins."""
     grid, (window, spread) = image.grid, _EVEN[axes]
     mean, square = (_filters.smoothed(grid, each, window) for each in (power, power**2))
@@ -77,7 +77,7 @@ def _even(image: Image, power: Field, strong: Mask, axes: int) -> Mask:
     return even
 
 
-def _are_dense(image: Image, places: Mask, solid: Mask, cells: Indices, rooms: Field) -> Mask:
+def _are_dense(image: Image, places: Mask, solid: Mask, cells: Indices, rooms: FloatArray) -> Mask:
     """Whether each peak lies in a patch that their `rooms` fill. Stripes have them at flaws."""
     patches, count = ndimage.label(places)
     volumes = np.bincount(patches[solid], minlength=count + 1) * math.prod(

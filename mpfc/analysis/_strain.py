@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc.analysis import _box
 from mpfc.grid import Grid
 
@@ -12,7 +12,7 @@ _BY_AXES = {1: (2, 0.0, 1.4), 2: (6, 0.0, 1.4), 3: (14, 0.0, 1.4)}
 _BY_LATTICE = {"square": (4, 0.0, 1.25), "honeycomb": (9, 1.4, 1.9)}
 
 
-def displacements(positions: Field, grid: Grid, reference: Field) -> Field:
+def displacements(positions: FloatArray, grid: Grid, reference: FloatArray) -> FloatArray:
     """From the nearest of the reference positions, which lie on `grid`."""
     if not len(reference):
         return np.full(positions.shape, np.nan)
@@ -23,8 +23,8 @@ def displacements(positions: Field, grid: Grid, reference: Field) -> Field:
 
 
 def strains(
-    grid: Grid, positions: Field, old_grid: Grid, reference: Field, lattice: str | None
-) -> Field:
+    grid: Grid, positions: FloatArray, old_grid: Grid, reference: FloatArray, lattice: str | None
+) -> FloatArray:
     """Fit the deformation that takes the nearest reference atom's bonds to each atom's."""
     axes = positions.shape[1]
     result = np.full((len(positions), axes, axes), np.nan)
@@ -49,7 +49,7 @@ def strains(
     return result
 
 
-def _bonds(grid: Grid, positions: Field, count: int, low: float, high: float) -> Field:
+def _bonds(grid: Grid, positions: FloatArray, count: int, low: float, high: float) -> FloatArray:
     """The vectors from each atom to its neighbours, with NaN for those that it lacks."""
     vectors = _box.nearest(grid, positions, count)[1]
     lengths = np.linalg.norm(vectors, axis=2, keepdims=True)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc.analysis._atoms import Atoms, why_uncounted
 from mpfc.analysis._finding import find_atoms
 from mpfc.analysis._following import Follower, Table, joined
@@ -33,7 +33,7 @@ class Tracks:
         of that frame's `Atoms.grains` and `Atoms.dislocations`.
     """
 
-    times: Field
+    times: FloatArray
     grains: Table
     dislocations: Table
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 
 
 class Angles:
@@ -42,7 +42,7 @@ class Rotations(Angles):
     def size(self, turns: Any) -> Any:
         return np.linalg.norm(turns, axis=-1)
 
-    def _least(self, rotation: Rotation) -> Field:
+    def _least(self, rotation: Rotation) -> FloatArray:
         """Of those that leave the lattice the same."""
         best = np.abs(rotation.as_quat() @ self._group.as_quat().T).argmax(axis=-1)
         inverse = Rotation.from_quat(self._group.as_quat()[best]).inv()

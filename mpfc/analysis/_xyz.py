@@ -5,13 +5,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space import geometry
 from mpfc.grid import Grid
 
 
 def frame(
-    grid: Grid, positions: Field, columns: Mapping[str, np.ndarray], time: float | None
+    grid: Grid, positions: FloatArray, columns: Mapping[str, np.ndarray], time: float | None
 ) -> str:
     """One frame. The axes that the grid lacks are 2π long, with the atoms at 0."""
     missing = 3 - len(grid.shape)

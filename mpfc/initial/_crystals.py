@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import lattices
 from mpfc._physics.lattices import Orientation
 from mpfc.grid import Grid
@@ -25,7 +25,7 @@ def crystal(
     model: Model | None = None,
     lattice: str | None = None,
     laplacian: str | None = None,
-) -> Field:
+) -> FloatArray:
     """A perfect crystal with an atom at the origin.
 
     It is strained by the little it takes to join up across periodic edges. If that is over 0.5%,
@@ -67,7 +67,7 @@ def wave(
     model: Model | None = None,
     lattice: str | None = None,
     laplacian: str | None = None,
-) -> Field:
+) -> FloatArray:
     """A crystal at orientation 0 whose atoms are moved by `displacement` times sin(k·x).
 
     Parameters
@@ -106,7 +106,7 @@ def slab(
     model: Model | None = None,
     lattice: str | None = None,
     laplacian: str | None = None,
-) -> Field:
+) -> FloatArray:
     """A layer of crystal across the middle of the last axis, with liquid on both sides.
 
     Parameters
@@ -148,7 +148,7 @@ def dipole(
     model: Model | None = None,
     lattice: str | None = None,
     laplacian: str | None = None,
-) -> Field:
+) -> FloatArray:
     """A crystal at orientation 0 with two edge dislocations. In 3D they are lines along z.
 
     Rows on the two sides of a core differ by an atom. In a box whose width suits one side, the
@@ -182,7 +182,9 @@ def dipole(
     return _shapes.with_mean(grid, pattern.scale * pattern.at(position, waves, phases), mean)
 
 
-def _winding(position: list[Field], core: Field, width: float, height: float) -> Field:
+def _winding(
+    position: list[FloatArray], core: FloatArray, width: float, height: float
+) -> FloatArray:
     """The angle about a core and all its periodic images. A difference of two is periodic."""
     x, y = position[:2]
     along, images = np.pi * (x - core[0]) / width, math.ceil(5 * width / height) + 1

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space.slabs import Slabs
 from mpfc.grid import Grid
 from mpfc.initial import _shapes
@@ -21,7 +21,7 @@ def void(
     *,
     centre: Sequence[float] | None = None,
     liquid: float | None = None,
-) -> Field:
+) -> FloatArray:
     """`phi` with a round hole.
 
     Parameters
@@ -49,7 +49,7 @@ def notch(
     width: float,
     *,
     liquid: float | None = None,
-) -> Field:
+) -> FloatArray:
     """`phi` with a straight slot that has round ends. In 3D it runs through along z.
 
     Parameters
@@ -78,7 +78,7 @@ def notch(
     )
 
 
-def _filled(grid: Grid, phi: ArrayLike, depth: Field, liquid: float | None) -> Field:
+def _filled(grid: Grid, phi: ArrayLike, depth: FloatArray, liquid: float | None) -> FloatArray:
     """With liquid where `depth` is positive."""
     crystal, slabs = _checks.field("phi", phi, grid.local_shape), Slabs.of(grid)
     edge = _EDGE * min(grid.spacing)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space.slabs import Slabs
 from mpfc._stepping import replay
 from mpfc.grid import Grid
@@ -27,7 +27,7 @@ def file(
     frame: int | None = None,
     transpose: bool = False,
     dtype: DTypeLike | None = None,
-) -> Field:
+) -> FloatArray:
     """An array from a file, as it stands. Nothing is ever unpickled.
 
     Parameters

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import LAPLACIANS, Field
+from mpfc._checks import LAPLACIANS, FloatArray
 from mpfc._physics import Energy, lattices, unit_cell
 from mpfc._physics.lattices import Lattice
 from mpfc._space import geometry
@@ -91,8 +91,8 @@ def fitted_grid(
 
 
 def wavevectors(
-    grid: Grid, kind: Lattice, ideal: Field, unit: float, laplacian: str, across: Iterable[int]
-) -> Field:
+    grid: Grid, kind: Lattice, ideal: FloatArray, unit: float, laplacian: str, across: Iterable[int]
+) -> FloatArray:
     """The `ideal` ones on this grid, strained to span the box along the axes `across`.
 
     The work is done in multiples of the crystal's own wavenumber, the `unit`.
@@ -113,18 +113,18 @@ def wavevectors(
     return fitted * unit
 
 
-def spanned_axes(grid: Grid, waves: Field, across: Iterable[int]) -> list[int]:
+def spanned_axes(grid: Grid, waves: FloatArray, across: Iterable[int]) -> list[int]:
     """Return those of the axes `across` along which the waves can, and so must, fit the box."""
     return [axis for axis in across if geometry.periodic(grid)[axis] or _is_mirrored(waves, axis)]
 
 
-def _is_mirrored(waves: Field, axis: int) -> bool:
+def _is_mirrored(waves: FloatArray, axis: int) -> bool:
     mirrored = waves * np.where(np.arange(waves.shape[1]) == axis, -1, 1)
     gaps = np.minimum(*(np.abs(mirrored[:, None] + sign * waves).max(axis=2) for sign in (1, -1)))
     return bool(gaps.min(axis=1).max() < 4e-5)
 
 
-def _preferred(grid: Grid, waves: Field, unit: float, laplacian: str) -> Field:
+def _preferred(grid: Grid, waves: FloatArray, unit: float, laplacian: str) -> FloatArray:
     """Strain the waves until they have the eigenvalues of the continuum, as far as can be."""
     goals, widths = np.round(np.square(waves).sum(axis=1), 12), np.multiply(grid.spacing, unit)
     for _ in range(50):
@@ -144,8 +144,8 @@ def _preferred(grid: Grid, waves: Field, unit: float, laplacian: str) -> Field:
 
 
 def tilted(
-    grid: Grid, kind: Lattice, ideals: Field, unit: float, laplacian: str
-) -> tuple[Field, float, float]:
+    grid: Grid, kind: Lattice, ideals: FloatArray, unit: float, laplacian: str
+) -> tuple[FloatArray, float, float]:
     """The waves of two grains that meet across x, their boundary's dislocations, and Frank's count.
 
     The difference of their periods along y counts the dislocations, so that is rounded first.
@@ -180,14 +180,14 @@ def tilted(
     return fitted, count, franks
 
 
-def _check_rank(grid: Grid, kind: Lattice, waves: Field) -> None:
+def _check_rank(grid: Grid, kind: Lattice, waves: FloatArray) -> None:
     if np.min(np.linalg.matrix_rank(waves, tol=0.3)) < kind.axes:
         raise ValueError(
             f"the box {grid.size} is too small for this crystal; fitted_grid makes one that fits"
         )
 
 
-def _whole(kind: Lattice, periods: Field) -> Field:
+def _whole(kind: Lattice, periods: FloatArray) -> FloatArray:
     """The whole numbers for a basis that change all the main waves the least."""
     choices = np.floor(periods) + list(itertools.product((0, 1), repeat=kind.axes))
     return np.asarray(
@@ -195,7 +195,7 @@ def _whole(kind: Lattice, periods: Field) -> Field:
     )
 
 
-def _spanning(kind: Lattice, waves: Field, steps: dict[int, float]) -> Field:
+def _spanning(kind: Lattice, waves: FloatArray, steps: dict[int, float]) -> FloatArray:
     """The nearest waves whose components are multiples of the steps, turned as little as can be."""
     basis, strain = waves[: kind.axes], np.zeros((waves.shape[1],) * 2)
     for axis, step in steps.items():

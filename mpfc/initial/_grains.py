@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import lattices
 from mpfc._physics.lattices import Orientation
 from mpfc._space import geometry
@@ -32,7 +32,7 @@ def bicrystal(
     model: Model | None = None,
     lattice: str | None = None,
     laplacian: str | None = None,
-) -> Field:
+) -> FloatArray:
     """Two grains side by side along x, tilted about z.
 
     A periodic x axis has boundaries at a quarter and three quarters of its length, and
@@ -109,7 +109,7 @@ def embedded_grain(
     model: Model | None = None,
     lattice: str | None = None,
     laplacian: str | None = None,
-) -> Field:
+) -> FloatArray:
     """A round grain inside a perfect crystal.
 
     Parameters
@@ -149,7 +149,7 @@ def voronoi(
     lattice: str | None = None,
     laplacian: str | None = None,
     seed: int = 0,
-) -> Field:
+) -> FloatArray:
     """A polycrystal in which each point belongs to the nearest centre, across periodic edges too.
 
     Parameters
@@ -182,7 +182,9 @@ def voronoi(
     return _shapes.with_mean(grid, pattern.scale * phi, mean)
 
 
-def _blend(pattern: Pattern, images: KDTree, waves: Field, centres: list[Field]) -> Field:
+def _blend(
+    pattern: Pattern, images: KDTree, waves: FloatArray, centres: list[FloatArray]
+) -> FloatArray:
     """The pattern of the nearest grain, fading into the next ones at a boundary."""
     cells = np.stack(np.meshgrid(*centres, indexing="ij"), axis=-1)
     distances, nearest = images.query(cells, k=list(range(1, min(images.n, 3) + 1)))

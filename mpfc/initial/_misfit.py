@@ -12,7 +12,7 @@ from scipy import fft, linalg
 from scipy.spatial.transform import Rotation
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space import geometry
 from mpfc._space.slabs import Slabs
 from mpfc.grid import Grid
@@ -87,7 +87,7 @@ def _strain_along_boundary(pattern: Pattern, turns: Sequence[Rotation]) -> float
     return float(np.abs(strains).max())
 
 
-def _basis(pattern: Pattern, grid: Grid, turn: Rotation, axes: Sequence[int] = ()) -> Field:
+def _basis(pattern: Pattern, grid: Grid, turn: Rotation, axes: Sequence[int] = ()) -> FloatArray:
     """Return the basis of the crystal's waves on this grid, fitted along these `axes`."""
     waves = _fitting.wavevectors(
         grid, pattern.lattice, pattern.ideal(turn), pattern.wavenumber, pattern.laplacian, axes
@@ -95,7 +95,7 @@ def _basis(pattern: Pattern, grid: Grid, turn: Rotation, axes: Sequence[int] = (
     return waves[: pattern.lattice.axes]
 
 
-def _angle_between(free: Field, fitted: Field) -> float:
+def _angle_between(free: FloatArray, fitted: FloatArray) -> float:
     """Return the angle of the rotation in the map from the `free` waves to the `fitted` ones."""
     if len(free) == 1:  # stripes have no other wave to shear against
         cosine = free[0] @ fitted[0] / np.linalg.norm(free) / np.linalg.norm(fitted)
@@ -133,7 +133,7 @@ def _sides_that_fit(
     return tuple(size)
 
 
-def _nearest_period(bases: list[Field], axis: int, length: float, wavenumber: float) -> float:
+def _nearest_period(bases: list[FloatArray], axis: int, length: float, wavenumber: float) -> float:
     """Return the length nearest to `length` after which all these waves repeat along the axis."""
     components = np.concatenate([basis[:, axis] for basis in bases])
     fastest = np.abs(components).max()

@@ -4,13 +4,13 @@ import math
 from typing import Any
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space.slabs import Slabs
 from mpfc.grid import Grid
 from mpfc.initial import _shapes
 
 
-def noise(grid: Grid, mean: float, amplitude: float, seed: int = 0) -> Field:
+def noise(grid: Grid, mean: float, amplitude: float, seed: int = 0) -> FloatArray:
     """A liquid with independent, uniform noise in each cell.
 
     Parameters

@@ -10,7 +10,7 @@ from scipy import fft, ndimage
 from scipy.spatial.transform import Rotation
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import Energy, lattices, unit_cell
 from mpfc._physics.cells import Cell, Waves
 from mpfc._physics.lattices import Lattice
@@ -74,25 +74,27 @@ class Pattern:
                 raise ValueError(f"{error}; in a liquid it lasts as far as {liquid:.4f}") from None
         return _Relaxed(grid, kind, _lasting_cell(physics, kind, solid, "mean"), laplacian), solid
 
-    def ideal(self, turn: Rotation) -> Field:
+    def ideal(self, turn: Rotation) -> FloatArray:
         """The main wavevectors in the continuum, with shape (waves, axes)."""
         return self.lattice.turned(turn, len(self.grid.shape))
 
-    def waves(self, turn: Rotation, across: Sequence[int] = ()) -> Field:
+    def waves(self, turn: Rotation, across: Sequence[int] = ()) -> FloatArray:
         """Those that suit the grid, strained to span the box along the axes `across`."""
         return _fitting.wavevectors(
             self.grid, self.lattice, self.ideal(turn), self.wavenumber, self.laplacian, across
         )
 
-    def at(self, position: Sequence[Field], waves: Field, phases: Any = None) -> Field:
+    def at(
+        self, position: Sequence[FloatArray], waves: FloatArray, phases: Any = None
+    ) -> FloatArray:
         """At positions given by axis, as arrays that broadcast."""
         return _shapes.plane_waves(position, waves, phases)
 
-    def of_phases(self, phases: Field) -> Field:
+    def of_phases(self, phases: FloatArray) -> FloatArray:
         """From an array whose last axis has the phase of each wave."""
         return np.asarray(np.cos(phases).sum(-1))
 
-    def share(self, depth: Field) -> Field:
+    def share(self, depth: FloatArray) -> FloatArray:
         return _shapes.share(depth * self.wavenumber)
 
     def relaxed(self) -> "Pattern":
@@ -170,23 +172,25 @@ class _Relaxed(Pattern):
         basis = np.array(self.lattice.indices[: self.lattice.axes])
         self._to_nodes = np.linalg.inv(basis).T * nodes.shape / (2 * np.pi)
 
-    def ideal(self, turn: Rotation) -> Field:
+    def ideal(self, turn: Rotation) -> FloatArray:
         return self._turned(turn, self._sides)
 
-    def _turned(self, turn: Rotation, sides: Field) -> Field:
+    def _turned(self, turn: Rotation, sides: FloatArray) -> FloatArray:
         stretches = np.pad(self.lattice.cell / sides, (0, 3 - len(sides)))
         return np.asarray(
             turn.apply(self.lattice.wavevectors * stretches)[:, : len(self.grid.shape)]
         )
 
-    def waves(self, turn: Rotation, across: Sequence[int] = ()) -> Field:
+    def waves(self, turn: Rotation, across: Sequence[int] = ()) -> FloatArray:
         if not across or not (native := self.native_cell(turn)):
             return super().waves(turn, across)
         self._use(native)
         points = native.ripple.shape
         return self._turned(turn, np.multiply(points, self.grid.spacing[: len(points)]))
 
-    def at(self, position: Sequence[Field], waves: Field, phases: Any = None) -> Field:
+    def at(
+        self, position: Sequence[FloatArray], waves: FloatArray, phases: Any = None
+    ) -> FloatArray:
         """A plane at a time, to save memory."""
         count = self.lattice.axes
         starts = [0.0] * count if phases is None else phases[:count]
@@ -199,7 +203,7 @@ class _Relaxed(Pattern):
             )
         return result
 
-    def of_phases(self, phases: Field) -> Field:
+    def of_phases(self, phases: FloatArray) -> FloatArray:
         nodes = np.moveaxis(
             phases[..., : self.lattice.axes] @ self._to_nodes - self._first_node, -1, 0
         )

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import Energy, lattices, unit_cell
 from mpfc._physics.lattices import Orientation
 from mpfc.grid import Grid
@@ -29,7 +29,7 @@ def seeds(
     model: Model | None = None,
     lattice: str | None = None,
     seed: int = 0,
-) -> Field:
+) -> FloatArray:
     """Round crystals in a liquid.
 
     Parameters
@@ -73,7 +73,7 @@ def random_seeds(
     radius: float | None = None,
     model: Model | None = None,
     seed: int = 0,
-) -> Field:
+) -> FloatArray:
     """Round patches of disorder in a liquid, from which crystals nucleate.
 
     A patch is a sum of random waves near the crystal's wavelength. Noise from cell to
@@ -111,8 +111,8 @@ def random_seeds(
 
 
 def _patches(
-    grid: Grid, centres: Field, radius: float | None, wavenumber: float
-) -> Iterator[tuple[tuple[np.ndarray, ...], list[Field], Field]]:
+    grid: Grid, centres: FloatArray, radius: float | None, wavenumber: float
+) -> Iterator[tuple[tuple[np.ndarray, ...], list[FloatArray], FloatArray]]:
     """For each centre: the cells near it, their offsets from it, and the seed's share of them."""
     radius = _checks.length("radius", radius, DEFAULT_RADIUS, wavenumber, above=0)
     for centre in centres:

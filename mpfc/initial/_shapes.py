@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._space import geometry
 from mpfc._space.slabs import Slabs
 from mpfc.grid import Grid
@@ -25,12 +25,12 @@ def several_axes(grid: Grid, what: str) -> int:
     return axes
 
 
-def positions(grid: Grid) -> list[Field]:
+def positions(grid: Grid) -> list[FloatArray]:
     """The cell centres by axis, as arrays that broadcast."""
     return list(np.meshgrid(*geometry.local_centres(grid), indexing="ij", sparse=True))
 
 
-def share(depth: Field) -> Field:
+def share(depth: FloatArray) -> FloatArray:
     """A crystal's share of the points at `depth` below its surface."""
     return np.asarray((1 + np.tanh(depth / EDGE)) / 2)
 
@@ -39,12 +39,12 @@ def generator(seed: int) -> np.random.Generator:
     return np.random.default_rng(_checks.integer("seed", seed, at_least=0, at_most=np.inf))
 
 
-def with_mean(grid: Grid, phi: Field, mean: float) -> Field:
+def with_mean(grid: Grid, phi: FloatArray, mean: float) -> FloatArray:
     phi += mean - Slabs.of(grid).mean(phi)
     return phi
 
 
-def points(grid: Grid, centres: Centres, random: np.random.Generator) -> Field:
+def points(grid: Grid, centres: Centres, random: np.random.Generator) -> FloatArray:
     """The given points, or that many random ones, with shape (points, axes)."""
     if _checks.is_sequence(centres):
         return given_points(grid.size, centres)
@@ -52,7 +52,7 @@ def points(grid: Grid, centres: Centres, random: np.random.Generator) -> Field:
     return random.uniform(0, grid.size, (count, len(grid.shape)))
 
 
-def given_points(size: tuple[float, ...], centres: Sequence[Sequence[float]]) -> Field:
+def given_points(size: tuple[float, ...], centres: Sequence[Sequence[float]]) -> FloatArray:
     given, axes = _checks.field("centres", centres), len(size)
     if given.ndim != 2 or given.shape[1] != axes or not given.size:
         raise ValueError(
@@ -64,7 +64,7 @@ def given_points(size: tuple[float, ...], centres: Sequence[Sequence[float]]) ->
     return given
 
 
-def offsets(grid: Grid, centre: Sequence[float] | Field) -> list[Field]:
+def offsets(grid: Grid, centre: Sequence[float] | FloatArray) -> list[FloatArray]:
     """Along each axis, the way from `centre`, or its nearest periodic image, to each cell."""
     return [
         (x - at + length / 2) % length - length / 2 if periodic else x - at
@@ -76,7 +76,7 @@ def offsets(grid: Grid, centre: Sequence[float] | Field) -> list[Field]:
 
 def ball(
     grid: Grid, centre: Sequence[float] | None, radius: float | None
-) -> tuple[Field, Field, float]:
+) -> tuple[FloatArray, FloatArray, float]:
     """Its centre, each cell's distance from that, and its radius. It may be a cylinder along z."""
     middle, axes = np.array(grid.size) / 2, len(grid.shape)
     if centre is not None:
@@ -94,8 +94,10 @@ def ball(
 
 
 def plane_waves(
-    position: Sequence[Field], wavevectors: Field, phases: Sequence[Field] | Field | None = None
-) -> Field:
+    position: Sequence[FloatArray],
+    wavevectors: FloatArray,
+    phases: Sequence[FloatArray] | FloatArray | None = None,
+) -> FloatArray:
     """The sum of cos(q·x + phase), at positions given by axis as arrays that broadcast."""
     total = np.zeros(np.broadcast_shapes(*(x.shape for x in position)))
     for index, wavevector in enumerate(wavevectors):

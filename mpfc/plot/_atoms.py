@@ -9,7 +9,7 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.colors import hsv_to_rgb
 from numpy.typing import ArrayLike
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc.plot._canvas import given_or_new
 
 if TYPE_CHECKING:
@@ -51,13 +51,13 @@ def grains(atoms: "Atoms", ax: Axes | None = None, *, ids: ArrayLike | None = No
     return _in_space(atoms, given_or_new(ax, "3d"), colours)
 
 
-def _colours(numbers: Field) -> Field:
+def _colours(numbers: FloatArray) -> FloatArray:
     """Steps of irrational sizes keep any run of numbers far apart."""
     hue, depth, light = (numbers * step % 1 for step in (0.618034, 0.414214, 0.302776))
     return hsv_to_rgb(np.stack([hue, 0.85 - 0.4 * depth, 1 - 0.3 * light], axis=1))
 
 
-def _in_the_plane(atoms: "Atoms", ax: Axes, colours: Field | None) -> Axes:
+def _in_the_plane(atoms: "Atoms", ax: Axes, colours: FloatArray | None) -> Axes:
     found, defects, (width, height) = atoms.grains(), atoms.dislocations(), atoms.grid.size
     spacing = atoms.spacing if len(atoms) > 1 else min(width, height) / 10
     discs = EllipseCollection(
@@ -80,7 +80,7 @@ def _in_the_plane(atoms: "Atoms", ax: Axes, colours: Field | None) -> Axes:
     return ax
 
 
-def _in_space(atoms: "Atoms", ax: Any, colours: Field) -> Axes:
+def _in_space(atoms: "Atoms", ax: Any, colours: FloatArray) -> Axes:
     size, points = np.array(atoms.grid.size), atoms.positions
     spacing = atoms.spacing if len(atoms) > 1 else size.min() / 10
     if len(atoms) * spacing**3 > 1.1 * size.prod():

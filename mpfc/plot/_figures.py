@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mpfc import _text, plot
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files import atomic
 from mpfc._space import geometry
 from mpfc.grid import Grid
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 MOST_MOVIE_FRAMES = 300
 
 
-def summary(grid: Grid, phi: Field, title: str, history: Mapping[str, Field]) -> Figure:
+def summary(grid: Grid, phi: FloatArray, title: str, history: Mapping[str, FloatArray]) -> Figure:
     figure = Figure((12, 5.4), _resolution(grid), layout="constrained")
     rows = [["field", "stress"]] * (2 * ("strain" in history)) + [["field", "energies"]]
     panels = figure.subplot_mosaic(rows, width_ratios=(5, 4))  # type: ignore[arg-type]
@@ -31,7 +31,9 @@ def summary(grid: Grid, phi: Field, title: str, history: Mapping[str, Field]) ->
     return figure
 
 
-def field(grid: Grid, phi: Field, time: float, limits: tuple[float, float] | None = None) -> Figure:
+def field(
+    grid: Grid, phi: FloatArray, time: float, limits: tuple[float, float] | None = None
+) -> Figure:
     """The field or, in 3D, its three middle slices."""
     normals = "zyx" if len(grid.shape) == 3 else "z"
     size = (15, 4.6) if len(grid.shape) == 3 else (7, 6)
@@ -42,7 +44,7 @@ def field(grid: Grid, phi: Field, time: float, limits: tuple[float, float] | Non
     return figure
 
 
-def microstructure(atoms: "Atoms", phi: Field | None, time: float, has_grains: bool) -> Figure:
+def microstructure(atoms: "Atoms", phi: FloatArray | None, time: float, has_grains: bool) -> Figure:
     """Grains and dislocations, if known. Otherwise the field, with the atoms in the part shown."""
     grid = atoms.grid
     figure = Figure((7.5, 6.4), _resolution(grid), layout="constrained")
@@ -74,7 +76,7 @@ def microstructure(atoms: "Atoms", phi: Field | None, time: float, has_grains: b
     return figure
 
 
-def followed(atoms: "Atoms", ids: Field, time: float) -> Figure:
+def followed(atoms: "Atoms", ids: FloatArray, time: float) -> Figure:
     """A frame of the movie of the grains."""
     figure = Figure((6.4, 6.4), 100)
     ax = figure.add_axes(
@@ -84,7 +86,7 @@ def followed(atoms: "Atoms", ids: Field, time: float) -> Figure:
     return figure
 
 
-def paths(grid: Grid, dislocations: Mapping[str, Field]) -> Figure:
+def paths(grid: Grid, dislocations: Mapping[str, FloatArray]) -> Figure:
     figure = Figure((7.5, 6.4), 150, layout="constrained")
     plot.dislocation_paths(grid, dislocations, figure.subplots())
     return figure
@@ -103,7 +105,10 @@ def save(figure: Figure, path: Path) -> Path:
 
 
 def save_movie(
-    grid_of: Callable[[int], Grid], times: Sequence[float], read: Callable[[int], Field], path: Path
+    grid_of: Callable[[int], Grid],
+    times: Sequence[float],
+    read: Callable[[int], FloatArray],
+    path: Path,
 ) -> Path:
     """An animated GIF of evenly chosen frames, all on one colour scale and to one length scale."""
     chosen = _movies.evenly(len(times), MOST_MOVIE_FRAMES)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import phases
 from mpfc._physics.phases import PhaseDiagram
 from mpfc.model import Model
@@ -54,7 +54,7 @@ def phase_diagram(
     return ax
 
 
-def _outline(diagram: PhaseDiagram, name: str) -> Field:
+def _outline(diagram: PhaseDiagram, name: str) -> FloatArray:
     """Temperatures, and the phase's least and greatest density at each, with NaN at a break."""
     heights, rows = diagram.temperatures, diagram.regions
     spans = [next(((low, high) for n, low, high in row if n == name), None) for row in rows]

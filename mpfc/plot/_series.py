@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc.grid import Grid
 from mpfc.plot._canvas import given_or_new
 
@@ -83,7 +83,7 @@ def grain_growth(
     return ax
 
 
-def _start_of_coarsening(times: Field, atoms: NDArray[Any]) -> float:
+def _start_of_coarsening(times: FloatArray, atoms: NDArray[Any]) -> float:
     if not times.size:
         return math.inf
     start = max(times[-1] / 10, times[np.argmax(atoms >= 0.9 * atoms[-1])])
@@ -129,7 +129,7 @@ def dislocation_paths(
     return ax
 
 
-def _columns(name: str, table: Mapping[str, ArrayLike], *keys: str) -> list[Field]:
+def _columns(name: str, table: Mapping[str, ArrayLike], *keys: str) -> list[FloatArray]:
     table = getattr(table, name, table)  # of a Tracks
     if not hasattr(table, "keys") or any(key not in table for key in keys):
         raise ValueError(f"{name} must be a table with the columns {list(keys)}, as track gives")

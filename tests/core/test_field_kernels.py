@@ -31,7 +31,7 @@ def test_predict(space):
     guess, newest, older, oldest = random_fields(space, 4)
     changes, aged = (newest, older.astype("f4"), oldest.astype("f4")), older.astype("f4")
     prediction = space.kernels.history.Prediction(space.mesh, aged, [2, -0.3], changes)
-    prediction.source().over(space.mesh, guess)
+    prediction.source().apply_to(space.mesh, guess)
     np.testing.assert_allclose(guess, 2 * newest - 0.3 * changes[1].astype(float), atol=1e-15)
     assert np.array_equal(aged, newest.astype("f4"))
 
@@ -53,7 +53,16 @@ def test_advance(space):
     v, phi, psi, new_phi, new_psi = random_fields(space, 5)
     change = 2 * (v - v.mean())
     measures = space.kernels.fields.advance(
-        space.mesh, v, phi, psi, new_phi, new_psi, stretch=2, rate=5, recoil=1, drift=(0.3, 0.1)
+        space.mesh,
+        v,
+        phi,
+        psi,
+        new_phi,
+        new_psi,
+        scale=2,
+        increment_weight=5,
+        old_psi_weight=1,
+        drift=(0.3, 0.1),
     )
     expected = [change, phi - 0.3 + change, 5 * change - (psi - 0.1)]
     np.testing.assert_allclose([v, new_phi, new_psi], expected, atol=1e-14)
@@ -114,18 +123,18 @@ def test_conjugate_gradient_kernels(space, precision, round_off):
         np.testing.assert_allclose(actual, expected, atol=margin * round_off)
 
     start, jump = remainder(v), np.abs(goal - v).max()
-    check(search.remainder().over(space.mesh, residual), start + 1.3 * phi)
+    check(search.remainder().apply_to(space.mesh, residual), start + 1.3 * phi)
     for lead in (search.coasted, search.extrapolated):
-        check(lead().over(space.mesh, np.empty_like(residual)), 2 * phi)
+        check(lead().apply_to(space.mesh, np.empty_like(residual)), 2 * phi)
 
-    search.jump(whole=True).over(space.mesh, (goal - phi).astype(precision))
+    search.jump(whole=True).apply_to(space.mesh, (goal - phi).astype(precision))
     slope = remainder(goal + 1e-20j).imag / 1e-20 + 1.3
     check(search.slopes, (slope.min(), slope.max()))
     check([v, residual], [goal, start - remainder(goal)])
     check((search.size, search.unmet), (jump, np.abs(residual).max()))
     check(space.kernels.defect.slopes(equations), (slope.min(), slope.max()))
 
-    search.keep(2).over(space.mesh, correction)
+    search.keep(2).apply_to(space.mesh, correction)
     assert search.size == np.abs(correction).max()
     check(search.product, 2 * np.vdot(residual, correction.astype(float)), v.size**0.5)
 
@@ -134,6 +143,6 @@ def test_conjugate_gradient_kernels(space, precision, round_off):
     cubic = search.turn(0.4)
     growth = 0.7 * pushed + remainder(goal + 0.7 * heading) - remainder(goal)
     check(np.polyval([*cubic[::-1], 0], 0.7), 2 * np.vdot(heading, growth), v.size)
-    copy = search.move(0.7).over(space.mesh, np.empty_like(residual))
+    copy = search.move(0.7).apply_to(space.mesh, np.empty_like(residual))
     check([v, residual, copy], [goal + 0.7 * heading, *[centred - growth] * 2])
     check(search.overlap, 2 * np.vdot(centred - growth, correction), v.size**0.5)

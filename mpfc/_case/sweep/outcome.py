@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mpfc._case.sweep import inputs
-from mpfc._checks import AccuracyWarning, Field
+from mpfc._checks import AccuracyWarning, FloatArray
 from mpfc._run.schedule import Every
 from mpfc._run.settings import Origin
 from mpfc._stepping.implicit import ConvergenceError
@@ -67,7 +67,7 @@ def cautions() -> Iterator[list[str]]:
         yield given
 
 
-def _peak_stress(history: dict[str, Field]) -> float:
+def _peak_stress(history: dict[str, FloatArray]) -> float:
     """Return the stress of the greatest size, from the last row before the load moves.
 
     The rows before that are left out, since an initial state's stress may exceed the load's.

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files.arrays.stored import Request, Shape, Stored
 from mpfc._files.frames import checked_frame
 from mpfc._text.table import is_even
 
 
 class Found(NamedTuple):
-    values: Field
+    values: FloatArray
     size: tuple[float, ...]  # of the box, if the file's coordinates give it
 
 

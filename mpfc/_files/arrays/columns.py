@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files.arrays.stored import Request, Stored, role
 from mpfc._text import table
 from mpfc._text.table import Table, is_even
@@ -46,7 +46,7 @@ def _without_numbered_heading(found: Table) -> Table:
     return found
 
 
-def _finite(request: Request, found: Table, columns: Sequence[int]) -> Field:
+def _finite(request: Request, found: Table, columns: Sequence[int]) -> FloatArray:
     values = found.values[:, columns]
     if not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0]
@@ -85,7 +85,7 @@ def _without_labels(request: Request, found: Table, remark: str) -> Stored:
     return Stored.of(values, axes=(down, ""), coordinates=coordinates, remark=remark)
 
 
-def _are_labels(request: Request, rest: Field, labels: dict[int, Field]) -> bool:
+def _are_labels(request: Request, rest: FloatArray, labels: dict[int, FloatArray]) -> bool:
     """And not the edge of a field that is itself a ramp. With a grid, its shape must agree."""
     for axis, edge in labels.items():
         counts = edge[0] in (0, 1) and np.array_equal(edge - edge[0], np.arange(len(edge)))
@@ -101,12 +101,12 @@ def _are_labels(request: Request, rest: Field, labels: dict[int, Field]) -> bool
     return sorted(shapes[0]) == sorted(shapes[1]) or shapes[0] == [math.prod(request.shape)]
 
 
-def _is_numbered_column(request: Request, values: Field) -> bool:
+def _is_numbered_column(request: Request, values: FloatArray) -> bool:
     """pandas calls a lone column 0."""
     return values.shape == (math.prod(request.shape or (-1,)) + 1, 1) and values[0, 0] == 0
 
 
-def _run(request: Request, values: Field, remark: str) -> Stored:
+def _run(request: Request, values: FloatArray, remark: str) -> Stored:
     """One value a line, or all on one."""
     if request.shape is None and len(request.size) < 2:
         return Stored.of(values)
@@ -136,7 +136,7 @@ def _named_axes(found: Table) -> dict[str, int]:
     return columns if columns.keys() - {"t"} and others and not (is_matrix or repeats) else {}
 
 
-def _guessed_axes(request: Request, values: Field) -> dict[str, int]:
+def _guessed_axes(request: Request, values: FloatArray) -> dict[str, int]:
     """The first columns whose values repeat as those of a grid do, taken for x, y and z."""
     rows, width = values.shape
     in_space = sum(count > 1 for count in request.shape) if request.shape else len(request.size)
@@ -162,11 +162,11 @@ def _guessed_axes(request: Request, values: Field) -> dict[str, int]:
     return dict(zip("txyz" if timed else "xyz", choices[0], strict=False))
 
 
-def _distinct(columns: Field) -> int:
+def _distinct(columns: FloatArray) -> int:
     return len(np.unique(_cells(columns)[1]))
 
 
-def _cells(columns: Field) -> tuple[list[Field], np.ndarray]:
+def _cells(columns: FloatArray) -> tuple[list[FloatArray], np.ndarray]:
     """The levels of each coordinate, and the number of each row's cell in their grid."""
     levels, places = zip(*(np.unique(c, return_inverse=True) for c in columns.T), strict=True)
     cells = np.zeros(len(columns))  # as floats, which a scatter of points cannot overflow
@@ -182,7 +182,7 @@ def _listed(request: Request, found: Table, columns: dict[str, int]) -> Stored:
     levels, cells = _cells(points)
     shape, order = tuple(map(len, levels)), np.argsort(cells, kind="stable")
 
-    def place(point: Sequence[float] | Field) -> str:
+    def place(point: Sequence[float] | FloatArray) -> str:
         return ", ".join(f"{axis} = {at:g}" for axis, at in zip(columns, point, strict=True))
 
     if (twice := np.flatnonzero(np.diff(cells[order]) == 0)).size:

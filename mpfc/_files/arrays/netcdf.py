@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 from scipy.io import netcdf_file
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files.arrays.stored import Request, Stored, pick, role
 
 _UNWRITTEN = 9.969209968386869e36  # what netCDF leaves in a float that was never set
@@ -55,7 +55,7 @@ def _dataset(request: Request, dataset: h5py.Dataset, by_matlab: bool, is_frame:
             time_last=True,
             is_frame=is_frame,
         )
-    axes, coordinates = [], dict[int, Field]()
+    axes, coordinates = [], dict[int, FloatArray]()
     labels = np.ravel(dataset.attrs.get("DIMENSION_LABELS", []))  # HDF5's own call can crash
     for axis, dimension in enumerate(dataset.dims):
         scale = dimension[0] if len(dimension) else None
@@ -86,7 +86,7 @@ def classic(request: Request, start: bytes) -> Iterator[Stored]:
     with file:  # no array may outlive its map, so each is looked up when needed, and copied
         shapes = {name: variable.shape for name, variable in file.variables.items()}
         name, is_frame = pick(request, {n: shapes[n] for n in shapes.keys() - file.dimensions})
-        axes, coordinates = [], dict[int, Field]()
+        axes, coordinates = [], dict[int, FloatArray]()
         for axis, dimension in enumerate(file.variables[name].dimensions):
             attributes = _attributes(file, dimension) if dimension in shapes else {}
             axes.append(role(_text(attributes.get("axis", ""))) or role(dimension))
@@ -107,13 +107,13 @@ def _attributes(file: netcdf_file, name: str) -> dict[str, Any]:
 
 def _coordinates(
     request: Request, axis: int, values: Any, attributes: Mapping[str, Any]
-) -> dict[int, Field]:
+) -> dict[int, FloatArray]:
     if values.dtype.kind not in "fiu" or values.nbytes > request.limit():
         return {}
     return {axis: np.asarray(values[()] * np.float64(attributes.get("scale_factor", 1)))}
 
 
-def _as_stored(axes: list[str], coordinates: dict[int, Field]) -> dict[int, Field]:
+def _as_stored(axes: list[str], coordinates: dict[int, FloatArray]) -> dict[int, FloatArray]:
     """An axis that is not called x, y or z keeps its direction."""
     named = [name and axes.count(name) == 1 for name in axes]
     return {axis: at if named[axis] else np.sort(at) for axis, at in coordinates.items()}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files.arrays.stored import Request, Stored
 
 _MARKS = (b"\x89PNG\r\n", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -57,7 +57,7 @@ def _stored(request: Request, picture: Any) -> Stored:
     return Stored((*shape, pages), values, axes=("x", "y", "t" if is_series else "z"))
 
 
-def _page(request: Request, picture: Any, number: int) -> Field:
+def _page(request: Request, picture: Any, number: int) -> FloatArray:
     from PIL import ImageOps
 
     picture.seek(number)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files.frames import checked_frame
 
 Shape = tuple[int, ...]
@@ -60,7 +60,9 @@ class Stored:
     shape: Shape
     read: Callable[[tuple[Any, ...]], Any]  # the values at a tuple of numbers and slices
     axes: tuple[str, ...] = ()  # "x", "y", "z", "t" or "" for each, if the file names any
-    coordinates: Mapping[int, Field] = field(default_factory=dict)  # by axis, where they are given
+    coordinates: Mapping[int, FloatArray] = field(
+        default_factory=dict
+    )  # by axis, where they are given
     time_last: bool = False  # where the format's users keep a time axis that has no name
     is_frame: bool = False  # whether `frame` has been spent on picking this array
     remark: str = ""  # what may explain a wrong shape

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mpfc import _text
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files.arrays.stored import Request, Stored, pick
 
 _LEGACY = re.compile(r"(?i)#\s*vtk\s+DataFile")
@@ -80,7 +80,9 @@ def read(request: Request) -> Stored:
     return Stored.of(arrays[name], coordinates=dict(enumerate(along)), is_frame=is_frame)
 
 
-def _lines_of(request: Request, places: Field) -> tuple[tuple[str, ...], dict[int, Field]]:
+def _lines_of(
+    request: Request, places: FloatArray
+) -> tuple[tuple[str, ...], dict[int, FloatArray]]:
     """Return the direction of each axis of a structured grid, and the coordinates along it.
 
     `places` has the shape (3, *points). Every line of points must be straight, and like the first.

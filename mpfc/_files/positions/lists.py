@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from mpfc import _checks, _text
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._files.arrays.stored import Request, role
 from mpfc._files.positions.frame import MOST_BYTES
 from mpfc._text import table
@@ -18,7 +18,7 @@ _FULL_GRID = 0.6
 _LEAST_SPAN = 0.25  # of the box; the values of a field with two columns would span far less
 
 
-def read(request: Request, start: bytes) -> Field | None:
+def read(request: Request, start: bytes) -> FloatArray | None:
     """Return the positions in a table with a row for each atom, or None if it holds a field."""
     path = request.path
     if start.startswith(b"\x93NUMPY"):
@@ -44,7 +44,7 @@ def read(request: Request, start: bytes) -> Field | None:
     return positions
 
 
-def _positions_in(request: Request, found: table.Table) -> Field | None:
+def _positions_in(request: Request, found: table.Table) -> FloatArray | None:
     """Return the columns headed x, y and z, or else the first ones, unless it is a field."""
     # OVITO writes Position.X, and ImageJ calls a centre of mass XM.
     names = [re.sub(r"(?i)^pos(?:ition)?[._ ]?|(?<=^[xyz])m$", "", name) for name in found.heading]
@@ -70,7 +70,7 @@ def _positions_in(request: Request, found: table.Table) -> Field | None:
     return positions
 
 
-def _positions_without_heading(request: Request, values: Field) -> Field | None:
+def _positions_without_heading(request: Request, values: FloatArray) -> FloatArray | None:
     """Return the first columns of a table as positions, or None if the table holds a field."""
     rows, width = values.shape
     if width > 2 and _numbers_the_rows(values[:, 0]):
@@ -90,19 +90,19 @@ def _positions_without_heading(request: Request, values: Field) -> Field | None:
     return positions
 
 
-def _numbers_the_rows(column: Field) -> bool:
+def _numbers_the_rows(column: FloatArray) -> bool:
     return bool((np.diff(column) == 1).all())
 
 
-def _may_be_values(column: Field) -> bool:
+def _may_be_values(column: FloatArray) -> bool:
     return bool(np.ptp(column)) and not _numbers_the_rows(column)
 
 
-def _fills_a_grid(points: Field) -> bool:
+def _fills_a_grid(points: FloatArray) -> bool:
     cells = math.prod(len(np.unique(column)) for column in points.T)
     return len(np.unique(points, axis=0)) > _FULL_GRID * cells
 
 
-def _is_a_grid(points: Field) -> bool:
+def _is_a_grid(points: FloatArray) -> bool:
     """Return whether the points fill a grid once, and not layer upon layer."""
     return _fills_a_grid(points) and 2 * len(np.unique(points, axis=0)) > len(points)

@@ -3,7 +3,7 @@
 import math
 from functools import lru_cache
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._core.descent import Unsolved
 from mpfc._core.equations import Equations
 from mpfc._space import Space
@@ -24,7 +24,12 @@ class Method:
         self._cycles = Cycles(method if isinstance(method, Multigrid) else Multigrid())
 
     def solve(
-        self, space: Space, equations: Equations, work: tuple[Field, Field], tol: float, dt: float
+        self,
+        space: Space,
+        equations: Equations,
+        work: tuple[FloatArray, FloatArray],
+        tol: float,
+        dt: float,
     ) -> StepRecord:
         """Improve v in place until its error is below `tol`, overwriting `work`."""
         try:
@@ -33,7 +38,12 @@ class Method:
             raise ConvergenceError(str(error)) from None
 
     def _solve(
-        self, space: Space, equations: Equations, work: tuple[Field, Field], tol: float, dt: float
+        self,
+        space: Space,
+        equations: Equations,
+        work: tuple[FloatArray, FloatArray],
+        tol: float,
+        dt: float,
     ) -> StepRecord:
         problem = equations.problem
         if problem.mobility is not None:

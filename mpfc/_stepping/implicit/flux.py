@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._core.descent import Descent
 from mpfc._core.equations import Equations
 from mpfc._space import ONE, Space, faces
@@ -47,7 +47,7 @@ def _descend(
     space: Space,
     equations: Equations,
     inverse: Preconditioner,
-    residual: Field,
+    residual: FloatArray,
     descent: Descent,
     tol: float,
 ) -> bool:
@@ -82,13 +82,13 @@ def _descend(
             return False
 
 
-def _start(space: Space, problem: Problem, v: Field) -> Field:
+def _start(space: Space, problem: Problem, v: FloatArray) -> FloatArray:
     """The residual of a flux that gives `v`: a gradient, and the best share of a swirl.
 
     The swirl is what has no divergence in the flux that this v's μ would drive.
     """
 
-    def gradient_part(divergence: Field) -> Field:
+    def gradient_part(divergence: FloatArray) -> FloatArray:
         return -faces.gradient(space, space.inverse_laplacian(divergence))
 
     assert problem.mobility is not None
@@ -102,7 +102,7 @@ def _start(space: Space, problem: Problem, v: Field) -> Field:
     return np.asarray(force - flux / (problem.diffusion * problem.mobility))
 
 
-def _chemical_potential(space: Space, problem: Problem, v: Field) -> Field:
+def _chemical_potential(space: Space, problem: Problem, v: FloatArray) -> FloatArray:
     energy, u = problem.energy, problem.phi + v
     lag = problem.extrapolation * problem.last_change + (problem.backward - 1) * v
     mu = space.apply(energy.operator, u) - space.apply(energy.concave, lag)

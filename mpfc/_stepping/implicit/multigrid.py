@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._core.equations import Equations
 from mpfc._core.level import Level
 from mpfc._core.vcycle import VCycle
@@ -127,7 +127,7 @@ class Hierarchy:
             level = level.coarser or level
 
     def solve(
-        self, equations: Equations, work: tuple[Field, Field], tol: float
+        self, equations: Equations, work: tuple[FloatArray, FloatArray], tol: float
     ) -> tuple[list[float], bool]:
         """Improve v in place. Returns the residuals, and whether its error is below `tol`."""
         problem = equations.problem
@@ -152,7 +152,7 @@ class Hierarchy:
         return progress.residuals, False
 
     def _load(
-        self, equations: Equations, work: tuple[Field, Field], derived: bool
+        self, equations: Equations, work: tuple[FloatArray, FloatArray], derived: bool
     ) -> tuple[float, tuple[float, float]]:
         squares, slopes = self._kernels.defect.load(equations, *work, self._finest, derived)
         return self._norm(squares), slopes

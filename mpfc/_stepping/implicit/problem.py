@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import Energy
 from mpfc._space import Symbol
 
@@ -21,16 +21,16 @@ class Problem:
     """
 
     energy: Energy
-    phi: Field
-    psi: Field
-    last_change: Field
+    phi: FloatArray
+    psi: FloatArray
+    last_change: FloatArray
     diffusion: float
     momentum: float
     extrapolation: float
     secant: float
     backward: float = 0.0
     stabiliser: float = 0.0
-    mobility: Field | None = None
+    mobility: FloatArray | None = None
     convex: bool = True
     slopes: tuple[float, ...] = ()
     reach: float = 0.0

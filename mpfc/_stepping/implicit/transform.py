@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._core.descent import DOUBLE, ROUND_OFF_SHARE, SINGLE, Descent
 from mpfc._core.equations import Equations
 from mpfc._space import ONE, Space
@@ -27,7 +27,9 @@ from mpfc._space.slabs import Array
 from mpfc._stepping.implicit.preconditioner import Preconditioner
 
 
-def solve(space: Space, equations: Equations, work: tuple[Field, Field], tol: float) -> list[float]:
+def solve(
+    space: Space, equations: Equations, work: tuple[FloatArray, FloatArray], tol: float
+) -> list[float]:
     """Improve v in place until its error is below `tol`. Returns the residuals."""
     problem = equations.problem
     descent = Descent(tol, problem.convex)
@@ -51,7 +53,7 @@ class Tools:
         equations: Equations,
         inverse: Preconditioner,
         residual: Array,
-        spare: Field,
+        spare: FloatArray,
     ) -> None:
         self._space, self._equations, self.inverse, self._spare = space, equations, inverse, spare
         self._use(residual)
@@ -70,7 +72,7 @@ class Tools:
 
     def ride(self, source: Any) -> None:
         """Do a source's work without a filter."""
-        source.over(self._space.mesh, self.search.arrays[0])
+        source.apply_to(self._space.mesh, self.search.arrays[0])
 
     def lend(self) -> None:
         """Give the search the arrays for conjugate gradients."""
@@ -92,7 +94,7 @@ class Tools:
 def _first_jump(
     space: Space,
     equations: Equations,
-    work: tuple[Field, Field],
+    work: tuple[FloatArray, FloatArray],
     budget: float,
     expected: tuple[float, ...],
 ) -> Tools:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import System, stress, strips
 from mpfc._physics.strips import Strip, Strips
 from mpfc._stepping.cautions import Cautions
@@ -156,5 +156,5 @@ class Gripping(Drive):
             raise ValueError(f"{grips} leave the box of length {length:.4g}{when}; {advice}")
 
 
-def _touches_walls(block: Field, axis: int) -> bool:
+def _touches_walls(block: FloatArray, axis: int) -> bool:
     return bool(block.take([0, -1], axis).std() > 0.2 * block.std() + 1e-9)

@@ -19,7 +19,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpfc import _checks
-from mpfc._checks import Field
+from mpfc._checks import FloatArray
 from mpfc._physics import System
 from mpfc._physics.stress import Tension
 from mpfc._stepping.cautions import Cautions
@@ -129,7 +129,7 @@ class Stretching(Drive):
     def _strain(self, state: State) -> float:
         return state.size[self._axis] / state.so_far.gauge - 1
 
-    def _logs(self, state: State, dt: float) -> Field:
+    def _logs(self, state: State, dt: float) -> FloatArray:
         """How the logarithms of the sides change in a step; for free ones that is a guess."""
         so_far, growth = state.so_far, self.speeds[0].distance(state.time, dt)
         own = math.log1p(so_far.gauge * growth / state.size[self._axis])
@@ -140,7 +140,7 @@ class Stretching(Drive):
         logs[self._axis] = own
         return np.array(logs)
 
-    def _moved(self, state: State, logs: Field, tension: Tension, dt: float) -> State:
+    def _moved(self, state: State, logs: FloatArray, tension: Tension, dt: float) -> State:
         """By `logs`, where it has that `tension`, and on until any free sides are free."""
         if self._is_free:
             relief, bear_no_stress = self._relief(state, logs, tension, dt)
@@ -159,7 +159,9 @@ class Stretching(Drive):
         )
         return replace(state, size=_scaled(state.size, logs), loading=loading)
 
-    def _relief(self, state: State, logs: Field, tension: Tension, dt: float) -> tuple[Field, bool]:
+    def _relief(
+        self, state: State, logs: FloatArray, tension: Tension, dt: float
+    ) -> tuple[FloatArray, bool]:
         """Return the correction to the guess `logs`, and whether it frees the sides of stress.
 
         This is a backward Euler step of the sides' equation. A step longer than τ counts as τ, and
@@ -188,6 +190,6 @@ class Stretching(Drive):
         return relief, bool(moduli.max() >= self._softest)
 
 
-def _scaled(size: tuple[float, ...], logs: Field) -> tuple[float, ...]:
+def _scaled(size: tuple[float, ...], logs: FloatArray) -> tuple[float, ...]:
     pairs = zip(size, logs.tolist(), strict=True)
     return tuple(length + length * math.expm1(log) for length, log in pairs)

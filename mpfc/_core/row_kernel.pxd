@@ -8,10 +8,10 @@ cdef struct Ride:
     void* context
 
 
-cdef class Rider:
+cdef class RowKernel:
     cdef Ride ride
     cdef readonly int itemsize
     cdef object owner
 
     @staticmethod
-    cdef Rider of(RowWork work, void* context, int itemsize, owner)
+    cdef RowKernel of(RowWork work, void* context, int itemsize, owner)

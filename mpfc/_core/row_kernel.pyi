@@ -4,6 +4,6 @@ from numpy.typing import NDArray
 
 from mpfc._core.mesh import Mesh
 
-class Rider:
+class RowKernel:
     itemsize: int
-    def over(self, mesh: Mesh, array: NDArray[Any]) -> NDArray[Any]: ...
+    def apply_to(self, mesh: Mesh, array: NDArray[Any]) -> NDArray[Any]: ...

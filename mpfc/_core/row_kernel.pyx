@@ -10,20 +10,20 @@ cdef struct Alone:
     int itemsize
 
 
-cdef class Rider:
+cdef class RowKernel:
     """Fills the row that begins at cell `start`, as a source, or takes it, as a sink.
 
     It may add to the mesh's partial results, which a filter does not clear.
     """
 
     @staticmethod
-    cdef Rider of(RowWork work, void* context, int itemsize, owner):
+    cdef RowKernel of(RowWork work, void* context, int itemsize, owner):
         """`owner` keeps the context alive."""
-        cdef Rider rider = Rider.__new__(Rider)
+        cdef RowKernel rider = RowKernel.__new__(RowKernel)
         rider.ride, rider.itemsize, rider.owner = Ride(work, context), itemsize, owner
         return rider
 
-    def over(self, Mesh mesh not None, array):
+    def apply_to(self, Mesh mesh not None, array):
         """Work on the rows of an array, in a pass of its own."""
         cdef Alone alone = Alone(self.ride, &mesh.axes, NULL, self.itemsize)
         cdef Operation stage = ride_plane
