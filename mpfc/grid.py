@@ -1,7 +1,7 @@
 """The box and its cells."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,9 +10,21 @@ from mpfc import _checks, _ranks
 from mpfc._checks import FloatArray
 
 
+@dataclass(frozen=True)
+class _Origin:
+    """The crystal that a grid was made for, as far as that is known. No result depends on it."""
+
+    lattice: str | None = None  # helps the analysis to find atoms
+    fitted_for: str | None = None  # the Laplacian under which a crystal fits the box unstrained
+    misfit: float = 0.0  # the crystal's strain under the other Laplacian
+
+
 @dataclass(frozen=True, init=False, repr=False)
 class Grid:
     """A box of one to three axes, cut into equal cells. Arrays on it are indexed [x, y, z].
+
+    Two grids are equal if they have the same box and cells, whichever Laplacian they name and
+    however they are shared among MPI ranks.
 
     Parameters
     ----------
@@ -26,7 +38,6 @@ class Grid:
     laplacian
         "finite-difference" or "spectral". Every function that takes this grid then uses that
         Laplacian, unless it is given another. If none is named, they use finite differences.
-        Two grids are equal if they have the same box and cells, whichever Laplacian they name.
     comm
         An mpi4py communicator. The grid is then cut into slabs along x, one for each
         rank, and arrays on it have the rank's `local_shape`.
@@ -36,11 +47,11 @@ class Grid:
     size: tuple[float, ...]
     boundary: tuple[str, ...]
     laplacian: str | None = field(compare=False)
-    if TYPE_CHECKING:  # not fields: a grid is the same grid however it is cut
+    # As an InitVar, it is passed on by dataclasses.replace, but left out by dataclasses.asdict.
+    comm: InitVar[Any] = None
+    if TYPE_CHECKING:
         _team: _ranks.Team | None
-        # If it was sized for a crystal: under which Laplacian, and the strain under the other.
-        _fit: tuple[str, float] | None
-    _lattice = None  # the name of the lattice that it was made for, which helps to find its atoms
+        _origin: _Origin
 
     def __init__(
         self,
@@ -54,31 +65,30 @@ class Grid:
         axes = len(shape) if _checks.is_sequence(shape) else 1
         if not 1 <= axes <= 3:
             raise ValueError(f"shape must have one to three axes, got {shape!r}")
-        counts = [
+        counts = tuple(
             _checks.integer("shape", count, at_least=1)
             for count in _checks.per_axis("shape", shape, axes)
-        ]
-        lengths = [
+        )
+        lengths = tuple(
             _checks.number("size", length, above=0)
             for length in _checks.per_axis("size", size, axes)
-        ]
-        kinds = [
+        )
+        boundaries = tuple(
             _checks.choice("boundary", kind, ("periodic", "neumann"))
             for kind in _checks.per_axis("boundary", boundary, axes)
-        ]
-        for name, values in (("shape", counts), ("size", lengths), ("boundary", kinds)):
-            object.__setattr__(self, name, tuple(values))
+        )
         if laplacian is not None:
             laplacian = _checks.choice("laplacian", laplacian, _checks.LAPLACIANS)
-        object.__setattr__(self, "laplacian", laplacian)
-        team = None if comm is None else _ranks.team(comm)
-        most = max(counts[0] // 2, 1) if axes > 1 else 1
-        if team is not None and team.comm.size > most:
-            raise ValueError(
-                f"shape {self.shape} is too small for {team.comm.size} ranks; it allows {most}, "
-                "since each needs two cells along x, in a grid of two or three axes"
-            )
-        vars(self).update(_team=team if team and team.comm.size > 1 else None, _fit=None)
+        team = _team_to_share(counts, comm)
+        vars(self).update(
+            shape=counts,
+            size=lengths,
+            boundary=boundaries,
+            laplacian=laplacian,
+            comm=None if team is None else comm,
+            _team=team,
+            _origin=_Origin(),
+        )
 
     @property
     def spacing(self) -> tuple[float, ...]:
@@ -93,12 +103,15 @@ class Grid:
 
     @property
     def local_slice(self) -> slice:
-        """Which cells along x this rank holds."""
-        ranks, rank = (self._team.comm.size, self._team.comm.rank) if self._team else (1, 0)
-        return slice(*_ranks.cuts(self.shape[0], ranks)[rank : rank + 2])
+        """The cells along x that this rank holds."""
+        if self._team is None:
+            return slice(0, self.shape[0])
+        cuts = _ranks.cuts(self.shape[0], self._team.comm.size)
+        rank = self._team.comm.rank
+        return slice(cuts[rank], cuts[rank + 1])
 
     def coordinates(self) -> tuple[FloatArray, ...]:
-        """The cell centres: one array of `local_shape` for each axis."""
+        """Return the positions of the cell centres, as one array of `local_shape` for each axis."""
         first, *others = (
             (np.arange(count) + 0.5) * h for count, h in zip(self.shape, self.spacing, strict=True)
         )
@@ -108,8 +121,16 @@ class Grid:
         named = f", laplacian={self.laplacian!r}" if self.laplacian else ""
         return f"Grid(shape={self.shape}, size={self.size}, boundary={self.boundary}{named})"
 
-    def _note_fit(self, laplacian: str, strain: float) -> None:
-        vars(self).update(_fit=(laplacian, strain))
 
-    def _note_lattice(self, name: str | None) -> None:
-        vars(self).update(_lattice=name)
+def _team_to_share(shape: tuple[int, ...], comm: Any) -> _ranks.Team | None:
+    """Return the ranks that share a grid of this shape, or None if one process has all of it."""
+    if comm is None:
+        return None
+    team = _ranks.team(comm)
+    most_ranks = max(shape[0] // 2, 1) if len(shape) > 1 else 1
+    if team.comm.size > most_ranks:
+        raise ValueError(
+            f"shape {shape} is too small for {team.comm.size} ranks; it allows {most_ranks}, "
+            "since each needs two cells along x, in a grid of two or three axes"
+        )
+    return team if team.comm.size > 1 else None

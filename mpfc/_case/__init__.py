@@ -15,7 +15,7 @@ from mpfc._physics import lattices
 from mpfc._run import folder as run_folder
 from mpfc._run import identity
 from mpfc._run.settings import Origin, Output
-from mpfc._space import machine
+from mpfc._space import geometry, machine
 from mpfc._stepping import replay
 from mpfc._stepping.settings import default_laplacian
 from mpfc.grid import Grid
@@ -113,7 +113,7 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> tuple[Simu
         arguments |= models.for_state(model, grid, case["model"], start)
         phi = schema.KINDS[start["kind"]](grid, **arguments)
     if lattice := _lattice_of(start):
-        grid._note_lattice(lattice)  # noqa: SLF001
+        grid = geometry.with_origin(grid, lattice=lattice)
     phi = replay.remember(mechanics.cut(grid, phi, start), replay.seed_of(phi))
     with blaming({"time": time, "solver": case["solver"], "model": case["model"]}):
         options = dict(case["solver"])
@@ -139,5 +139,5 @@ def _build(case: Tables, place: Output, progress: bool, comm: Any) -> tuple[Simu
 def _lattice_of(start: Tables) -> str | None:
     """Return the lattice that the [initial] table names, or that the run it starts from named."""
     if start["kind"] == "file" and (run := earlier.of(start["path"], start["frame"])):
-        return run.grid._lattice  # noqa: SLF001
+        return geometry.origin(run.grid).lattice
     return lattices.canonical(start["lattice"]) if start.get("lattice") else None

@@ -13,6 +13,7 @@ from mpfc._files import interaction, probes
 from mpfc._files import load as stored_load
 from mpfc._files import model as stored_model
 from mpfc._files.probes import Probes
+from mpfc._space import geometry
 from mpfc._space.slabs import Slabs
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
@@ -62,8 +63,7 @@ def described_grid(grid: Grid) -> dict[str, Any]:
 def grid_in(description: dict[str, Any], comm: Any = None) -> Grid:
     """Return the grid that a checkpoint's description gives."""
     grid = Grid(**description["grid"], laplacian=description["options"]["laplacian"], comm=comm)
-    grid._note_lattice(description.get("lattice"))  # noqa: SLF001
-    return grid
+    return geometry.with_origin(grid, lattice=description.get("lattice"))
 
 
 def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
@@ -77,7 +77,7 @@ def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
         "options": settings.options,
         "run": checkpoint.run,
     }
-    if lattice := settings.grid._lattice:  # noqa: SLF001
+    if lattice := geometry.origin(settings.grid).lattice:
         description["lattice"] = lattice
     readings = checkpoint.probes
     if readings is None:

@@ -152,8 +152,7 @@ def _grid_of(file: h5py.File) -> Grid:
     size, boundary = np.ravel(file.attrs["size"]), file.attrs["boundary"].split()
     shape = [len(file[axis]) for axis in "xyz"[: len(size)]]
     grid = Grid(shape, size.tolist(), boundary, laplacian=file.attrs.get("laplacian"))
-    grid._note_lattice(file.attrs.get("lattice"))  # noqa: SLF001
-    return grid
+    return geometry.with_origin(grid, lattice=file.attrs.get("lattice"))
 
 
 def _lay_out(
@@ -190,7 +189,7 @@ def _lay_out(
             dimension.attach_scale(file[scale])
     _describe_for_vtk(file, grid, names)
     file.attrs.update(parameters, size=grid.size, boundary=" ".join(grid.boundary))
-    if lattice := grid._lattice:  # noqa: SLF001
+    if lattice := geometry.origin(grid).lattice:
         file.attrs["lattice"] = lattice
     hdf5.stamp(file, "fields", _VERSION)
 

@@ -95,9 +95,8 @@ class Recorder:
 
     def resumable(self, end: float) -> Checkpoint:
         """The folder's checkpoint, if this run can carry on from it. Nothing is written."""
-        team = self._slabs.team
         with self._slabs.together():
-            saved = checkpoint.read(self._folder / folder.CHECKPOINT, team and team.given)
+            saved = checkpoint.read(self._folder / folder.CHECKPOINT, self._solver.grid.comm)
         identity.check(self._identity, saved, self._folder, self._origin)
         if end < saved.state.time:
             raise ValueError(

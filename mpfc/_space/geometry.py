@@ -1,8 +1,11 @@
 """Where a grid's cells lie, which of its axes wrap round, and which Laplacian it takes."""
 
+from dataclasses import replace
+from typing import Any
+
 from mpfc import _checks
 from mpfc._checks import FloatArray
-from mpfc.grid import Grid
+from mpfc.grid import Grid, _Origin
 
 
 def periodic(grid: Grid) -> tuple[bool, ...]:
@@ -21,10 +24,18 @@ def local_centres(grid: Grid) -> tuple[FloatArray, ...]:
 
 
 def resized(grid: Grid, size: tuple[float, ...]) -> Grid:
-    """The same cells, cut among the same ranks, in another box."""
-    new = object.__new__(Grid)
-    vars(new).update(vars(grid), size=size, _fit=None)
-    return new
+    """Return the grid with the same cells, shared among the same ranks, in a box of this size."""
+    return _changed(grid, size=size, _origin=_Origin(lattice=origin(grid).lattice))
+
+
+def origin(grid: Grid) -> _Origin:
+    """Return what is known of the crystal that the grid was made for."""
+    return grid._origin  # noqa: SLF001
+
+
+def with_origin(grid: Grid, **known: Any) -> Grid:
+    """Return a copy of the grid that has these entries in its `origin`."""
+    return _changed(grid, _origin=replace(origin(grid), **known))
 
 
 def laplacian_for(grid: Grid, laplacian: str | None) -> str:
@@ -41,6 +52,11 @@ def as_used_with(grid: Grid, laplacian: str) -> Grid:
     """
     if grid.laplacian in (None, laplacian):
         return grid
-    renamed = object.__new__(Grid)
-    vars(renamed).update(vars(grid), laplacian=laplacian)
-    return renamed
+    return _changed(grid, laplacian=laplacian)
+
+
+def _changed(grid: Grid, **attributes: Any) -> Grid:
+    """Return a changed copy without checking it again, as a stretch needs one at every step."""
+    copy = object.__new__(Grid)
+    vars(copy).update(vars(grid), **attributes)
+    return copy

@@ -77,7 +77,8 @@ class Cautions:
                 f"epsilon={energy.epsilon:g} is above the melting point, where no crystal lasts; "
                 f"{_checks.SIGN_HINT}: crystals grow at epsilon={min(-energy.epsilon, 1):g}",
             )
-        fitted_for, strain = self._grid._fit or (self._laplacian, 0.0)  # noqa: SLF001
+        fitted_for = geometry.origin(self._grid).fitted_for
+        strain = geometry.origin(self._grid).misfit
         if fitted_for != self._laplacian and strain > _MOST_STRAIN:
             self.warn(
                 "fit",

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from mpfc import _checks
 from mpfc._checks import FloatArray
 from mpfc._physics import Energy, lattices, unit_cell
+from mpfc._space import geometry
 from mpfc.analysis import _atoms, _box, _filters, _nets, _peaks, _scale, _solid
 from mpfc.analysis._atoms import Atoms
 from mpfc.analysis._filters import Image
@@ -84,7 +85,7 @@ def examined(
 
     # Order is judged by the sharper extrema. In a honeycomb those are the middles of the rings.
     favoured = model and lattices.favoured(Energy.of(unit_cell.bulk(model)))
-    made_for = grid._lattice or (favoured.name if favoured else None)  # noqa: SLF001
+    made_for = geometry.origin(grid).lattice or (favoured.name if favoured else None)
     sharper, wanted = _signs(image.values, peaks, model, lattice, made_for)
     found = _peaks.of(scaled, sharper * height, floor).sharpest(threshold)
     solid = _solid.survey(image, max(0.2 * faintest, 3 * noise), found)

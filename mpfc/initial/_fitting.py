@@ -85,9 +85,12 @@ def fitted_grid(
             )
     shape, size = np.multiply(counts, each), np.multiply(counts, [*sides, *[width] * spare])
     grid = Grid(shape.tolist(), size.tolist(), boundary, laplacian=named, comm=comm)
-    grid._note_fit(laplacian, float(np.abs(np.log(np.divide(*fits.values()))).max()))  # noqa: SLF001
-    grid._note_lattice(kind.name if lattice else None)  # noqa: SLF001
-    return grid
+    return geometry.with_origin(
+        grid,
+        lattice=kind.name if lattice else None,
+        fitted_for=laplacian,
+        misfit=float(np.abs(np.log(np.divide(*fits.values()))).max()),
+    )
 
 
 def wavevectors(

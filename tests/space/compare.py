@@ -132,6 +132,8 @@ def main(comm):
     for shape in ((41, 36), (19, 30, 17)):
         grids = [mpfc.Grid(shape, shape, comm=c) for c in (None, comm)]
         assert comm.allreduce(grids[1].local_shape[0]) == shape[0]
+        assert replace(grids[1], size=9).local_slice == grids[1].local_slice
+        assert replace(grids[1], comm=None).local_shape == shape
         for make, arguments in STATES.items():
             alone, shared = (make(grid, 0.25, **arguments) for grid in grids)
             assert np.array_equal(shared, alone[grids[1].local_slice]), make
