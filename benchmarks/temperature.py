@@ -8,7 +8,7 @@ import numpy as np
 from common import MODEL, duration, label, race, table
 
 import mpfc
-from mpfc._physics.noise import Thermal
+from mpfc._physics.noise import ThermalNoise
 
 WIDTH, FD = 0.785, "finite-difference"
 
@@ -35,17 +35,17 @@ def under_way(shape, laplacian, tol, **physics):
 def noise_row(shape, laplacian, cutoff, tol):
     """The same step with its noise made beforehand takes the same iterations."""
     noisy = under_way(shape, laplacian, tol, noise=mpfc.Noise(1e-4, cutoff))
-    quiet, added, made = under_way(shape, laplacian, tol), Thermal.added, []
+    quiet, added, made = under_way(shape, laplacian, tol), ThermalNoise.added, []
 
     def remembered(*arguments):
         made[:] = made or [added(*arguments)]
         return made[0]
 
     def again(make_noise):
-        Thermal.added = make_noise
+        ThermalNoise.added = make_noise
         return noisy._integrator.step(noisy._state)[1]
 
-    with mock.patch.object(Thermal, "added", added):
+    with mock.patch.object(ThermalNoise, "added", added):
         works = {make: functools.partial(again, make) for make in (added, remembered)}
         assert again(added) == again(remembered)
         whole, solving, plain = race(works | {"quiet": quiet.step}, 31).values()

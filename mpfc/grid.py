@@ -47,11 +47,13 @@ class Grid:
     size: tuple[float, ...]
     boundary: tuple[str, ...]
     laplacian: str | None = field(compare=False)
-    # As an InitVar, it is passed on by dataclasses.replace, but left out by dataclasses.asdict.
-    comm: InitVar[Any] = None
     if TYPE_CHECKING:
+        comm: Any
         _team: _ranks.Team | None
         _origin: _Origin
+    else:
+        # An InitVar is passed on by dataclasses.replace, but is left out by dataclasses.asdict.
+        comm: InitVar[Any] = None
 
     def __init__(
         self,

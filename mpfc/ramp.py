@@ -110,7 +110,7 @@ def _warn_if_overridden(name: str, value: object, kind: type) -> None:
         )
 
 
-class _Speed:
+class _PiecewiseLinear:
     """A number or a `Ramp` of numbers, to be integrated over time."""
 
     def __init__(self, given: float | Ramp) -> None:
@@ -118,7 +118,7 @@ class _Speed:
         self._times = self._ramp.times
         self._values = self._ramp.values
 
-    def distance(self, start: float, span: float) -> float:
+    def integral(self, start: float, span: float) -> float:
         """The integral over that span of time."""
         if len(self._times) == 1:
             return float(span * self._values[0])
@@ -126,8 +126,8 @@ class _Speed:
         last = bisect.bisect_right(self._times, start + span) - 1
         if last - first > _FEW_POINTS:
             integrals = self._ramp._integrals  # noqa: SLF001
-            head = self.distance(start, self._times[first] - start)
-            tail = self.distance(self._times[last], start + span - self._times[last])
+            head = self.integral(start, self._times[first] - start)
+            tail = self.integral(self._times[last], start + span - self._times[last])
             return head + float(integrals[last] - integrals[first]) + tail
         pieces = self._pieces(start, start + span)
         if len(pieces) == 1:  # a difference of times would lose digits
@@ -138,10 +138,10 @@ class _Speed:
         """Over that span, which may be 0. On a level piece it is exactly the value."""
         pieces = self._pieces(start, start + span)
         if len(pieces) > 1:
-            return self.distance(start, span) / span
+            return self.integral(start, span) / span
         return float(pieces[0][1] + pieces[0][2]) / 2
 
-    def reach(self, start: float, end: float) -> tuple[float, float]:
+    def integral_range(self, start: float, end: float) -> tuple[float, float]:
         """The least and the greatest integral from `start` to any time up to `end`."""
         total, found = 0.0, [0.0]
         for length, first, last in self._pieces(start, end):
@@ -159,7 +159,7 @@ class _Speed:
         values = (value for _, *ends in self._pieces(start, end) for value in ends)
         return max(values, key=abs)
 
-    def next_corner(self, time: float) -> float:
+    def next_breakpoint(self, time: float) -> float:
         after = bisect.bisect_right(self._times, time)
         return self._times[after] if after < len(self._times) > 1 else math.inf
 

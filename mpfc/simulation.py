@@ -194,8 +194,8 @@ class Simulation:
 
     def _apply_load(self, on_trial: bool = False) -> None:
         self._solver._under(self._load, self._end, on_trial)  # noqa: SLF001
-        thermal = self._drive.base.thermal
-        if self._steady is not None and thermal and thermal.hottest(math.inf):
+        thermal = self._drive.base.noise
+        if self._steady is not None and thermal and thermal.highest_temperature(math.inf):
             raise ValueError(
                 "steady cannot be used with noise, under which phi never comes to rest; leave it "
                 "out, or end the temperature's Ramp at 0"

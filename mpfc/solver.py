@@ -12,7 +12,7 @@ from mpfc import _checks
 from mpfc._checks import FloatArray
 from mpfc._files import checkpoint
 from mpfc._files.checkpoint import Checkpoint
-from mpfc._physics import Energies, System, stress
+from mpfc._physics import Energies, System, energies, stress
 from mpfc._space import geometry
 from mpfc._stepping import landing
 from mpfc._stepping.adaptive import Adaptive
@@ -155,7 +155,7 @@ class Solver:
 
     def energies(self) -> Energies:
         """The free, pseudo and modified energies."""
-        return self._system.energies(self.phi, self.psi, self._state.changes[0])
+        return energies.all_three(self._system, self.phi, self.psi, self._state.changes[0])
 
     def mass(self) -> float:
         """The integral of φ over the box."""

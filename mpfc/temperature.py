@@ -8,7 +8,7 @@ import numpy as np
 from mpfc import _checks
 from mpfc._checks import FloatArray
 from mpfc.grid import Grid
-from mpfc.ramp import Ramp, _scalar, _Speed
+from mpfc.ramp import Ramp, _PiecewiseLinear, _scalar
 
 
 @dataclass(frozen=True)
@@ -84,14 +84,16 @@ class Front:
 
     def __call__(self, grid: Grid, time: float) -> FloatArray:
         """ε in each cell at that time. Under MPI it covers this rank's slab."""
-        travel = _Speed(self.velocity).distance(0, _checks.number("time", time, at_least=0))
+        travel = _PiecewiseLinear(self.velocity).integral(
+            0, _checks.number("time", time, at_least=0)
+        )
         profile = _profile(self, _checks.instance("grid", grid, Grid), self.start + travel)
         return np.broadcast_to(profile, grid.local_shape).copy()
 
     @cached_property
     def _heading(self) -> float:
         """The direction along the axis in which the front first moves: 1 or -1."""
-        speeds = [_Speed(self.velocity).mean(0, 0)]
+        speeds = [_PiecewiseLinear(self.velocity).mean(0, 0)]
         if isinstance(self.velocity, Ramp):
             points = zip(self.velocity.times, self.velocity.values, strict=True)
             speeds += [speed for time, speed in points if time > 0]

@@ -1,7 +1,7 @@
 from typing import Any
 
 class Bounds:
-    slopes: tuple[float, ...]
+    slopes: tuple[float, float]
     shift: float
     def __init__(self, problem: Any, stiffness: float, slopes: tuple[float, ...]) -> None: ...
     def curvature(self) -> float: ...

@@ -11,7 +11,7 @@ class Equations:
     problem: Any
     v: NDArray[np.float64]
     total: float | None
-    final_slopes: tuple[float, ...] | None
+    final_slopes: tuple[float, float] | None
     def __init__(
         self, mesh: Mesh, problem: Any, v: NDArray[np.float64], guess: RowKernel | None = None
     ) -> None: ...

@@ -17,19 +17,19 @@ cdef class Equations:
         self.terms.v = mesh.data(v)
         self.terms.phi = mesh.data(problem.phi)
         # What is multiplied by 0 may as well be an array that is in the cache.
-        self.terms.psi = mesh.data(problem.psi if problem.momentum else problem.phi)
-        self.terms.last_change = mesh.data(problem.last_change)
-        if problem.energy.pinning is not None:
-            self.terms.weight = mesh.data(problem.energy.pinning.weight)
-            self.terms.target = mesh.data(problem.energy.pinning.target)
+        self.terms.psi = mesh.data(problem.rhs if problem.rhs_weight else problem.phi)
+        self.terms.last_change = mesh.data(problem.last_increment)
+        if problem.energy.local is not None:
+            self.terms.weight = mesh.data(problem.energy.local.weight)
+            self.terms.target = mesh.data(problem.energy.local.target)
         self.terms.diffusion = problem.diffusion
-        self.terms.momentum = problem.momentum
+        self.terms.momentum = problem.rhs_weight
         self.terms.extrapolation = problem.extrapolation
         self.terms.secant = problem.secant
-        self.terms.backward = problem.backward
+        self.terms.backward = problem.implicit_concave
         self.terms.stabiliser = problem.stabiliser
-        self.terms.alpha, self.terms.centre = problem.energy.alpha, problem.energy.centre
-        self.terms.quartic, self.terms.deficit = problem.energy.quartic, problem.energy.deficit
+        self.terms.alpha, self.terms.centre = problem.energy.split.alpha, problem.energy.centre
+        self.terms.quartic, self.terms.deficit = problem.energy.quartic, problem.energy.split.deficit
 
     cdef Terms first_terms(self):
         """For a pass that begins with `write_guess`. Only one gets the guess."""

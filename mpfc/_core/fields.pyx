@@ -107,7 +107,7 @@ def energy_sums(Mesh mesh not None, energy, phi, change, bint stencil):
 
     Without `stencil`, they leave out all but the pointwise part.
     """
-    pins = () if energy.pinning is None else (energy.pinning.weight, energy.pinning.target)
+    pins = () if energy.local is None else (energy.local.weight, energy.local.target)
     numbers = (energy.quadratic, energy.cubic, energy.quartic, stencil)
     run(mesh, energy_plane, (phi, change, *pins), numbers, mesh.halo(phi, change))
     return mesh.total(0), mesh.total(1)

@@ -67,8 +67,8 @@ cdef class Level:
         """Take a problem's coefficients, here and below."""
         self.storage.diffusion, self.storage.secant = problem.diffusion, problem.secant
         self.storage.quartic, self.storage.newton = problem.energy.quartic, newton
-        if problem.energy.pinning is None:
-            self.make_uniform(LINEAR, problem.energy.alpha)
+        if problem.energy.local is None:
+            self.make_uniform(LINEAR, problem.energy.split.alpha)
         else:
             self.storage.uniform[LINEAR] = False
         if self.coarser is not None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from mpfc._files import checkpoint, frames, hdf5
 from mpfc._files.values import with_ramps
 from mpfc.grid import Grid
-from mpfc.ramp import _Speed
+from mpfc.ramp import _PiecewiseLinear
 
 
 class Earlier(NamedTuple):
@@ -46,5 +46,5 @@ def _noise_table(text: str) -> dict[str, Any] | None:
 
 def _seed(noise: dict[str, Any], time: float) -> int | None:
     """Return the seed of the noise, if its temperature has been above 0 by this time."""
-    highest_temperature = _Speed(with_ramps(noise["temperature"])).peak(0, time)
+    highest_temperature = _PiecewiseLinear(with_ramps(noise["temperature"])).peak(0, time)
     return int(noise["seed"]) if time > 0 and highest_temperature else None

@@ -110,21 +110,25 @@ def grown(energy: Energy, lattice: Lattice, waves: Waves, mean: float) -> Cell:
     pattern *= np.exp(-0.5 * waves.eigenvalues(ideal)) * (-1 if mean > energy.centre else 1)
     cells = [
         _Descent(energy, lattice, waves, mean, ideal / well).run(pattern, is_guess=True)
-        for well in energy.spectrum.wells
+        for well in energy.interaction.minima
     ]
     return min(cells, key=lambda cell: (not cell.exists, cell.has_melted, cell.energy_density))
 
 
 def rigidity(energy: Energy, eigenvalue: FloatArray, mean: float) -> FloatArray:
     """Roughly the energy's curvature along a mode. It is infinite past the end of a table."""
-    reach = (0.97 * energy.spectrum.reach) ** 2
-    cost = energy.interaction(np.minimum(eigenvalue, reach)) - energy.spectrum.least
-    pointwise = 2 * max(energy.depth, 1e-12) + energy.rise(mean)[0] - energy.alpha
+    reach = (0.97 * energy.interaction.largest_wavenumber) ** 2
+    cost = energy.interaction.symbol(np.minimum(eigenvalue, reach)) - energy.interaction.least
+    pointwise = (
+        2 * max(energy.depth, 1e-12) + energy.taylor_coefficients(mean)[0] - energy.split.alpha
+    )
     return np.where((eigenvalue > 0) & (eigenvalue < reach), np.abs(cost) + pointwise, np.inf)
 
 
 def linear(energy: Energy, eigenvalue: FloatArray) -> FloatArray:
-    return np.asarray(energy.operator(np.minimum(eigenvalue, energy.spectrum.reach**2)))
+    return np.asarray(
+        energy.operator(np.minimum(eigenvalue, energy.interaction.largest_wavenumber**2))
+    )
 
 
 class _Symmetry:
@@ -177,7 +181,7 @@ class _Descent:
         self, energy: Energy, lattice: Lattice, waves: Waves, mean: float, sides: FloatArray
     ) -> None:
         self._energy, self._lattice, self._waves = energy, lattice, waves
-        self._mean, self._sides, self._taylor = mean, sides, energy.rise(mean)
+        self._mean, self._sides, self._taylor = mean, sides, energy.taylor_coefficients(mean)
         self._unit = max(energy.depth * (_FIRST_MOVE * energy.density_scale) ** 2, 1e-100)
         stiffness = rigidity(energy, waves.eigenvalues(sides), mean)
         self._symmetry = _Symmetry(lattice, waves, np.isfinite(stiffness))

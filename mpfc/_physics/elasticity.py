@@ -24,7 +24,7 @@ class Response:
         x, self._spectrum = cell.waves.eigenvalues(cell.sides), cell.waves.forward(cell.ripple)
         self._scales = rigidity(cell.energy, x, cell.mean) ** -0.5
         self._diagonal = np.where(self._scales > 0, self._scales**2 * linear(cell.energy, x), 1)
-        self._slopes = cell.energy.rise(cell.mean + cell.ripple)[0]
+        self._slopes = cell.energy.taylor_coefficients(cell.mean + cell.ripple)[0]
         # The wavevector as a central difference sees it, which is what a shear acts on.
         turns = 2 * np.pi * cell.waves.numbers / cell.waves.counts
         if cell.waves.laplacian == "spectral":

@@ -9,9 +9,8 @@ from scipy.spatial.transform import Rotation
 
 from mpfc import _checks
 from mpfc._checks import FloatArray
-from mpfc._physics.energy import Energy, OneMode
+from mpfc._physics.energy import Energy
 from mpfc._space.fourier import eigenvalues
-from mpfc.model import Model
 
 # An angle about z, or in 3D a rotation vector whose length is the angle.
 Orientation = float | Sequence[float]
@@ -58,8 +57,12 @@ class Lattice:
         It is signed so that an atom lies at the origin: a minimum of φ if the mean is positive.
         """
         mean = _checks.moderate(name, mean)
-        energy = OneMode(Model(0), undercooling(epsilon, above=0))
-        size, limit = energy.amplitude(self.pairs, self.triples, abs(mean))
+        undercooled = undercooling(epsilon, above=0)
+        # The amplitude is the larger root of  triples A² - 3 pairs mean A + 3 mean² - ε.
+        threshold = 3 - (3 * self.pairs) ** 2 / (4 * self.triples)
+        root = math.sqrt(max(undercooled - threshold * abs(mean) ** 2, 0) / self.triples)
+        size = 3 * self.pairs * abs(mean) / (2 * self.triples) + root
+        limit = math.sqrt(undercooled / threshold)
         if abs(mean) >= limit:
             raise ValueError(
                 f"{name} must be within ±{limit:.4f} for {self.crystal} to exist at "
@@ -161,7 +164,7 @@ def favoured(energy: Energy | None) -> Lattice | None:
     Those of bcc are as far apart as a square's, and a triangular lattice has only one. These two
     are told by XPFC's lattice constant of 1.
     """
-    first, second = (*(energy.spectrum.wells if energy else [1]), math.inf)[:2]
+    first, second = (*(energy.interaction.minima if energy else [1]), math.inf)[:2]
     ratios = {"fcc": math.sqrt(4 / 3), "square": math.sqrt(2)}
     name = next((n for n, r in ratios.items() if math.isclose(second / first, r, rel_tol=0.03)), "")
     other = LATTICES["bcc" if name == "square" else "triangular"]

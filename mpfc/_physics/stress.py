@@ -17,7 +17,7 @@ import numpy as np
 
 from mpfc._checks import FloatArray
 from mpfc._physics.system import System
-from mpfc._space import Space, faces
+from mpfc._space import Space, faces, moments
 
 
 class Tension(NamedTuple):
@@ -28,7 +28,7 @@ class Tension(NamedTuple):
 
     @classmethod
     def of(cls, system: System, phi: FloatArray, dtype: type = np.float64) -> "Tension":
-        slopes, bends = system.energy.strain_sums(system.space, phi, dtype)
+        slopes, bends = _strain_sums(system, phi, dtype)
         return cls(-slopes, 2 * (bends + np.diag(slopes)))
 
     def moved(self, logs: FloatArray) -> "Tension":
@@ -49,9 +49,24 @@ class Tension(NamedTuple):
         return logs
 
 
+def _strain_sums(system: System, phi: FloatArray, dtype: type) -> tuple[FloatArray, FloatArray]:
+    """Return the means of φ λ_a K' φ and of φ λ_a λ_b K'' φ, where λ_a is axis a's part of λ."""
+    interaction = system.energy.interaction
+    if interaction.is_one_mode:  # K' = 2 (λ - 1) and K'' = 2
+        sums = moments.plain(system.space, phi, dtype)
+        return 2 * (sums[1:, 1:].sum(axis=1) - sums[0, 1:]), 2 * sums[1:, 1:]
+    first, second = moments.weighted(system.space, phi, interaction.derivatives, dtype)
+    return first[0, 1:], second[1:, 1:]
+
+
 def densities(system: System, phi: FloatArray) -> Callable[[int, int], FloatArray]:
     """From a and b, a field whose mean is σ_ab."""
-    return partial(_density, system.space, phi, system.space.apply(system.energy.slope, phi))
+    return partial(
+        _density,
+        system.space,
+        phi,
+        system.space.apply(system.energy.interaction.derivative_symbol, phi),
+    )
 
 
 def _density(space: Space, phi: FloatArray, pulled: FloatArray, a: int, b: int) -> FloatArray:

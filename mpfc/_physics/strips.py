@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from mpfc._checks import FloatArray
-from mpfc._physics.energy import Pins
+from mpfc._physics.energy import LocalQuadratic
 from mpfc._physics.system import System
 from mpfc._space import Space, geometry
 from mpfc._space.pool import Pool
@@ -66,9 +66,9 @@ class Strips:
         blocks: Sequence[FloatArray],
         moving: Collection[int],
     ) -> None:
-        space, self._others = system.space, system.energy.pinning
+        space, self._others = system.space, system.energy.local
         self._space, self._grips, self._centres, self._moving = space, grips, centres, moving
-        self._blur = 5 / system.energy.spectrum.wavenumber
+        self._blur = 5 / system.energy.interaction.wavenumber
         self._pools = Pool(space.shape), Pool(space.shape)
         self._written: dict[int, list[Any]] = {}  # by the array's address
         self._axis, self._splines = "xyz".index(grips.axis), list(blocks)
@@ -91,7 +91,7 @@ class Strips:
             own += float((by_layer * weight.ravel()).sum())
         return float(self._space.slabs.stacked(np.array([own])).sum()) * self._space.cell_volume
 
-    def pins(self, strips: Sequence[Strip]) -> Pins:
+    def pins(self, strips: Sequence[Strip]) -> LocalQuadratic:
         """On the whole slab. Two pins on a cell act as one, at their weighted mean."""
         weight, target = (self._blank(index, strips) for index in range(2))
         for strip in strips:
@@ -102,7 +102,7 @@ class Strips:
             else:
                 old_target[...] = strip.target
             old_weight += strip.weight
-        return Pins(weight, target)
+        return LocalQuadratic(weight, target)
 
     def _blank(self, index: int, strips: Sequence[Strip]) -> FloatArray:
         """The model's own weight or target. Of an array used before, only the strips are reset."""

@@ -1,11 +1,11 @@
-"""An ε that varies in space or in time.
+"""An undercooling ε that varies in space or in time.
 
-Each kind is a uniform ε, the largest, and a warmth w = (that - ε)/2, which adds w φ² to the
-energy density. That is a pinning with the target 0, so it is convex and every solver takes it.
+It is written as a uniform ε, its largest value, and a term w φ² in the energy density, where
+w = (largest - ε)/2. As w is nowhere negative, that term is convex, and every solver can take it.
 """
 
 import math
-from collections.abc import Hashable
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -13,118 +13,146 @@ from mpfc import _checks
 from mpfc._checks import FloatArray
 from mpfc._space import Space
 from mpfc.model import Model
-from mpfc.ramp import Ramp, _Speed
+from mpfc.ramp import Ramp, _PiecewiseLinear
 from mpfc.temperature import Front, _profile
 
-_REACH = 10  # widths, beyond which a front is not felt in double precision
+_MOST_CHANGE_IN_A_STEP = 0.01  # of a ramped ε, in one adaptive step
+_RANGE_OF_A_FRONT = 10  # widths, beyond which a front is not felt in double precision
 
 
-class Undercooling:
-    """An array, which stays as it is. Of the other kinds, a `stage` says where they have got to."""
+class Undercooling(ABC):
+    """This is what an array, a ramp and a front of ε have in common."""
 
-    def __init__(self, space: Space, given: FloatArray) -> None:
-        self.largest = space.largest(given)
-        self._warmth = (self.largest - given) / 2
+    largest: float
 
-    def stage(self, time: float, dt: float) -> Hashable:
-        """On average over a step."""
-        return None
+    @abstractmethod
+    def stage(self, time: float, dt: float) -> float:
+        """Return a number that says how far ε has got, on average over a step from that time."""
 
-    def parts(self, space: Space, stage: Hashable) -> tuple[float, FloatArray | None]:
-        """The uniform ε, and any warmth."""
-        return self.largest, self._warmth
+    @abstractmethod
+    def parts(self, space: Space, stage: float) -> tuple[float, FloatArray | None]:
+        """Return the uniform ε at that stage, and the coefficient w if ε varies in space."""
 
-    def limits(self, space: Space, time: float) -> tuple[float, float]:
-        """For adaptive steps: the longest, and the next time to land on."""
+    @abstractmethod
+    def step_limits(self, space: Space, time: float) -> tuple[float, float]:
+        """Return the longest adaptive step from that time, and the next time at which to stop."""
+
+    @abstractmethod
+    def has_settled(self, space: Space, time: float) -> bool:
+        """Return whether ε will stay as it is from that time on."""
+
+
+class _Array(Undercooling):
+    """This ε varies in space alone, so it has only one stage."""
+
+    def __init__(self, space: Space, epsilon: FloatArray) -> None:
+        self.largest = space.largest(epsilon)
+        self._coefficient = (self.largest - epsilon) / 2
+
+    def stage(self, time: float, dt: float) -> float:
+        return 0.0
+
+    def parts(self, space: Space, stage: float) -> tuple[float, FloatArray]:
+        return self.largest, self._coefficient
+
+    def step_limits(self, space: Space, time: float) -> tuple[float, float]:
         return math.inf, math.inf
 
     def has_settled(self, space: Space, time: float) -> bool:
-        """Whether it will stay as it is."""
         return True
 
 
-class _Programme(Undercooling):
-    _STRIDE = 0.01  # of ε, in an adaptive step
+class _Ramped(Undercooling):
+    """This ε varies in time alone. Its stage is its value."""
 
     def __init__(self, ramp: Ramp) -> None:
-        self._value, self.largest = _Speed(ramp), max(ramp.values)
+        self.largest = max(ramp.values)
+        self._epsilon = _PiecewiseLinear(ramp)
 
     def stage(self, time: float, dt: float) -> float:
-        return self._value.mean(time, dt)
+        return self._epsilon.mean(time, dt)
 
-    def parts(self, space: Space, stage: Hashable) -> tuple[float, None]:
-        assert isinstance(stage, float)
+    def parts(self, space: Space, stage: float) -> tuple[float, None]:
         return stage, None
 
-    def limits(self, space: Space, time: float) -> tuple[float, float]:
-        corner = self._value.next_corner(time)
-        if corner == math.inf:
-            return math.inf, corner
-        span = corner - time
-        rise = 2 * abs(self._value.mean(time, span) - self._value.mean(time, 0))
-        return self._STRIDE * span / rise if rise else math.inf, corner
+    def step_limits(self, space: Space, time: float) -> tuple[float, float]:
+        stop = self._epsilon.next_breakpoint(time)
+        if stop == math.inf:
+            return math.inf, stop
+        span = stop - time
+        change = 2 * abs(self._epsilon.mean(time, span) - self._epsilon.mean(time, 0))
+        longest = _MOST_CHANGE_IN_A_STEP * span / change if change else math.inf
+        return longest, stop
 
     def has_settled(self, space: Space, time: float) -> bool:
-        return self._value.next_corner(time) == math.inf
+        return self._epsilon.next_breakpoint(time) == math.inf
 
 
-class _Moving(Undercooling):
+class _MovingFront(Undercooling):
+    """This ε has a step that moves through the box. Its stage is the position of that step."""
+
     def __init__(self, space: Space, front: Front) -> None:
         try:
             self._axis = _checks.axis_of(front.axis, len(space.shape))
         except ValueError as error:
             raise ValueError(f"epsilon is a front whose {error}") from None
-        self._front, self._speed = front, _Speed(front.velocity)
         self.largest = max(front.ahead, front.behind)
+        self._front = front
+        self._velocity = _PiecewiseLinear(front.velocity)
 
     def stage(self, time: float, dt: float) -> float:
-        return (
-            self._front.start + self._speed.distance(0, time) + self._speed.distance(time, dt) / 2
-        )
+        position = self._front.start + self._velocity.integral(0, time)
+        return position + self._velocity.integral(time, dt) / 2
 
-    def parts(self, space: Space, stage: Hashable) -> tuple[float, FloatArray]:
-        assert isinstance(stage, float)
-        warmth = space.doubles.take()
-        warmth[...] = np.maximum(self.largest - _profile(self._front, space.grid, stage), 0) / 2
-        return self.largest, warmth
+    def parts(self, space: Space, stage: float) -> tuple[float, FloatArray]:
+        epsilon = _profile(self._front, space.grid, stage)
+        coefficient = space.doubles.take()
+        coefficient[...] = np.maximum(self.largest - epsilon, 0) / 2
+        return self.largest, coefficient
 
-    def limits(self, space: Space, time: float) -> tuple[float, float]:
-        corner = self._speed.next_corner(time)
-        fastest = 0 if self.has_settled(space, time) else abs(self._speed.peak(time, corner))
-        stride = max(self._front.width / 4, space.grid.spacing[self._axis])
-        return stride / fastest if fastest else math.inf, corner
+    def step_limits(self, space: Space, time: float) -> tuple[float, float]:
+        stop = self._velocity.next_breakpoint(time)
+        speed = 0 if self.has_settled(space, time) else abs(self._velocity.peak(time, stop))
+        longest_move = max(self._front.width / 4, space.grid.spacing[self._axis])
+        return longest_move / speed if speed else math.inf, stop
 
     def has_settled(self, space: Space, time: float) -> bool:
-        """It has stopped for good, or has left the box behind."""
-        if self._speed.next_corner(time) < math.inf:
+        """Return whether the front has stopped for good, or has left the box behind."""
+        if self._velocity.next_breakpoint(time) < math.inf:
             return False
-        speed, half = self._speed.mean(time, 0), space.grid.size[self._axis] / 2
-        beyond = math.copysign(1, speed) * (self.stage(time, 0) - half) - half
-        return not speed or beyond > _REACH * self._front.width
+        velocity = self._velocity.mean(time, 0)
+        half = space.grid.size[self._axis] / 2
+        beyond_box = math.copysign(1, velocity) * (self.stage(time, 0) - half) - half
+        return not velocity or beyond_box > _RANGE_OF_A_FRONT * self._front.width
 
 
 def of(space: Space, model: Model) -> Undercooling | None:
-    """None for a number."""
-    given = model.epsilon
-    if isinstance(given, Ramp):
-        return _Programme(given)
-    if isinstance(given, Front):
-        return _Moving(space, given)
-    return Undercooling(space, given) if isinstance(given, np.ndarray) else None
+    """Return the model's varying ε, or None if its ε is a number."""
+    if isinstance(model.epsilon, Ramp):
+        return _Ramped(model.epsilon)
+    if isinstance(model.epsilon, Front):
+        return _MovingFront(space, model.epsilon)
+    if isinstance(model.epsilon, np.ndarray):
+        return _Array(space, model.epsilon)
+    return None
 
 
-def at_first(model: Model) -> float:
-    """The largest ε at time 0, where crystals would be. For an array, that on this rank."""
-    given = model.epsilon
-    if isinstance(given, Front):
-        return max(given.ahead, given.behind)
-    return float(given(0) if isinstance(given, Ramp) else np.max(given))
+def largest_at_start(model: Model) -> float:
+    """Return the largest ε at time 0, which is where crystals would be.
+
+    For an array it is the largest on this rank.
+    """
+    epsilon = model.epsilon
+    if isinstance(epsilon, Front):
+        return max(epsilon.ahead, epsilon.behind)
+    return float(epsilon(0) if isinstance(epsilon, Ramp) else np.max(epsilon))
 
 
 def check_still(model: Model, task: str) -> None:
+    """Refuse an ε that changes in time, for a `task` that has no time."""
     if isinstance(model.epsilon, Ramp | Front):
-        now = "time" if isinstance(model.epsilon, Ramp) else "grid, time"
+        arguments = "time" if isinstance(model.epsilon, Ramp) else "grid, time"
         raise ValueError(
             f"epsilon changes in time, but {task} needs it at one moment; pass "
-            f"dataclasses.replace(model, epsilon=model.epsilon({now}))"
+            f"dataclasses.replace(model, epsilon=model.epsilon({arguments}))"
         )

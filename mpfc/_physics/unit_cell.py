@@ -8,7 +8,7 @@ import numpy as np
 
 from mpfc import _checks
 from mpfc._checks import LAPLACIANS, FloatArray
-from mpfc._physics import cells, lattices, spectra, undercooling
+from mpfc._physics import cells, interaction, lattices, undercooling
 from mpfc._physics.cells import Cell, Waves
 from mpfc._physics.elasticity import Response
 from mpfc._physics.energy import Energy
@@ -123,7 +123,7 @@ def bulk(given: object, grid: Grid | None = None) -> Model:
     Its ε is the largest at time 0, over all the ranks of any `grid`.
     """
     model = _checks.instance("model", given, Model)
-    epsilon = undercooling.at_first(model)
+    epsilon = undercooling.largest_at_start(model)
     if grid is not None and isinstance(model.epsilon, np.ndarray):
         epsilon = Slabs.of(grid).largest(epsilon)
     return Model(epsilon, interaction=model.interaction, cubic=model.cubic, quartic=model.quartic)
@@ -141,7 +141,9 @@ def checked(
     mean = _checks.moderate(name, mean)
     laplacian = _checks.choice("laplacian", laplacian, LAPLACIANS)
     model = bulk(model)
-    found = _relaxed(model, lattice, mean, laplacian, points, spectra.cache_key(model.interaction))
+    found = _relaxed(
+        model, lattice, mean, laplacian, points, interaction.cache_key(model.interaction)
+    )
     if isinstance(found, str):
         raise ValueError(f"{name} cannot be {mean:g} for {lattice.crystal}: it {found}")
     return found

@@ -56,6 +56,7 @@ class Space:
         self.grid, self.cell_volume = grid, math.prod(grid.spacing)
         spacing = grid.spacing if self.has_stencil else [math.inf] * len(grid.shape)
         self.mesh = Mesh(grid.shape, spacing, self.periodic, threads, self.slabs)
+        self._known_minima: dict[tuple[object, ...], tuple[float, Symbol]] = {}
         along = fourier.by_axis(grid, self.kind)
         self.eigenvalue_range = (  # of those above zero
             min((float(e[1]) for e in along if e.size > 1), default=math.inf),
@@ -142,6 +143,21 @@ class Space:
     ) -> float:
         """The least measure(λ, symbol(λ)) over the modes with λ > 0, for a multiple of a term."""
         return -self.slabs.largest(-self._double.tables.least(symbol, measure))
+
+    def least_with_inverse_laplacian(self, symbol: Symbol, c: float) -> float:
+        """Return the `least` value of 1/(cλ) + symbol(λ).
+
+        Results are remembered, as each takes a pass over the modes, and a run has few values of c.
+        """
+        assert symbol.term is not None
+        function, *limits = symbol.term
+        key = (id(function), *limits, symbol.factor, c)
+        if key not in self._known_minima:
+            if len(self._known_minima) > 64:
+                self._known_minima.clear()
+            # Keeping the symbol keeps its function's id from being used again.
+            self._known_minima[key] = self.least(symbol, lambda x, y: 1 / c / x + y), symbol
+        return self._known_minima[key][0]
 
     def _modes(self, dtype: DTypeLike) -> fused.FusedTransforms | general.ScipyTransforms:
         return self._single if dtype == np.float32 else self._double

@@ -62,7 +62,7 @@ def step(
     longest, corner = drive.limits(start)
     to = corner if corner < to - slack(min(to, corner)) else to
     stepper, remaining = trials.stepper, to - start.time
-    usual = 3 * math.sqrt(settings.tol) / drive.base.energy.spectrum.wavenumber**2
+    usual = 3 * math.sqrt(settings.tol) / drive.base.energy.interaction.wavenumber**2
     wish = start.next_dt or settings.initial or usual
     wish, rejected = min(max(min(wish, longest), settings.smallest), settings.largest), 0
     if not start.steps:

@@ -34,7 +34,7 @@ class Cautions:
         self._measured = 0.0
         if isinstance(front := system.model.epsilon, Front):
             self._check_front(front, size or self._grid.size)
-        if system.thermal is None or not system.thermal.hottest():
+        if system.noise is None or not system.noise.highest_temperature():
             return
         if not system.model.beta:
             self.warn(
@@ -42,10 +42,10 @@ class Cautions:
                 "noise does nothing with beta=0, as its strength is in proportion to the damping; "
                 "use a small beta",
             )
-        if system.thermal.cutoff < (k := system.energy.spectrum.wavenumber):
+        if system.noise.cutoff < (k := system.energy.interaction.wavenumber):
             self.warn(
                 "cutoff",
-                f"cutoff={system.thermal.cutoff:g} keeps noise from a crystal's own waves, whose "
+                f"cutoff={system.noise.cutoff:g} keeps noise from a crystal's own waves, whose "
                 f"wavenumber is {k:.3g}, so none can nucleate; use about {2 * k:.3g}",
             )
 
@@ -90,7 +90,7 @@ class Cautions:
     def check_seed(self, system: System, earlier: int | None) -> None:
         """Warn if the noise has the seed of the `earlier` run from which φ was taken."""
         noise = system.model.noise
-        if noise and noise.seed == earlier and system.thermal and system.thermal.hottest():
+        if noise and noise.seed == earlier and system.noise and system.noise.highest_temperature():
             self.warn(
                 "seed",
                 f"phi comes from a run whose noise had seed={earlier} too, so this run would "
@@ -108,11 +108,11 @@ class Cautions:
 
     def check_resolution(self, energy: Energy, size: tuple[float, ...] = ()) -> None:
         """In the first box, or in one of that `size`."""
-        grid, spectrum = geometry.resized(self._grid, size or self._grid.size), energy.spectrum
-        k = max(spectrum.wavenumber, 0.8 * spectrum.wells[-1])  # the shorter waves matter less
+        grid, spectrum = geometry.resized(self._grid, size or self._grid.size), energy.interaction
+        k = max(spectrum.wavenumber, 0.8 * spectrum.minima[-1])  # the shorter waves matter less
         # An axis of one cell is not meant to hold any waves.
         widest = max((h for h, n in zip(grid.spacing, grid.shape, strict=True) if n > 1), default=0)
-        if energy.depth > 0 and spectrum.has_wells and widest * k > _WIDEST_CELL[self._laplacian]:
+        if energy.depth > 0 and spectrum.has_minima and widest * k > _WIDEST_CELL[self._laplacian]:
             enough = [
                 n if n == 1 else max(n, math.ceil(length * k / 0.8))
                 for n, length in zip(grid.shape, grid.size, strict=True)

@@ -13,8 +13,8 @@ import numpy as np
 from mpfc import _checks
 from mpfc._checks import FloatArray
 from mpfc._physics import System
-from mpfc._physics.mobility import Profile
-from mpfc._physics.noise import Kick
+from mpfc._physics.mobility import FaceMobility
+from mpfc._physics.noise import NoisyStep
 from mpfc._stepping.implicit import Problem
 from mpfc._stepping.schemes import Scheme
 from mpfc._stepping.state import State, own_slab
@@ -45,23 +45,25 @@ class Forcing:
         if not (self.is_noisy or any(self.growth) or state.rate or self._source is not None):
             return problem
         order, factor, reach = self._scheme.order, self._scheme.response(system.model, dt), 0.0
-        offset = self.growth.change / order - problem.momentum * state.rate
+        offset = self.growth.change / order - problem.rhs_weight * state.rate
         if self.is_noisy:
-            assert system.thermal is not None
-            mobility = Profile(problem.diffusion / factor, problem.mobility)
+            assert system.noise is not None
+            mobility = FaceMobility(problem.diffusion / factor, problem.mobility)
             stabiliser = problem.stabiliser / order
-            kick = Kick(state.steps, self._parts, state.time, dt, factor, mobility, stabiliser, tol)
-            push, reach = system.thermal.added(
-                system.space, kick, state.psi, problem.momentum, offset
+            kick = NoisyStep(
+                state.steps, self._parts, state.time, dt, factor, mobility, stabiliser, tol
+            )
+            push, reach = system.noise.added(
+                system.space, kick, state.psi, problem.rhs_weight, offset
             )
         else:
-            push = np.multiply(state.psi, problem.momentum, out=system.space.doubles.take())
+            push = np.multiply(state.psi, problem.rhs_weight, out=system.space.doubles.take())
             push += offset
         if self._source is not None:
             part = factor * (self._source - self._source_mean)
             push += part
             reach += system.space.largest(np.abs(part, out=part))
-        return replace(problem, psi=push, momentum=1.0, reach=reach + abs(offset))
+        return replace(problem, rhs=push, rhs_weight=1.0, forcing_size=reach + abs(offset))
 
 
 def sampling_error(system: System, time: float, dt: float) -> float:

@@ -36,7 +36,7 @@ class Integrator:
         )
         self.settings = settings
         self.space = Space(settings.grid, settings.laplacian, self.threads)
-        self.system = System(self.space, settings.model)
+        self.system = System.of(self.space, settings.model)
         self.cautions = Cautions(self.space)
         tol = settings.tol or DEFAULT_TOL
         self.stepper = Stepper(
@@ -53,7 +53,7 @@ class Integrator:
 
     def set_model(self, model: Model, state: State, dt: float | Adaptive | None = None) -> None:
         settings = replace(self.settings, model=model, dt=dt or self.settings.dt)
-        system = System(self.space, model)
+        system = System.of(self.space, model)
         self.cautions.check_model(system, state.size)
         self.settings, self.system = settings, system
 

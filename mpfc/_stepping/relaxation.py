@@ -88,7 +88,7 @@ def relax(
     undercooling.check_still(model, "relax")
     laplacian = geometry.laplacian_for(grid, laplacian)
     space = Space(geometry.as_used_with(grid, laplacian), laplacian)
-    system = System(space, energy_only).at(0)
+    system = System.of(space, energy_only).at(0)
     tol = _checks.number("tol", tol, above=0)
     asked = _checks.per_axis("stress", stress, len(grid.shape))
     loads = {a: _checks.number("stress", each) for a, each in enumerate(asked) if each is not None}
@@ -197,12 +197,18 @@ class _Descent:
         """
         space, energy = system.space, system.energy
         # The preconditioner is the energy's curvature, with the cubic's slope made a constant.
-        slope = space.mean(energy.rise(phi)[0]) - energy.alpha + max(-energy.depth, 0)
-        shift = energy.alpha + energy.depth + max(slope, 1e-6)
+        slope = (
+            space.mean(energy.taylor_coefficients(phi)[0])
+            - energy.split.alpha
+            + max(-energy.depth, 0)
+        )
+        shift = energy.split.alpha + energy.depth + max(slope, 1e-6)
         invert = space.filter([LAMBDA], 1e-100 + LAMBDA * (energy.operator + shift), float)
 
         v, arrays = np.zeros_like(phi), [np.empty_like(residual) for _ in range(3)]
-        problem = Problem(energy, phi, phi, phi, math.inf, 0.0, 0.0, secant=0.0, backward=1.0)
+        problem = Problem(
+            energy, phi, phi, phi, math.inf, 0.0, 0.0, secant=0.0, implicit_concave=1.0
+        )
         kernels = space.kernels.in_precision(residual.dtype)
         search = kernels.search.Search(Equations(space.mesh, problem, v), residual, shift)
         search.lend(*arrays)

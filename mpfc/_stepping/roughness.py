@@ -29,13 +29,15 @@ def is_rough(system: System, state: State, c: float) -> bool:
     spectrum = space.forward(state.phi)
     variance = space.power(spectrum, ONE)
     variance += 1e-20 * state.mean**2 * math.prod(space.grid.size)  # for round-off
-    variance *= system.energy.spectrum.stiffness
-    energy = space.power(fine := _fine_part(system, spectrum, c), system.energy.interaction)
+    variance *= system.energy.interaction.stiffness
+    energy = space.power(fine := _fine_part(system, spectrum, c), system.energy.interaction.symbol)
     if 0.5 < energy / (_thermal_energy(system, state, c) or math.inf) < 1.5:
         return False
     if energy > variance * (_STILL_NOISY if state.inspected_dt else _NOISY):
         # Relaxed atoms of the other energies can be as sharp as noise.
-        return system.energy.is_one_mode or _is_sharp(system, state, c, fine, _NOISY_AND_SHARP)
+        return system.energy.interaction.is_one_mode or _is_sharp(
+            system, state, c, fine, _NOISY_AND_SHARP
+        )
     share = _STILL_SHARP if state.inspected_dt else _SHARP * _share_seen(system)
     return _is_sharp(system, state, c, fine, share)
 
@@ -49,20 +51,20 @@ def _share_seen(system: System) -> float:
     space = system.space
     if space.kind == "spectral":
         return 1.0
-    wavenumber = _SHARP_WAVENUMBER * system.energy.spectrum.wavenumber
+    wavenumber = _SHARP_WAVENUMBER * system.energy.interaction.wavenumber
     # On very coarse cells, the cap keeps smooth starts from counting as rough.
     half_phase = min(wavenumber * min(space.grid.spacing) / 2, 1.2)
     return (math.sin(half_phase) / half_phase) ** 4
 
 
 def scaled(system: System, diffusion: float) -> float:
-    spectrum = system.energy.spectrum
+    spectrum = system.energy.interaction
     return diffusion * spectrum.wavenumber**2 * spectrum.stiffness
 
 
 def _thermal_energy(system: System, state: State, c: float) -> float:
     """What the fine waves would hold in equilibrium. A start that has it is left as it is."""
-    space, thermal = system.space, system.thermal
+    space, thermal = system.space, system.noise
     if thermal is None or thermal.cutoff**2 < space.eigenvalue_range[1]:
         return 0.0
     modes = space.power(_fine_part(system, space.forward(thermal.white(space)), c), ONE)
@@ -83,17 +85,17 @@ def _is_sharp(system: System, state: State, c: float, fine: Array, share: float)
         return space.inverse(_fine_part(system, space.forward(field), c))
 
     space, energy, phi = system.space, system.energy, state.phi
-    round_off = 1e-14 * energy.convex(space.eigenvalue_range[1]) * abs(state.mean)
-    limit: float = share * energy.spectrum.stiffness * size(phi, state.mean) + round_off + 1e-12
+    round_off = 1e-14 * energy.split.convex(space.eigenvalue_range[1]) * abs(state.mean)
+    limit: float = share * energy.interaction.stiffness * size(phi, state.mean) + round_off + 1e-12
     with np.errstate(all="ignore"):  # an overflow is reported by the step
-        linear = space.inverse(space.multiplied(fine, energy.operator + energy.alpha))
-        if energy.pinning is not None:
-            linear += fine_part(energy.pinning.force(phi))
+        linear = space.inverse(space.multiplied(fine, energy.operator + energy.split.alpha))
+        if energy.local is not None:
+            linear += fine_part(energy.local.force(phi))
         return size(linear) > limit and size(linear + fine_part(energy.nonlinear(phi))) > limit
 
 
 def _fine_part(system: System, spectrum: Array, c: float) -> Array:
-    fine = Symbol(0, 0, 0, c / system.energy.spectrum.wavenumber**6)
+    fine = Symbol(0, 0, 0, c / system.energy.interaction.wavenumber**6)
     for _ in range(2):
         system.space.multiplied(spectrum, fine, 1 + fine)
     return spectrum

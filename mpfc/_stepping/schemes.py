@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 from mpfc._checks import FloatArray
-from mpfc._physics import Energy, System
+from mpfc._physics import Energy, System, convexity
+from mpfc._physics.energies import increment_energy
 from mpfc._space import LAMBDA, ONE
 from mpfc._stepping.implicit import Problem
 from mpfc._stepping.state import State
@@ -36,35 +37,37 @@ class Scheme:
 
     def damps(self, energy: Energy) -> bool:
         """Whether waves too fine for the step die away. The one-mode energy's L₋ reaches them."""
-        return self.order == 1 or (self.split and energy.is_one_mode)
+        return self.order == 1 or (self.split and energy.interaction.is_one_mode)
 
     def problem(self, system: System, state: State, dt: float, on_trial: bool = False) -> Problem:
         """A step `on_trial` goes without S. It is judged by its error, and may be rejected."""
         model, middle = system.model, state.phi
         damping = self.damping(model, dt)
         change, ratio = state.changes[0], 0.0
-        if self.order == 2 and (self.split or system.mobility.follows_phi):
+        if self.order == 2 and (self.split or system.mobility.depends_on_phi):
             change, ratio = state.trend(dt)
-        if ratio and system.mobility.follows_phi:
+        if ratio and system.mobility.depends_on_phi:
             middle = middle + min(ratio, 4) / 2 * change
         largest, shares = system.mobility.at(middle)
         diffusion = dt * largest / (self.order * damping)
-        stabiliser = 0.0 if self.split else system.energy.stabiliser(system.space, 2 * diffusion)
+        stabiliser = (
+            0.0 if self.split else convexity.stabiliser(system.energy, system.space, 2 * diffusion)
+        )
         convex = not (on_trial and stabiliser)
         return Problem(
             system.energy,
             phi=state.phi,
-            psi=state.psi,
-            last_change=change,
+            rhs=state.psi,
+            last_increment=change,
             diffusion=diffusion,
-            momentum=model.inertia / damping,
+            rhs_weight=model.inertia / damping,
             extrapolation=ratio / 2 if self.split else 0.0,
             secant=self.order - 1,
-            backward=0.0 if self.split else 1.0,
+            implicit_concave=0.0 if self.split else 1.0,
             stabiliser=2 * stabiliser * convex,
             mobility=shares,
-            convex=convex,
-            slopes=state.slopes,
+            is_convex=convex,
+            expected_slopes=state.slopes or None,
         )
 
     def damping(self, model: Model, dt: float) -> float:
@@ -93,21 +96,25 @@ def safer(
     """
     if not problem.extrapolation or dt <= state.last_dt:
         return None
-    space, lead, change = system.space, 2 * problem.extrapolation * problem.last_change, 2 * v
-    gain = system.lag(lead) - system.lag(state.changes[0]) - system.lag(change - lead)
+    space, lead, change = system.space, 2 * problem.extrapolation * problem.last_increment, 2 * v
+    gain = (
+        increment_energy(system, lead)
+        - increment_energy(system, state.changes[0])
+        - increment_energy(system, change - lead)
+    )
     # With the largest mobility this is a lower bound on the dissipation, times 2 diffusion.
     loss = space.power(space.forward(change), ONE, LAMBDA)
     loss *= system.model.beta / SCHEMES["second-order"].damping(system.model, dt)
     if not 2 * problem.diffusion * gain > loss:
         return None
-    return replace(problem, last_change=state.changes[0], extrapolation=0.5)
+    return replace(problem, last_increment=state.changes[0], extrapolation=0.5)
 
 
 def added_friction(system: System, problem: Problem, dt: float) -> tuple[float, float]:
     """What S adds to β for a crystal's waves, SsMλ, and the longest step that needs no S."""
-    model, eigenvalue = system.model, system.energy.spectrum.wavenumber**2
+    model, eigenvalue = system.model, system.energy.interaction.wavenumber**2
     mobility = problem.diffusion / SCHEMES["midpoint"].response(model, dt)
-    c = system.energy.stabiliser_onset(system.space)
+    c = convexity.stabiliser_onset(system.energy, system.space)
     half = c * model.beta / (2 * mobility)
     longest = half + math.sqrt(half * half + 2 * c * model.inertia / mobility)
     return problem.stabiliser / 2 * dt * mobility * eigenvalue, longest

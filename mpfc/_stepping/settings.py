@@ -12,7 +12,7 @@ from mpfc._stepping.implicit import Multigrid
 from mpfc._stepping.schemes import SCHEMES
 from mpfc.grid import Grid
 from mpfc.model import Model
-from mpfc.ramp import _Speed
+from mpfc.ramp import _PiecewiseLinear
 
 DEFAULT_TOL = 1e-8
 
@@ -63,7 +63,11 @@ class Settings:
     def check_calm(self, time: float) -> None:
         """Adaptive steps need the noise to have ended by that time."""
         noise = self.model.noise
-        if isinstance(self.dt, Adaptive) and noise and _Speed(noise.temperature).peak(time):
+        if (
+            isinstance(self.dt, Adaptive)
+            and noise
+            and _PiecewiseLinear(noise.temperature).peak(time)
+        ):
             raise ValueError(
                 "dt cannot be adaptive with noise: the estimate of the error would measure the "
                 "noise, and rejecting steps for it would cool the sample; use a fixed dt with "

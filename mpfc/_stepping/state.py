@@ -53,7 +53,7 @@ class State:
     steps: int = 0
     drift: tuple[float, float] = (0.0, 0.0)  # φ's mean less `mean`, and ψ's mean
     forecast: tuple[float, ...] = ()  # the weights of `changes` in a guess at the next one
-    slopes: tuple[float, ...] = ()  # the range of dG/dv in the last step, if its solver noted it
+    slopes: Any = ()  # the range of dG/dv in the last step, if its solver noted it
     next_dt: float = 0.0  # what an adaptive step has proposed for the next
     error: float = 0.0  # in time, of the last change, if an adaptive step made it
     inspected_dt: float = 0.0  # the longest step for which φ has been inspected for noise

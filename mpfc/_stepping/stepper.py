@@ -11,13 +11,12 @@ import numpy as np
 
 from mpfc import _checks
 from mpfc._checks import FloatArray
-from mpfc._core.equations import Equations
 from mpfc._space import Space
 from mpfc._space.slabs import Array
 from mpfc._stepping import predictor, roughness, schemes
 from mpfc._stepping.cautions import Cautions
 from mpfc._stepping.forcing import Forcing
-from mpfc._stepping.implicit import ConvergenceError, Method, Multigrid, StepRecord
+from mpfc._stepping.implicit import ConvergenceError, ImplicitSolver, Multigrid, StepRecord
 from mpfc._stepping.loading import Drive
 from mpfc._stepping.schemes import SCHEMES, Scheme
 from mpfc._stepping.state import State
@@ -38,7 +37,7 @@ class Stepper:
     ) -> None:
         self._space, self._kernels, self._mesh = space, space.kernels, space.mesh
         self.scheme, self.tol, self._cautions = scheme, tol, cautions
-        self._method = Method(method)
+        self._method = ImplicitSolver(method)
 
     def __call__(self, drive: Drive, state: State, dt: float) -> tuple[State, StepRecord]:
         with naming_the_step(state, dt):
@@ -88,9 +87,8 @@ class Stepper:
         dt, tol = dt / parts, max((tol or self.tol) / parts, 1e-20)
         scheme, history = scheme or self.scheme, self._kernels.history
         system = drive.during(state, dt)
-        solve, mesh = partial(self._method.solve, system.space), system.space.mesh
+        solve = partial(self._method.solve, system.space)
         order, recoil = scheme.order, scheme.recoil(system.model)
-        v, phi, psi = (self._space.doubles.take() for _ in range(3))
         aged, weights = self._space.singles.take(), predictor.weights(state, dt)
         guess = history.Prediction(self._mesh, aged, [w / order for w in weights], state.changes)
 
@@ -102,16 +100,17 @@ class Stepper:
         if problem.stabiliser and not self._cautions.has_given("clock"):
             friction = schemes.added_friction(system, problem, dt)
             self._cautions.check_friction(system.model, dt, *friction)
-        equations = Equations(mesh, problem, v, guess.source())
-        record = solve(equations, (phi, psi), tol / order, dt)
+        solution = solve(problem, guess.source(), tol / order)
+        v = solution.v
         if safer := schemes.safer(system, state, problem, v, dt):
             self._cautions.note_lost_order(system.model, state.steps)
-            equations = Equations(mesh, safer, v)
-            record = solve(equations, (phi, psi), tol / order, dt)
+            solution = solve(safer, v, tol / order)
+        record = StepRecord(dt, solution.method, solution.residuals, solution.fallback)
+        phi, psi = self._space.doubles.take(), self._space.doubles.take()
         largest, phi_mean, psi_mean = self._kernels.fields.advance(
             self._mesh, v, state.phi, state.psi, phi, psi,
             scale=order, increment_weight=(1 + recoil) / dt, old_psi_weight=recoil,
-            drift=state.drift, v_total=equations.total,
+            drift=state.drift, v_total=solution.total,
         )  # fmt: skip
         if any(growth := forcing.growth):
             for array, mean in ((v, growth.change), (phi, growth.change), (psi, growth.rate)):
@@ -141,19 +140,18 @@ class Stepper:
             drift=(phi_mean - state.mean, psi_mean + growth.rate),
             inspected_dt=0.0 if forcing.is_noisy else state.inspected_dt,
             forecast=predictor.forecast(self._space, state, changes[:alike]),
-            slopes=equations.final_slopes or (),
+            slopes=solution.slopes or (),
         )
         return drive.finished(state, end, dt), record
 
     def gap(self, drive: Drive, start: State, halves: State, dt: float, tol: float) -> float:
         """How far one step of `dt` ends from `halves`, in the maximum norm and to within `tol`."""
-        order, work = self.scheme.order, [self._space.doubles.take() for _ in range(2)]
+        order = self.scheme.order
         v = self._combined([1 / order] * 2, halves.changes)
         guess, system = v.copy(), drive.during(start, dt)
         problem = self.scheme.problem(system, start, dt, True)
         problem = Forcing(system, start, dt, self.scheme).applied(problem, tol)
-        equations = Equations(system.space.mesh, problem, v)
-        self._method.solve(system.space, equations, (work[0], work[1]), tol / order, dt)
+        self._method.solve(system.space, problem, v, tol / order)
         v -= guess
         return order * self._space.largest(np.abs(v, out=v))
 

@@ -26,14 +26,14 @@ class Thermometer:
         self, scheme: Scheme, system: System, state: State, problem: Problem, dt: float
     ) -> None:
         space, energy, self._model = system.space, system.energy, system.model
-        assert system.thermal is not None
+        assert system.noise is not None
         lowest, highest = (math.sqrt(each) for each in space.eigenvalue_range)
-        highest = min(highest, 2 * energy.spectrum.wells[-1], system.thermal.cutoff)
+        highest = min(highest, 2 * energy.interaction.minima[-1], system.noise.cutoff)
         self._eigenvalues = x = np.linspace(min(lowest, highest), highest, 24) ** 2
-        slope = space.mean(energy.rise(state.phi)[0])
-        self._concave = energy.concave(x)
+        slope = space.mean(energy.taylor_coefficients(state.phi)[0])
+        self._concave = energy.split.concave(x)
         self._stiffness = np.maximum(
-            slope + energy.operator(x), _SOFTEST * energy.spectrum.stiffness
+            slope + energy.operator(x), _SOFTEST * energy.interaction.stiffness
         )
         self._order, self._recoil = scheme.order, scheme.recoil(system.model)
         self._mobility = problem.diffusion / scheme.response(system.model, dt)

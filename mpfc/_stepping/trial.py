@@ -12,7 +12,7 @@ energy law holds.
 import weakref
 from dataclasses import replace
 
-from mpfc._physics import System
+from mpfc._physics import System, energies
 from mpfc._stepping import forcing
 from mpfc._stepping.implicit import StepRecord
 from mpfc._stepping.loading import Drive
@@ -81,6 +81,6 @@ class Trials:
         """The pseudo energy. The last is remembered, as the next step starts from it."""
         known = self._energies.get(system)
         if known is None or known[0]() is not state.phi:
-            known = weakref.ref(state.phi), system.pseudo(state.phi, state.psi)
+            known = weakref.ref(state.phi), energies.pseudo(system, state.phi, state.psi)
             self._energies[system] = known
         return known[1]

@@ -105,4 +105,4 @@ def _prepared(
     whole = Space(Grid(grid.shape, grid.size, grid.boundary), kind)
     # The mobility and the source may be one rank's slabs.
     model = replace(_checks.instance("model", model, Model), mobility=1.0, source=None)
-    return System(whole, model), values, width
+    return System.of(whole, model), values, width

@@ -16,7 +16,7 @@ _BINS, _SHELL = 40, 11  # to an e-fold of the wavenumber; in the shell of a latt
 def wavenumber(grid: Grid, phi: FloatArray, model: Model | None) -> float:
     """The model's or, without one, that of the field's lattice. It is 1 if there is none."""
     if model is not None:
-        return Energy.of(unit_cell.bulk(model)).spectrum.wavenumber
+        return Energy.of(unit_cell.bulk(model)).interaction.wavenumber
     found = measured(grid, phi)
     return found if found and not USUAL[0] < found < USUAL[1] else 1.0
 

@@ -101,7 +101,7 @@ def random_seeds(
     amplitude = _checks.number("amplitude", amplitude, at_least=0)
     random = _shapes.generator(seed)
     phi = np.zeros(grid.local_shape)
-    k = 1.0 if model is None else Energy.of(unit_cell.bulk(model)).spectrum.wavenumber
+    k = 1.0 if model is None else Energy.of(unit_cell.bulk(model)).interaction.wavenumber
     for cells, position, share in _patches(grid, _shapes.points(grid, centres, random), radius, k):
         waves = random.normal(size=(_WAVES, axes))
         waves *= (k * random.uniform(0.8, 1.2, _WAVES) / np.linalg.norm(waves, axis=1))[:, None]

@@ -80,7 +80,16 @@ def test_energy_sums(space):
 def test_the_stencil_residual(space):
     grid, (phi, psi, v, out, work) = space.grid, random_fields(space, 5)
     problem = Problem(
-        Energy.of(mpfc.Model(0.25)), phi, psi, phi, 0.4, 0.3, 0, 1, backward=1, stabiliser=0.1
+        Energy.of(mpfc.Model(0.25)),
+        phi,
+        psi,
+        phi,
+        0.4,
+        0.3,
+        0,
+        1,
+        implicit_concave=1,
+        stabiliser=0.1,
     )
     rounded, u = v.astype("f4"), phi + v
     equations = Equations(space.mesh, problem, v)

@@ -73,10 +73,10 @@ class Twin:
 
     def residuals(self, v, mu, kappa):
         problem = self.problem
-        lagged = 2 * (problem.phi + problem.extrapolation * problem.last_change)
+        lagged = 2 * (problem.phi + problem.extrapolation * problem.last_increment)
         return np.array(
             [
-                0.4 * reference.laplacian(self.grid, mu) + 0.3 * problem.psi - v,
+                0.4 * reference.laplacian(self.grid, mu) + 0.3 * problem.rhs - v,
                 self.potential(v) + reference.laplacian(self.grid, kappa) - mu,
                 reference.laplacian(self.grid, problem.phi + v) + lagged - kappa,
             ]

@@ -6,7 +6,7 @@ import reference
 
 import mpfc
 from mpfc._core.equations import Equations
-from mpfc._physics import Energy, System
+from mpfc._physics import Energy, System, convexity, energies
 from mpfc._physics.mobility import Mobility
 from mpfc._space import Space
 from mpfc._stepping.implicit import Problem
@@ -25,31 +25,42 @@ def test_the_force_is_the_slope_of_the_potentials_chord():
 
 
 def test_the_rise_is_the_forces_taylor_series():
-    slope, bend, twist = ENERGY.rise(PHI)
+    slope, bend, twist = ENERGY.taylor_coefficients(PHI)
     expected = ENERGY.force(PHI + 0.7) - ENERGY.force(PHI)
     np.testing.assert_allclose(0.7 * (slope + 0.7 * (bend + 0.7 * twist)), expected)
 
 
 def test_the_split_adds_up_to_the_one_mode_energy_and_its_parts_are_convex():
     energy, x = Energy.of(mpfc.Model(0.3)), EIGENVALUES
-    whole = energy.convex(x) - energy.concave(x) + energy.rise(0.0)[0]
+    whole = energy.split.convex(x) - energy.split.concave(x) + energy.taylor_coefficients(0.0)[0]
     np.testing.assert_allclose(whole, (1 - x) ** 2 - 0.3, atol=1e-12)
-    assert min(energy.convex(x).min(), energy.concave(x).min(), energy.rise(PHI)[0].min()) >= 0
+    assert (
+        min(
+            energy.split.convex(x).min(),
+            energy.split.concave(x).min(),
+            energy.taylor_coefficients(PHI)[0].min(),
+        )
+        >= 0
+    )
     assert (whole + 3 * energy.spinodal() ** 2).min() == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.parametrize("c", [1e-3, 1, 5, 1e4])
 def test_the_bounds_on_the_symbol(c):
     x = EIGENVALUES
-    assert (1 / (c * x) + ((1 - x) ** 2 - 0.3) / 2 + ENERGY.stabiliser(FINE, c)).min() > 0
+    assert (
+        1 / (c * x) + ((1 - x) ** 2 - 0.3) / 2 + convexity.stabiliser(ENERGY, FINE, c)
+    ).min() > 0
     for backward in (0, 1):
         least = (1 / (c * x) + x * x - 2 * backward * x).min()
-        assert ENERGY.least_stiffness(FINE, c, backward) == pytest.approx(least, rel=1e-6)
+        assert convexity.least_stiffness(ENERGY, FINE, c, backward) == pytest.approx(
+            least, rel=1e-6
+        )
 
 
 @pytest.mark.parametrize("kind", [reference.FD, "spectral"])
 def test_the_density_adds_up_to_the_free_energy(kind):
-    system = System(Space(GRID, kind), MODEL)
+    system = System.of(Space(GRID, kind), MODEL)
     expected = reference.free_energy(GRID, MODEL, PHI, kind)
     assert reference.integral(GRID, system.density(PHI)) == pytest.approx(expected, rel=1e-12)
 
@@ -62,17 +73,17 @@ def test_the_kernels_have_the_same_energy(kernels, secant, lead, backward):
     _, slopes = kernels.defect.residual(
         Equations(space.mesh, problem, V.copy()), V.astype("f4"), residual, work, True
     )
-    mu = ENERGY.force(u, secant * V) + space.apply(ENERGY.convex, u)
-    mu -= space.apply(ENERGY.concave, PHI + lead * CHANGE + backward * V)
+    mu = ENERGY.force(u, secant * V) + space.apply(ENERGY.split.convex, u)
+    mu -= space.apply(ENERGY.split.concave, PHI + lead * CHANGE + backward * V)
     np.testing.assert_allclose(residual, 0.4 * space.laplacian(mu) - V, atol=1e-11)
     slope = ENERGY.force(u + 1e-20j, secant * (V + 1e-20j)).imag / 1e-20  # by a complex step
     assert slopes == pytest.approx((slope.min(), slope.max()), rel=1e-13)
 
-    system = System(space, MODEL)
+    system = System.of(space, MODEL)
     sums = np.multiply(
         kernels.fields.energy_sums(space.mesh, ENERGY, PHI, V, True), space.cell_volume
     )
-    expected = reference.integral(GRID, system.density(PHI)), system.lag(V)
+    expected = reference.integral(GRID, system.density(PHI)), energies.increment_energy(system, V)
     assert sums == pytest.approx(expected, rel=1e-12)
 
 

@@ -12,7 +12,7 @@ from scipy.integrate import cumulative_trapezoid
 
 import mpfc
 from mpfc import Grips, Ramp, Stretch
-from mpfc.ramp import _Speed
+from mpfc.ramp import _PiecewiseLinear
 
 MODEL, MEAN, C11, C44 = mpfc.Model(0.25, 0.5), -0.285, 0.125414, 0.041762
 CELL = mpfc.unit_cell(MODEL, "triangular", MEAN, points=8)
@@ -59,21 +59,23 @@ def test_a_ramps_integral_and_extremes(points, data):
     rates = np.interp(middles, times, values)
     ramp, totals = Ramp(times, values), np.append(0, np.cumsum(rates) / 1000)
     assert [ramp(time) for time in middles[::97]] == pytest.approx(rates[::97])
-    assert _Speed(ramp).distance(start, span) == pytest.approx(totals[-1], abs=1e-9)
-    assert _Speed(ramp).reach(start, start + span) == pytest.approx(
+    assert _PiecewiseLinear(ramp).integral(start, span) == pytest.approx(totals[-1], abs=1e-9)
+    assert _PiecewiseLinear(ramp).integral_range(start, start + span) == pytest.approx(
         (min(totals), max(totals)), abs=1e-5
     )
-    assert abs(_Speed(ramp).peak(start, start + span)) == pytest.approx(max(abs(rates)), abs=0.01)
+    assert abs(_PiecewiseLinear(ramp).peak(start, start + span)) == pytest.approx(
+        max(abs(rates)), abs=0.01
+    )
 
 
 def test_a_long_ramp_is_not_walked_point_by_point(monkeypatch):
     times = np.linspace(0, 10, 10_001)
-    speed, visits = _Speed(Ramp(times, (5 - times) * np.exp(-times))), []
+    speed, visits = _PiecewiseLinear(Ramp(times, (5 - times) * np.exp(-times))), []
     on_piece = mpfc.ramp._on_piece
     monkeypatch.setattr(mpfc.ramp, "_on_piece", lambda *at: visits.append(at) or on_piece(*at))
     # The integral of (5 - t) exp(-t) is (t - 4) exp(-t), and its least value is at t = 6.
     expected = 4.3004 * np.exp(-8.3004) + 3.7003 * np.exp(-0.2997)
-    assert speed.distance(0.2997, 8.0007) == pytest.approx(expected, rel=1e-6)
+    assert speed.integral(0.2997, 8.0007) == pytest.approx(expected, rel=1e-6)
     assert speed.peak(5.0005) == pytest.approx(-np.exp(-6))
     assert len(visits) < 20
 
@@ -195,7 +197,7 @@ def test_grips_carry_their_pattern_and_their_weight(axes, boundary):
     solver = mpfc.Solver(grid, MODEL, pattern(0 * move), 1)
     with warnings.catch_warnings(action="ignore"):
         run(solver, 2, Grips("x", 3, tuple(move / 2), 0.7, centres=(11, 19)))
-    weight, target, _ = solver._system.energy.pinning
+    weight, target, _ = solver._system.energy.local
     x = grid.coordinates()[0]
     for centre, side in ((11, -0.5), (19, 0.5)):
         near = abs(x - centre - side * move[0]) < 2
@@ -240,7 +242,7 @@ def test_a_later_load_carries_on_and_a_plain_step_lets_go():
     assert solver._readings()["strain"] == pytest.approx(0.2 / (start.size[1] / 2 - 8))
     held = solver.energies().free
     solver.step()
-    assert solver._system.energy.pinning is None
+    assert solver._system.energy.local is None
     assert solver.energies().free < held
 
 
@@ -358,7 +360,7 @@ def test_grips_leave_the_models_own_pins_alone():
     y = solver.grid.coordinates()[1]
     solver.model = replace(MODEL, pinning=mpfc.Pinning(2.0 * (abs(y - 25) < 2), solver.phi))
     run(solver, 5, Grips("y", 8, (1e-3, 0)))
-    weight, target, _ = solver._system.energy.pinning
+    weight, target, _ = solver._system.energy.local
     assert np.array_equal(weight == 2, solver.model.pinning.weight == 2)
     assert np.array_equal(target[weight == 2], solver.model.pinning.target[weight == 2])
     with pytest.raises(ValueError, match="overlap the model's own pinning"):

@@ -10,7 +10,7 @@ from scipy import stats
 
 import mpfc
 from mpfc import Noise, Ramp
-from mpfc._physics.noise import Thermal
+from mpfc._physics.noise import ThermalNoise
 from mpfc._space import Space
 
 T, MEAN, FD = 1e-6, 0.45, "finite-difference"
@@ -130,7 +130,7 @@ def test_the_generator_gives_the_published_words(kernels):
 
 
 def white(shape, seed=0, **which):
-    thermal = Thermal(mpfc.Model(0), Noise(1, seed=seed))
+    thermal = ThermalNoise(Noise(1, seed=seed), beta=1)
     return thermal.white(Space(mpfc.Grid(shape, 1)), **which).copy()
 
 

@@ -27,9 +27,9 @@ _ROUND_OFF = 2.0**-48
 def solve(space: Space, equations: Equations, tol: float) -> list[float]:
     """Improve v in place until its error is below `tol`. Returns the residuals."""
     problem, v = equations.problem, equations.v
-    descent, slopes = Descent(tol, problem.convex), space.kernels.defect.slopes(equations)
+    descent, slopes = Descent(tol, problem.is_convex), space.kernels.defect.slopes(equations)
     with np.errstate(all="ignore"):  # an overflow is reported as a failed step
-        v -= space.mean(v) - problem.momentum * space.mean(problem.psi)
+        v -= space.mean(v) - problem.rhs_weight * space.mean(problem.rhs)
         noise = math.inf
         while True:
             residual, before = _start(space, problem, v), noise
@@ -69,7 +69,7 @@ def _descend(
         error = math.sqrt(abs(product) * (1 + inverse.leftover(0)) / inverse.curvature())
         descent.note(error, error)
         if error <= tol:  # ψ is v over the step, so a tiny one must get the flux's share right too
-            share = space.largest(np.abs(v - problem.momentum * problem.psi))
+            share = space.largest(np.abs(v - problem.rhs_weight * problem.rhs))
             if error <= 1e-4 * share + 1e-12 * descent.residuals[0]:
                 return True
 
@@ -93,7 +93,7 @@ def _start(space: Space, problem: Problem, v: FloatArray) -> FloatArray:
 
     assert problem.mobility is not None
     force = faces.gradient(space, _chemical_potential(space, problem, v))
-    flux, swirl = gradient_part(v - problem.momentum * problem.psi), problem.mobility * force
+    flux, swirl = gradient_part(v - problem.rhs_weight * problem.rhs), problem.mobility * force
     swirl -= gradient_part(faces.divergence(space, swirl))
     resisted = swirl / problem.mobility
     overlap, size = (space.total((resisted * each).sum(axis=0)) for each in (flux, swirl))
@@ -104,7 +104,7 @@ def _start(space: Space, problem: Problem, v: FloatArray) -> FloatArray:
 
 def _chemical_potential(space: Space, problem: Problem, v: FloatArray) -> FloatArray:
     energy, u = problem.energy, problem.phi + v
-    lag = problem.extrapolation * problem.last_change + (problem.backward - 1) * v
-    mu = space.apply(energy.operator, u) - space.apply(energy.concave, lag)
+    lag = problem.extrapolation * problem.last_increment + (problem.implicit_concave - 1) * v
+    mu = space.apply(energy.operator, u) - space.apply(energy.split.concave, lag)
     mu += energy.force(u, problem.secant * v) + problem.stabiliser * v
     return mu

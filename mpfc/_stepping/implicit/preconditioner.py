@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from numpy.typing import DTypeLike
 
 from mpfc._core.bounds import Bounds
+from mpfc._physics import convexity
 from mpfc._space import Space, Symbol
 from mpfc._space.fourier import Filter
 from mpfc._stepping.implicit.problem import Problem
@@ -27,4 +28,5 @@ def _least_stiffness(space: Space, problem: Problem) -> float:
     c = problem.diffusion
     if c == 0 or space.eigenvalue_range[1] == 0:
         return math.inf
-    return problem.energy.least_stiffness(space, c, problem.backward) + problem.stabiliser
+    with_concave = bool(problem.implicit_concave)
+    return convexity.least_stiffness(problem.energy, space, c, with_concave) + problem.stabiliser

@@ -1,9 +1,10 @@
 """The one implicit problem to which every scheme reduces, and the account of its solution."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mpfc._checks import FloatArray
-from mpfc._physics import Energy
+from mpfc._physics import Energy, convexity
 from mpfc._space import Symbol
 
 
@@ -11,42 +12,52 @@ from mpfc._space import Symbol
 class Problem:
     """Find v such that, with u = phi + v and the `energy`'s G, L₊ and L₋,
 
-        v = diffusion ∇·(mobility ∇μ) + momentum psi
-        μ = G(u, secant v) + stabiliser v + L₊ u - L₋ (phi + extrapolation last_change + backward v)
+        v = diffusion ∇·(mobility ∇μ) + rhs_weight rhs,
+        μ = G(u, secant v) + stabiliser v + L₊ u - L₋ ũ,
+        ũ = phi + extrapolation last_increment + implicit_concave v.
 
-    v minimises a functional, and is unique if that is `convex`. G grows with v, so only
-    `backward`, 0 or 1, can spoil that. `mobility` lies on the faces and is at most 1.
-    None stands for 1. `slopes`, if given, is about the range of dG/dv. Noise and sources are
-    part of `psi`, and `reach` is about their largest size.
+    The solution minimises a functional, and is unique if that is convex. G grows with v, so only
+    an implicit concave term can spoil the convexity.
     """
 
     energy: Energy
     phi: FloatArray
-    psi: FloatArray
-    last_change: FloatArray
+    rhs: FloatArray  # the known right-hand side: the old ψ, with any noise and source
+    last_increment: FloatArray
     diffusion: float
-    momentum: float
+    rhs_weight: float
     extrapolation: float
-    secant: float
-    backward: float = 0.0
+    secant: float  # 0 takes P' at u, and 1 takes the slope of P's chord across the step
+    implicit_concave: float = 0.0  # 0 or 1
     stabiliser: float = 0.0
-    mobility: FloatArray | None = None
-    convex: bool = True
-    slopes: tuple[float, ...] = ()
-    reach: float = 0.0
+    mobility: FloatArray | None = None  # on the faces, and at most 1; None stands for 1
+    is_convex: bool = True
+    expected_slopes: tuple[float, float] | None = None  # roughly the range of dG/dv, if known
+    forcing_size: float = 0.0  # roughly the most that noise and sources add to the right-hand side
 
     @property
     def stiffness(self) -> Symbol:
-        """What multiplies v in μ, apart from G."""
-        implicit = self.energy.operator if self.backward else self.energy.convex
+        """The operator that multiplies v in μ, apart from G."""
+        implicit = self.energy.operator if self.implicit_concave else self.energy.split.convex
         return implicit + self.stabiliser if self.stabiliser else implicit
 
     @property
     def least_curvature(self) -> float:
-        """Proved if the functional is convex. If not, it holds unless φ grows e-fold in a step."""
-        if not self.backward or not self.diffusion:
+        """A lower bound on the functional's curvature, for when the concave term is implicit."""
+        if not self.implicit_concave or not self.diffusion:
             return 0.0
-        return self.energy.least_curvature(self.diffusion, self.convex)
+        return convexity.least_curvature(self.energy, self.diffusion, self.is_convex)
+
+
+class Solution(NamedTuple):
+    """This is the solution v of a `Problem`, with what the solver learnt on the way."""
+
+    v: FloatArray
+    method: str  # this and the next two are as in `StepRecord`
+    residuals: tuple[float, ...]
+    fallback: bool = False
+    total: float | None = None  # the sum of v over all cells, if the solver has taken it
+    slopes: tuple[float, float] | None = None  # the range of dG/dv, if the solver has noted it
 
 
 @dataclass(frozen=True)

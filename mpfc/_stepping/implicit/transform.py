@@ -32,8 +32,12 @@ def solve(
 ) -> list[float]:
     """Improve v in place until its error is below `tol`. Returns the residuals."""
     problem = equations.problem
-    descent = Descent(tol, problem.convex)
-    slopes = () if space.has_stencil and problem.energy.has_stencil else problem.slopes
+    descent = Descent(tol, problem.is_convex)
+    slopes = (
+        ()
+        if space.has_stencil and problem.energy.interaction.is_one_mode
+        else problem.expected_slopes
+    )
     while True:
         tools = _first_jump(space, equations, work, tol * ROUND_OFF_SHARE, slopes)
         if slopes and not tools.search.slopes[1] < 1.25 * slopes[1] + 0.1:
@@ -103,7 +107,7 @@ def _first_jump(
     With `expected` slopes, the guess needs no pass of its own.
     """
     problem, energy, (residual, spare) = equations.problem, equations.problem.energy, work
-    if space.has_stencil and energy.has_stencil:
+    if space.has_stencil and energy.interaction.is_one_mode:
         rounded = space.singles.take()
         size, slopes = space.kernels.defect.residual(equations, rounded, *work, False)
         inverse = Preconditioner(space, problem, slopes)
@@ -119,17 +123,20 @@ def _first_jump(
 
     size, flow = (1 + inverse.slopes[1]) ** 1.5, inverse.flow
     size *= max(1, energy.depth) * (max(1, energy.quartic**-0.5) + abs(energy.centre))
-    size += problem.reach
+    size += problem.forcing_size
     array = space.singles.take() if inverse.allows(SINGLE, size, 2 * budget) else residual
     tools = Tools(space, equations, inverse, array, spare)
     # Solving for v - momentum psi lets psi share a transform with phi.
     search = tools.search
     terms = [(search.remainder(), -1 * flow)]
-    if problem.backward or not (problem.momentum or problem.extrapolation):
+    if problem.implicit_concave or not (problem.rhs_weight or problem.extrapolation):
         terms.append((search.coasted(), -1 * flow * energy.operator))
     else:
         lagged = search.extrapolated() if problem.extrapolation else problem.phi
-        terms += [(search.coasted(), -1 * flow * energy.convex), (lagged, flow * energy.concave)]
+        terms += [
+            (search.coasted(), -1 * flow * energy.split.convex),
+            (lagged, flow * energy.split.concave),
+        ]
     sources, numerators = zip(*terms, strict=True)
     inverse.filter(numerators, array.dtype)(sources, search.jump(whole=True))
     return tools

@@ -13,7 +13,7 @@ from mpfc._stepping.cautions import Cautions
 from mpfc._stepping.landing import slack
 from mpfc._stepping.state import State
 from mpfc.loads import Grips, Stretch
-from mpfc.ramp import _Speed
+from mpfc.ramp import _PiecewiseLinear
 
 _MOST_LAG = 0.03  # a strain, somewhat below that at which a crystal yields
 
@@ -22,7 +22,7 @@ class Drive:
     """`base` is the system in the box that the solver was made with, and without any grips."""
 
     load: Stretch | Grips | None = None
-    speeds: Sequence[_Speed] = ()
+    speeds: Sequence[_PiecewiseLinear] = ()
 
     def __init__(self, base: System, cautions: Cautions) -> None:
         self.base, self.cautions, self._boxed = base, cautions, base
@@ -68,12 +68,12 @@ class Drive:
     def limits(self, state: State) -> tuple[float, float]:
         """For adaptive steps, which see φ alone: the longest, and the next time to land on."""
         now = state.time + slack(state.time)
-        corner = min((speed.next_corner(now) for speed in self.speeds), default=math.inf)
+        corner = min((speed.next_breakpoint(now) for speed in self.speeds), default=math.inf)
         fastest = self.fastest(now, corner)
         longest = self.stride / fastest if fastest else math.inf
         if (undercooling := self.base.undercooling) is None:
             return longest, corner
-        own = undercooling.limits(self.in_box(state.size).space, now)
+        own = undercooling.step_limits(self.in_box(state.size).space, now)
         return min(longest, own[0]), min(corner, own[1])
 
     def has_settled(self, state: State) -> bool:
@@ -105,7 +105,7 @@ class Drive:
         mobility, shares = system.mobility.at(state.phi)
         if shares is not None:
             mobility *= system.space.mean(shares[0])
-        spring = mobility * max(system.energy.spectrum.rigidity, 1e-6) * (math.pi / span) ** 2
+        spring = mobility * max(system.energy.interaction.rigidity, 1e-6) * (math.pi / span) ** 2
         return system.model.beta / spring + math.sqrt(system.model.inertia / spring)
 
     def _check_pace(
@@ -113,7 +113,7 @@ class Drive:
     ) -> None:
         """Compare a strain rate of `speed` over `gauge` with the time to settle across a `span`."""
         energy = self.base.energy
-        if not (energy.spectrum.rigidity > 0 and energy.depth > 0):
+        if not (energy.interaction.rigidity > 0 and energy.depth > 0):
             return
         time = max(self._settling_time(state, span), dt)
         if speed * time > _MOST_LAG * gauge:

@@ -16,7 +16,7 @@ from mpfc._stepping.cautions import Cautions
 from mpfc._stepping.loading.drive import Drive
 from mpfc._stepping.state import Loading, State
 from mpfc.loads import Grips
-from mpfc.ramp import _Speed
+from mpfc.ramp import _PiecewiseLinear
 
 _NUDGE = 1e-4  # of a cell, for the force as a difference of energies
 
@@ -31,7 +31,7 @@ class Gripping(Drive):
         parts = load.velocity
         if not isinstance(parts, tuple):
             parts = tuple(parts if axis == self._axis else 0.0 for axis in range(axes))
-        self.speeds = [_Speed(part) for part in _checks.per_axis("velocity", parts, axes)]
+        self.speeds = [_PiecewiseLinear(part) for part in _checks.per_axis("velocity", parts, axes)]
         peaks = np.array([speed.peak() for speed in self.speeds])
         signed = np.sign(max(peaks, key=abs)) * math.hypot(*peaks)
         self._way = tuple((peaks / signed).tolist()) if signed else ()
@@ -39,7 +39,7 @@ class Gripping(Drive):
 
     @property
     def stride(self) -> float:
-        return 0.1 / self.base.energy.spectrum.wavenumber
+        return 0.1 / self.base.energy.interaction.wavenumber
 
     def attached(self, state: State) -> State:
         load, old = self.load, state.load
@@ -68,7 +68,7 @@ class Gripping(Drive):
             held=strips.held(space, load, centres, state.phi),
         )
         state = replace(state, loading=loading)
-        if (others := self.base.energy.pinning) is not None:
+        if (others := self.base.energy.local) is not None:
             placed = self._strips(state).at(loading.travel)
             if space.slabs.largest(any((s.weight * others.weight[s.cells]).any() for s in placed)):
                 raise ValueError("the grips overlap the model's own pinning; move one of them")
@@ -76,7 +76,7 @@ class Gripping(Drive):
 
     def check(self, state: State, end: float, dt: float) -> None:
         so_far, length = state.so_far, self.in_box(state.size).space.grid.size[self._axis]
-        reach = self.speeds[self._axis].reach(state.time, end)
+        reach = self.speeds[self._axis].integral_range(state.time, end)
         least, most = (so_far.travel[self._axis] + distance for distance in reach)
         self._check_room(so_far.centres, length, least, most, f" by time {end:g}")
         speed = self.fastest(state.time, end)
@@ -123,7 +123,7 @@ class Gripping(Drive):
 
     def _travel(self, state: State, dt: float, share: float) -> tuple[float, ...]:
         pairs = zip(state.so_far.travel, self.speeds, strict=True)
-        return tuple(old + share * speed.distance(state.time, dt) for old, speed in pairs)
+        return tuple(old + share * speed.integral(state.time, dt) for old, speed in pairs)
 
     def _strips(self, state: State) -> Strips:
         so_far = state.so_far
@@ -140,7 +140,7 @@ class Gripping(Drive):
         if travel not in self._last:
             self._last.clear()  # first, so that its arrays are used again
             placed, system = pair.at(travel), self.in_box(state.size)
-            self._last[travel] = system.pinned(pair.pins(placed)), placed
+            self._last[travel] = system.with_pinning(pair.pins(placed)), placed
         return self._last[travel]
 
     def _check_room(

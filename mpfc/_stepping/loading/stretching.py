@@ -20,13 +20,13 @@ import numpy as np
 
 from mpfc import _checks
 from mpfc._checks import FloatArray
-from mpfc._physics import System
+from mpfc._physics import System, energies
 from mpfc._physics.stress import Tension
 from mpfc._stepping.cautions import Cautions
 from mpfc._stepping.loading.drive import Drive
 from mpfc._stepping.state import Loading, State
 from mpfc.loads import Stretch
-from mpfc.ramp import _Speed
+from mpfc.ramp import _PiecewiseLinear
 
 _MOST_RELIEF = 0.005  # the strain that a free side may gain in the time τ, beyond the load's own
 _MOST_ELASTIC = 0.08  # a field that asks for more than this strain is noise, and its sides stay
@@ -41,14 +41,16 @@ class Stretching(Drive):
     def __init__(self, base: System, cautions: Cautions, load: Stretch) -> None:
         super().__init__(base, cautions)
         axes = len(base.space.shape)
-        self.load, self.speeds = load, [_Speed(load.rate)]
+        self.load, self.speeds = load, [_PiecewiseLinear(load.rate)]
         self._axis = _checks.axis_of(load.axis, axes)
         self._others = [axis for axis in range(axes) if axis != self._axis]
         self._is_free = load.sides == "free" and bool(self._others)
-        self._wavelength = 2 * math.pi / base.energy.spectrum.wavenumber
+        self._wavelength = 2 * math.pi / base.energy.interaction.wavenumber
         self._softest = _SOFTEST * base.energy.modulus
         # Single precision will do for the work, unless a steep K magnifies its round-off.
-        self._dtype = np.float32 if base.energy.is_one_mode and not self._is_free else np.float64
+        self._dtype = (
+            np.float32 if base.energy.interaction.is_one_mode and not self._is_free else np.float64
+        )
         if load.sides == "volume" and not self._others:
             raise ValueError("sides cannot keep the volume of a grid with one axis")
 
@@ -61,7 +63,7 @@ class Stretching(Drive):
         return replace(state, size=size, loading=replace(old, load=self.load))
 
     def check(self, state: State, end: float, dt: float) -> None:
-        least = self._strain(state) + self.speeds[0].reach(state.time, end)[0]
+        least = self._strain(state) + self.speeds[0].integral_range(state.time, end)[0]
         if least <= -1:
             raise ValueError(
                 f"rate would bring the strain to {least:.3g} by time {end:g}, but at -1 the box "
@@ -72,10 +74,10 @@ class Stretching(Drive):
 
     def check_boxes(self, state: State, end: float) -> None:
         """A shorter side holds finer waves, which a table of K may not reach."""
-        if self.base.energy.spectrum.reach == math.inf:
+        if self.base.energy.interaction.largest_wavenumber == math.inf:
             return
         size = self.begun(state).size
-        for growth in self.speeds[0].reach(state.time, end):
+        for growth in self.speeds[0].integral_range(state.time, end):
             own = math.log1p(state.so_far.gauge * growth / size[self._axis])
             logs = np.zeros(len(size))
             if self.load.sides == "volume":
@@ -115,7 +117,9 @@ class Stretching(Drive):
         """That counts towards the strain and the work."""
         systems = self.at(state), system.at(state.time)
         old, new = (math.prod(each.space.grid.size) for each in systems)
-        before, after = (each.energies(state.phi, state.psi, state.phi).free for each in systems)
+        before, after = (
+            energies.all_three(each, state.phi, state.psi, None).free for each in systems
+        )
         work = state.so_far.work + math.sqrt(old * new) * (after / new - before / old)
         loading = replace(state.so_far.afresh(), work=work)
         return replace(state, size=system.space.grid.size, loading=loading)
@@ -131,7 +135,7 @@ class Stretching(Drive):
 
     def _logs(self, state: State, dt: float) -> FloatArray:
         """How the logarithms of the sides change in a step; for free ones that is a guess."""
-        so_far, growth = state.so_far, self.speeds[0].distance(state.time, dt)
+        so_far, growth = state.so_far, self.speeds[0].integral(state.time, dt)
         own = math.log1p(so_far.gauge * growth / state.size[self._axis])
         logs = [-own / len(self._others) if self.load.sides == "volume" else 0.0] * len(state.size)
         if self._is_free and so_far.last_dt:

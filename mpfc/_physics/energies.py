@@ -1,0 +1,82 @@
+"""The integrals that the energy laws are about: the free, pseudo and modified energies."""
+
+import math
+from typing import NamedTuple
+
+from mpfc._checks import FloatArray
+from mpfc._physics.system import System
+
+
+class Energies(NamedTuple):
+    """The three energies of a state, each an integral over the box.
+
+    Attributes
+    ----------
+    free
+        ``F = ∫ φ (K - ε) φ/2 + cubic φ³/3 + quartic φ⁴/4``, plus any pinning energy.
+        With inertia it can rise.
+    pseudo
+        F plus the kinetic energy ``inertia ‖ψ‖²₋₁ / (2 mobility)``.
+        It never rises under the first-order and midpoint schemes.
+    modified
+        The pseudo energy plus ``∫ δ L₋ δ / 4``, for δ = φᵏ - φᵏ⁻¹ and the energy's concave
+        part L₋. With the default model that is ``‖∇δ‖² / 2``.
+        It never rises under the second-order scheme.
+    """
+
+    free: float
+    pseudo: float
+    modified: float
+
+
+def all_three(
+    system: System, phi: FloatArray, psi: FloatArray, increment: FloatArray | None
+) -> Energies:
+    """Return the energies. The `increment` is φᵏ - φᵏ⁻¹, or None if there is no earlier φ."""
+    free, of_increment = _free_and_increment_energy(system, phi, increment)
+    pseudo = free + _kinetic(system, phi, psi)
+    return Energies(free, pseudo, pseudo + of_increment)
+
+
+def pseudo(system: System, phi: FloatArray, psi: FloatArray) -> float:
+    """Return the free energy plus the kinetic energy."""
+    return all_three(system, phi, psi, None).pseudo
+
+
+def increment_energy(system: System, increment: FloatArray) -> float:
+    """Return ¼ ∫ δ L₋ δ, which the `increment` δ adds to the modified energy."""
+    space = system.space
+    return space.power(space.forward(increment), system.energy.split.concave) / 4
+
+
+def _free_and_increment_energy(
+    system: System, phi: FloatArray, increment: FloatArray | None
+) -> tuple[float, float]:
+    """Return F and the `increment_energy`. With a stencil, one pass of a kernel gives both."""
+    space = system.space
+    energy = system.energy
+    by_stencil = space.has_stencil and energy.interaction.is_one_mode and not energy.split.deficit
+    free_sum, increment_sum = space.kernels.fields.energy_sums(
+        space.mesh, energy, phi, phi if increment is None else increment, by_stencil
+    )
+
+    free = free_sum * space.cell_volume
+    if energy.local is not None and energy.local.constant is not None:
+        free += space.total(energy.local.constant) * space.cell_volume
+    if not by_stencil:  # the kernel has summed only the pointwise part
+        free += space.power(space.forward(phi), energy.operator) / 2
+        if at_zero_wavenumber := float(energy.operator(0.0)):
+            free += at_zero_wavenumber * space.mean(phi) ** 2 * math.prod(space.grid.size) / 2
+
+    if increment is None:
+        return free, 0.0
+    if by_stencil:
+        return free, increment_sum * space.cell_volume
+    return free, increment_energy(system, increment)
+
+
+def _kinetic(system: System, phi: FloatArray, psi: FloatArray) -> float:
+    inertia = system.model.inertia
+    if not inertia:
+        return 0.0
+    return inertia * system.mobility.inverse_norm_squared(phi, psi) / 2
