@@ -1,4 +1,4 @@
-"""The physics."""
+"""The equation that is solved, and its parameters."""
 
 import inspect
 import math
@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from mpfc import _checks
 from mpfc._checks import FloatArray
-from mpfc.interactions import Modes, Peaks, Tabulated
+from mpfc._interactions import Modes, Peaks, Tabulated
 from mpfc.ramp import Ramp, _scalar, _warn_if_overridden
 from mpfc.temperature import Front, Noise
 
+# Names that people take for interactions, each with what they should use.
 _MISTAKEN = dict.fromkeys(
     ("stripes", "triangular", "hexagonal", "honeycomb", "bcc"), "'one-mode' grows that lattice"
 ) | {"xpfc": "use mpfc.interactions.xpfc(lattice, sigma)"}
@@ -110,17 +111,11 @@ class Model:
     source: float | ArrayLike | Callable[[float], ArrayLike] | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.interaction, Model):
-            raise TypeError("interaction cannot be a Model; xpfc returns the whole model to use")
-        if isinstance(self.interaction, str):
-            if hint := _MISTAKEN.get(self.interaction.lower()):
-                raise ValueError(f"interaction cannot be {self.interaction!r}; {hint}")
-            _checks.choice("interaction", self.interaction, ("one-mode", "square", "fcc"))
-        elif not isinstance(self.interaction, Modes | Peaks | Tabulated):
-            raise TypeError(
-                "interaction must be a name, or a Modes, Peaks or Tabulated from "
-                f"mpfc.interactions, got {reprlib.repr(self.interaction)}"
-            )
+        _check_interaction(self.interaction)
+        self._check_energy()
+        self._check_dynamics()
+
+    def _check_energy(self) -> None:
         if _checks.moderate("quartic", self.quartic, _checks.LARGEST_ENERGY) <= 0:
             raise ValueError(
                 f"quartic must be greater than 0, got {self.quartic}: "
@@ -128,30 +123,38 @@ class Model:
             )
         if not abs(_checks.number("cubic", self.cubic)) < 1e50 * self.quartic**0.5:
             raise ValueError(f"cubic is far too large for quartic={self.quartic:g}: {self.cubic:g}")
-        most = 1 if self.interaction == "one-mode" else math.inf
-        object.__setattr__(self, "epsilon", _checked_epsilon(self.epsilon, most))
-        for name, limits in (
-            ("cubic", {}),
-            ("quartic", {}),
-            ("beta", {"at_least": 0}),
-            ("inertia", {"at_least": 0}),
-        ):
-            object.__setattr__(self, name, _checks.number(name, getattr(self, name), **limits))
-        if _checks.is_sequence(self.mobility):
-            object.__setattr__(self, "mobility", _checks.positive_field("mobility", self.mobility))
-        elif not callable(self.mobility):
-            object.__setattr__(self, "mobility", _checks.number("mobility", self.mobility, above=0))
-        if self.beta == self.inertia == 0:
-            raise ValueError("beta and inertia cannot both be 0: no time derivative would be left")
+        largest_epsilon = 1 if self.interaction == "one-mode" else math.inf
+        self._set("epsilon", _checked_epsilon(self.epsilon, largest_epsilon))
+        self._set("cubic", _checks.number("cubic", self.cubic))
+        self._set("quartic", _checks.number("quartic", self.quartic))
         if self.pinning is not None:
             _checks.instance("pinning", self.pinning, Pinning)
+
+    def _check_dynamics(self) -> None:
+        self._set("beta", _checks.number("beta", self.beta, at_least=0))
+        self._set("inertia", _checks.number("inertia", self.inertia, at_least=0))
+        if self.beta == self.inertia == 0:
+            raise ValueError("beta and inertia cannot both be 0: no time derivative would be left")
         if self.noise is not None:
             _checks.instance("noise", self.noise, Noise)
-        for name, argument in (("mobility", "phi"), ("source", "time")):
-            _check_function(name, getattr(self, name), argument)
-        if not (self.source is None or callable(self.source)):
-            check: Any = _checks.field if _checks.is_sequence(self.source) else _checks.number
-            object.__setattr__(self, "source", check("source", self.source))
+
+        _check_function("mobility", self.mobility, argument="phi")
+        if _checks.is_sequence(self.mobility):
+            self._set("mobility", _checks.positive_field("mobility", self.mobility))
+        elif not callable(self.mobility):
+            self._set("mobility", _checks.number("mobility", self.mobility, above=0))
+
+        _check_function("source", self.source, argument="time")
+        if self.source is None or callable(self.source):
+            return
+        if _checks.is_sequence(self.source):
+            self._set("source", _checks.field("source", self.source))
+        else:
+            self._set("source", _checks.number("source", self.source))
+
+    def _set(self, name: str, value: object) -> None:
+        """Put an argument's checked form in its place, though the dataclass is frozen."""
+        object.__setattr__(self, name, value)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and all(
@@ -162,7 +165,22 @@ class Model:
         return hash((self.beta, self.inertia, self.cubic))
 
 
+def _check_interaction(given: object) -> None:
+    if isinstance(given, Model):
+        raise TypeError("interaction cannot be a Model; xpfc returns the whole model to use")
+    if isinstance(given, str):
+        if hint := _MISTAKEN.get(given.lower()):
+            raise ValueError(f"interaction cannot be {given!r}; {hint}")
+        _checks.choice("interaction", given, ("one-mode", "square", "fcc"))
+    elif not isinstance(given, Modes | Peaks | Tabulated):
+        raise TypeError(
+            "interaction must be a name, or a Modes, Peaks or Tabulated from "
+            f"mpfc.interactions, got {reprlib.repr(given)}"
+        )
+
+
 def _check_function(name: str, given: Any, argument: str) -> None:
+    """Refuse something callable, unless it is a function of that one `argument`."""
     if isinstance(given, Ramp | Front):
         raise TypeError(
             f"{name} cannot be a {type(given).__name__}; give a number, an array or a function "
@@ -181,6 +199,7 @@ def _check_function(name: str, given: Any, argument: str) -> None:
 
 
 def _checked_epsilon(given: Any, most: float) -> float | FloatArray | Ramp | Front:
+    """Return ε in any of its four forms, provided that it is nowhere above `most`."""
     if isinstance(given, Front):
         _warn_if_overridden("epsilon", given, Front)
         _checks.number("epsilon", max(given.ahead, given.behind), at_most=most)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from mpfc._checks import FloatArray
+from mpfc._interactions import Modes, Peaks, Tabulated
 from mpfc._space import LAMBDA, Symbol
 from mpfc._space.symbol import Clipped
-from mpfc.interactions import Modes, Peaks, Tabulated
 
 _NAMED = {
     "one-mode": Modes(1),
