@@ -1,11 +1,9 @@
-"""The run loop."""
+"""The run loop. It knows no physics, and uses only the solver's public methods."""
 
 import math
-import reprlib
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from mpfc import _checks
@@ -14,9 +12,7 @@ from mpfc._run.schedule import Every, Timer, schedule
 from mpfc._run.settings import Origin, Output
 from mpfc._space.slabs import Slabs
 from mpfc._stepping.implicit import ConvergenceError
-from mpfc._stepping.landing import slack
-from mpfc._stepping.loading import Drive
-from mpfc._stepping.state import State
+from mpfc._stepping.stop_times import time_tolerance
 from mpfc.loads import Grips, Stretch
 from mpfc.solver import Solver
 
@@ -70,23 +66,24 @@ class Simulation:
         wall_time: float | None = None,
         progress: bool = True,
     ) -> None:
-        self._solver, self.end = _checks.instance("solver", solver, Solver), end
-        self._slabs = Slabs.of(solver.grid)
-        self._output = output if output is None else _checks.instance("output", output, Output)
-        self._steady = steady if steady is None else _checks.number("steady", steady, above=0)
-        self._wall_time = math.inf
+        self._solver = _checks.instance("solver", solver, Solver)
+        self.end = end
+        self._output = None if output is None else _checks.instance("output", output, Output)
+        self._load = load
+        self._steady = None if steady is None else _checks.number("steady", steady, above=0)
+        self._wall_time = None
         if wall_time is not None:
             self._wall_time = _checks.number("wall_time", wall_time, above=0)
-        self._progress = _checks.flag("progress", progress) and self._slabs.is_root
+        self._slabs = Slabs.of(solver.grid)
+        self._shows_progress = _checks.flag("progress", progress) and self._slabs.is_root
         self._callbacks: list[tuple[Callback, Timer]] = []
-        self._origin = Origin()
+        self._origin = Origin()  # `load_case` puts the case here
         self._recorder: Recorder | None = None
-        self._called_at = -1
+        self._step_of_callbacks: int | None = None  # the last step at which they had their turn
         self._stop_asked = False
-        if not (load is None or isinstance(load, Stretch | Grips)):
-            raise TypeError(f"load must be an mpfc.Stretch or mpfc.Grips, got {reprlib.repr(load)}")
-        self._load = load
-        self._apply_load(on_trial=True)
+        self._has_warned_of_failure = False
+        with self._on_trial():
+            self._apply_load()
 
     @property
     def solver(self) -> Solver:
@@ -123,7 +120,7 @@ class Simulation:
         self._callbacks.append((callback, Timer(schedule("every", every), self._slabs)))
 
     def stop(self) -> None:
-        """From a callback: make the present state the last."""
+        """Make the present state the last. This is for a callback to call."""
         self._stop_asked = True
 
     def run(self) -> str:
@@ -133,31 +130,68 @@ class Simulation:
         checkpoint, unless they are ignored. Then SIGINT raises KeyboardInterrupt and the
         others SystemExit, or the program's own handler is called.
         """
-        deadline, self._stop_asked = time.monotonic() + self._wall_time, False
+        deadline = None if self._wall_time is None else time.monotonic() + self._wall_time
+        self._stop_asked = False
         self._apply_load()
         with signals.deferred() as received, ExitStack() as stack:
-            # A resumed run has its own time. Any other is refused before its folder is cleared.
+            # A resumed run is checked once it has its own state. Any other run is checked first,
+            # so that it is refused before its folder is cleared.
             resumes = self._resumes()
             if not resumes:
-                self._check_start()
+                self.check()
             if self._output is not None:
-                self._open(self._output, stack)
+                self._open_folder(self._output, stack)
             if resumes:
-                self._check_start()
-            reason = self._loop(lambda: self._signalled(received) or self._is_past(deadline))
+                self.check()
+
+            reason = self._loop(lambda: self._is_signalled(received) or self._is_past(deadline))
+
             if self._recorder is not None:
                 self._recorder.checkpoint()
-                if not self._signalled(received):
+                if not self._is_signalled(received):
                     self._recorder.summarise()
         return reason or ("stop" if received else "wall-time")
 
-    @property
-    def _state(self) -> State:
-        return self._solver._state  # noqa: SLF001
+    def check(self) -> None:
+        """Raise now any error that a run from the solver's present state is sure to meet later.
 
-    @property
-    def _drive(self) -> Drive:
-        return self._solver._integrator.drive(self._load)  # noqa: SLF001
+        `run` calls this itself. Nothing is stepped or written.
+        """
+        now = self._solver.time
+        if self._end < now - time_tolerance(self._end):
+            raise ValueError(f"end is {self._end:g}, but the run is at time {now:g} already")
+        if self._end <= now + time_tolerance(self._end):
+            return
+        if not self._callbacks and self._steady is None:
+            self._solver.check_until(self._end, self._load)
+            return
+        if not self._callbacks:  # the first step is taken, however soon the run is steady
+            self._solver.check_until(now, self._load)
+        # A later failure is not certain, so it gets only a warning: a callback may yet change the
+        # settings, and a steady state may come before the end.
+        try:
+            self._solver.check_until(self._end, self._load)
+        except ValueError as error:
+            if self._slabs.is_root and not self._has_warned_of_failure:
+                _checks.warn(f"as it stands, the run will fail: {error}")
+            self._has_warned_of_failure = True
+
+    # Getting ready.
+
+    @contextmanager
+    def _on_trial(self) -> Iterator[None]:
+        """Undo whatever the block does to the solver, so that only its errors count."""
+        snapshot = self._solver.snapshot()
+        try:
+            yield
+        finally:
+            self._solver.restore(snapshot)
+
+    def _apply_load(self) -> None:
+        """Put the load on, and check that it and `steady` suit the solver's model."""
+        self._solver.apply_load(self._load, until=self._end)
+        if self._steady is not None:
+            self._solver.is_steady(self._steady)  # refuses a model that can never come to rest
 
     def _resumes(self) -> bool:
         """Return whether the run will carry on from its folder's checkpoint."""
@@ -167,140 +201,125 @@ class Simulation:
 
         return self._slabs.on_root((self._output.folder / folder.CHECKPOINT).exists)
 
-    def _check_start(self, state: State | None = None) -> None:
-        """Refuse now what would stop the run later. The `state` is by default the solver's."""
-        state = state or self._state
-        if self._end < state.time - slack(self._end):
-            raise ValueError(f"end is {self._end:g}, but the run is at time {state.time:g} already")
-        if self._end <= state.time + slack(self._end):
-            return
-        foresee = partial(self._solver._integrator.foresee, state, self._load)  # noqa: SLF001
-        if not self._callbacks and self._steady is None:
-            foresee(self._end)
-            return
-        if not self._callbacks:
-            foresee(state.time)  # the first step is taken, however soon the run is steady
-        # A later failure is not certain, so it gets only a warning: a callback may yet change the
-        # settings, and a steady state may come before the end.
-        try:
-            foresee(self._end)
-        except ValueError as error:
-            self._drive.cautions.warn("foreseen", f"as it stands, the run will fail: {error}")
-
-    def _try_first_step(self) -> None:
-        """Take a step and discard it, so that a run that cannot start replaces no other."""
-        if not self._callbacks:  # they come first, and may change what the step does
-            self._solver._integrator.towards(self._state, self._end, self._load)  # noqa: SLF001
-
-    def _apply_load(self, on_trial: bool = False) -> None:
-        self._solver._under(self._load, self._end, on_trial)  # noqa: SLF001
-        thermal = self._drive.base.noise
-        if self._steady is not None and thermal and thermal.highest_temperature(math.inf):
-            raise ValueError(
-                "steady cannot be used with noise, under which phi never comes to rest; leave it "
-                "out, or end the temperature's Ramp at 0"
-            )
-        if self._steady is not None and callable(self._solver.model.source):
-            self._drive.cautions.warn(
-                "steady",
-                "steady cannot foresee what a source function will do, and may stop the run in a "
-                "pause; use it in a second Simulation, once the source has settled",
-            )
-
-    def _signalled(self, received: list[int]) -> bool:
-        """Whether a signal has come. One sent to any rank counts for all."""
-        number = int(self._slabs.largest(received[0] if received else 0))
-        if number and not received:
-            received.append(number)
-        return bool(number)
-
-    def _is_past(self, deadline: float) -> bool:
-        return deadline < math.inf and self._slabs.largest(time.monotonic() - deadline) >= 0
-
-    def _open(self, output: Output, stack: ExitStack) -> None:
+    def _open_folder(self, output: Output, stack: ExitStack) -> None:
+        """Lock the folder until the `stack` is closed, and get it ready if that is yet to do."""
         from mpfc._run import folder, lock, recorder  # loads h5py
 
         self._slabs.on_root(lambda: stack.enter_context(lock.locked(output.folder)))
-        if self._recorder is None:
-            if output.overwrite and self._slabs.on_root(lambda: folder.holds_run(output.folder)):
-                self._try_first_step()
-            opened = recorder.Recorder(self._solver, output, self._origin)
-            resumed, news = opened.open(self._end)
-            self._recorder = opened
-            if resumed:
-                self._called_at = self._solver.steps
-            if news and self._progress:
-                terminal.tell(news)
-        else:
+        if self._recorder is not None:
             self._recorder.check_claim()
+            return
 
-    def _loop(self, interrupted: Callable[[], bool]) -> str | None:
-        solver, display = self._solver, None
-        if self._progress:
+        # A run that cannot take its first step must not replace another. With callbacks there is
+        # no telling, since they come first and may change what the step does.
+        replaces = output.overwrite and self._slabs.on_root(lambda: folder.holds_run(output.folder))
+        if replaces and not self._callbacks:
+            with self._on_trial():
+                self._solver.step_towards(self._end, self._load)
+
+        new_recorder = recorder.Recorder(self._solver, output, self._origin)
+        opening = new_recorder.open(self._end)
+        self._recorder = new_recorder
+        if opening.resumes:
+            self._step_of_callbacks = self._solver.steps
+        if opening.news and self._shows_progress:
+            terminal.tell(opening.news)
+
+    # The loop.
+
+    def _loop(self, is_interrupted: Callable[[], bool]) -> str | None:
+        """Step until there is a reason to stop, and return it. An interruption returns None."""
+        solver = self._solver
+        display = None
+        if self._shows_progress:
             from mpfc._run.progress import Display  # loads Rich
 
             display = Display(solver.time, self._end)
         try:
-            reason = self._serve(first=self._called_at < 0)
-            while not reason and not interrupted():
-                self._step()
-                reason = self._serve(first=False)
+            reason = self._call_back_and_write(is_first=self._step_of_callbacks is None)
+            while not reason and not is_interrupted():
+                solver.step_towards(self._next_stop_time(), self._load)
+                reason = self._call_back_and_write(is_first=False)
                 if display:
                     display.update(solver.time)
         except (Exception, SystemExit) as error:
             # Saving takes all ranks, and only a failed step is sure to reach them all.
             if self._recorder and (self._slabs.count == 1 or isinstance(error, ConvergenceError)):
                 with suppress(OSError, ValueError):  # the first error is the one to report
-                    self._recorder.rescue()
+                    self._recorder.checkpoint()
             raise
         finally:
             if display:
                 display.close(solver.time)
         return reason
 
-    def _step(self) -> None:
+    def _next_stop_time(self) -> float:
+        """Return the next time that a step must reach exactly: that of a schedule, or the end."""
         timers = [timer for _, timer in self._callbacks]
-        timers += self._recorder.timers if self._recorder else ()
-        landing = min((timer.next_time(self._solver.time) for timer in timers), default=math.inf)
-        to = landing if landing < self._end - slack(self._end) else self._end
-        self._solver._step_towards(to, self._load)  # noqa: SLF001
-
-    def _serve(self, first: bool) -> str | None:
-        """Do what is due at this state. Returns the reason, if it is the last."""
-        solver, reason = self._solver, self._reason()
-        if solver.steps != self._called_at:
-            self._called_at = solver.steps
-            due = [timer.due(solver.time, solver.steps) for _, timer in self._callbacks]
-            self._call([on or first or bool(reason) for on in due])
-            if self._stop_asked and not (reason or first):
-                self._call([not on for on in due])
-        reason = reason or ("stop" if self._stop_asked else None)
         if self._recorder is not None:
-            self._recorder.record(always=first or bool(reason))
+            timers += [writer.timer for writer in self._recorder.writers]
+        scheduled = min((timer.next_time(self._solver.time) for timer in timers), default=math.inf)
+        return scheduled if scheduled < self._end - time_tolerance(self._end) else self._end
+
+    def _call_back_and_write(self, is_first: bool) -> str | None:
+        """Do what is due at the solver's state. Returns the reason, if that state is the last."""
+        solver = self._solver
+        reason = self._reason_to_stop()
+        everything_is_due = is_first or reason is not None
+
+        if solver.steps != self._step_of_callbacks:
+            self._step_of_callbacks = solver.steps
+            due = []
+            others = []
+            for callback, timer in self._callbacks:
+                if timer.due(solver.time, solver.steps) or everything_is_due:
+                    due.append(callback)
+                else:
+                    others.append(callback)
+            self._call(due)
+            if self._stop_asked:  # the state has turned out to be the last
+                self._call(others)
+
+        if reason is None and self._stop_asked:
+            reason = "stop"
+        if self._recorder is not None:
+            self._recorder.record(always=is_first or reason is not None)
         return reason
 
-    def _call(self, chosen: list[bool]) -> None:
-        solver, model = self._solver, self._solver.model
-        for (callback, _), on in zip(self._callbacks, chosen, strict=False):
-            if on:
-                callback(solver)
-        if self._load and self._state.load is None:
+    def _call(self, callbacks: list[Callback]) -> None:
+        """Call the callbacks, and take in what they have changed."""
+        if not callbacks:
+            return
+        solver = self._solver
+        model = solver.model
+        for callback in callbacks:
+            callback(solver)
+        if self._load is not None and solver.applied_load is None:
             raise ValueError(
                 "a callback has let go of the load: it must not step a loaded solver, nor stretch "
                 "one that grips hold; use a Ramp, or end this Simulation and start another"
             )
         if solver.model is not model:
             self._apply_load()
-        if any(chosen):  # a callback may have asked for a stop on one rank only
-            self._stop_asked = bool(self._slabs.largest(self._stop_asked))
+        # A callback may have asked for a stop on one rank only.
+        self._stop_asked = bool(self._slabs.largest(self._stop_asked))
 
-    def _reason(self) -> str | None:
+    def _reason_to_stop(self) -> str | None:
         if self._solver.time >= self._end:
             return "end"
-        state = self._state
-        if self._steady is None or not self._drive.has_settled(state):
-            return None
-        return "steady" if state.is_steady(self._steady, self._slabs) else None
+        if self._steady is not None and self._solver.is_steady(self._steady):
+            return "steady"
+        return None
+
+    def _is_signalled(self, received: list[int]) -> bool:
+        """Return whether a signal has come. One that was sent to any rank counts for all."""
+        number = int(self._slabs.largest(received[0] if received else 0))
+        if number and not received:
+            received.append(number)
+        return bool(number)
+
+    def _is_past(self, deadline: float | None) -> bool:
+        return deadline is not None and self._slabs.largest(time.monotonic() - deadline) >= 0
 
     def __repr__(self) -> str:
         where = "" if self._output is None else f", into {self._output.folder}"

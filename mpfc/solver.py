@@ -2,8 +2,9 @@
 
 import math
 import os
+import reprlib
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from itertools import combinations
 from typing import Any, Self, overload
 
 from numpy.typing import ArrayLike
@@ -11,25 +12,26 @@ from numpy.typing import ArrayLike
 from mpfc import _checks
 from mpfc._checks import FloatArray
 from mpfc._files import checkpoint
-from mpfc._files.checkpoint import Checkpoint
-from mpfc._physics import Energies, System, energies, stress
-from mpfc._space import geometry
-from mpfc._stepping import landing
+from mpfc._interactions import Modes, Peaks, Tabulated
+from mpfc._physics import Energies, System, stress
+from mpfc._stepping import loading, stop_times
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid, StepRecord
 from mpfc._stepping.integrator import Integrator
+from mpfc._stepping.schemes.protocol import Scheme
 from mpfc._stepping.settings import Settings, default_laplacian
+from mpfc._stepping.snapshot import Snapshot
 from mpfc._stepping.state import FIELDS
 from mpfc.grid import Grid
-from mpfc.interactions import Modes, Peaks, Tabulated
 from mpfc.loads import Grips, Stretch
 from mpfc.model import Model
 
 
 class Solver:
-    """Steps a density field in time, conserving mass and never raising the scheme's energy.
+    """Steps a density field in time.
 
-    Only a load, noise, a source or an ε that changes in time can feed it either.
+    The built-in schemes conserve mass, and never raise their energy. Only a source can add mass,
+    and only a load, noise, a source or an ε that changes in time can add energy.
 
     Parameters
     ----------
@@ -41,12 +43,12 @@ class Solver:
         The density at time 0, in the grid's shape or, under MPI, this rank's slab of it.
         It is copied.
     dt
-        The time step, of which any positive size is stable, or an `Adaptive`.
+        The time step, or an `Adaptive`. With the built-in schemes any positive size is stable.
     psi
         The rate of change of φ at time 0, of zero mean unless there is a source. Zero by default.
     scheme
         The paper's "second-order" or "first-order", or "midpoint", which is far more
-        accurate than either.
+        accurate than either. It may also be a `Scheme` of your own.
     method
         How each step's equations are solved: "multigrid", "transform", a `Multigrid`,
         or "auto" for the fastest one that works.
@@ -79,7 +81,7 @@ class Solver:
         dt: float | Adaptive,
         *,
         psi: ArrayLike | None = None,
-        scheme: str = "second-order",
+        scheme: str | Scheme = "second-order",
         method: str | Multigrid = "auto",
         laplacian: str | None = None,
         tol: float | None = None,
@@ -88,16 +90,23 @@ class Solver:
         named_by_grid = _checks.instance("grid", grid, Grid).laplacian
         used = default_laplacian(named_by_grid, method) if laplacian is None else laplacian
         self._integrator = Integrator(Settings(grid, model, dt, scheme, method, used, tol), threads)
-        self._state = self._integrator.first(phi, psi)
+        self._state = self._integrator.first_state(phi, psi)
         if laplacian is None and named_by_grid not in (None, used):
-            self._integrator.cautions.note_laplacian_of_multigrid()
+            # Its kind is that of the warning about a fitted box, which says the same if given.
+            self._integrator.warnings.warn(
+                "fit",
+                "the grid names laplacian='spectral', but multigrid needs a stencil, so the solver "
+                "uses 'finite-difference'; use method='auto', or name that Laplacian on the grid",
+            )
+
+    # Stepping.
 
     @overload
     def step(self) -> StepRecord: ...
     @overload
     def step(self, n: int) -> StepRecord | None: ...
     def step(self, n: int = 1) -> StepRecord | None:
-        """Take `n` steps, and return the record of the last.
+        """Take `n` steps, and return the record of the last. Any load is let go.
 
         Raises
         ------
@@ -115,24 +124,57 @@ class Solver:
 
         Returns the record of the last step, or None if the time was `to` already.
         """
-        to, record = landing.not_before(to, self.time), None
+        to = stop_times.checked_stop(to, self.time)
+        record = None
         while self.time != to:
-            record = self._step_towards(to) or record
+            record = self.step_towards(to) or record
         return record
 
-    def _step_towards(self, to: float, load: Stretch | Grips | None = None) -> StepRecord | None:
-        self._state, record = self._integrator.towards(self._state, to, load)
+    def step_towards(self, to: float, load: Stretch | Grips | None = None) -> StepRecord | None:
+        """Take the next of the steps that `advance` would take to the time `to`.
+
+        The step is under the `load`, if one is given, and otherwise any load is let go.
+        Returns its record, or None if the time was `to` already.
+        """
+        to = stop_times.checked_stop(to, self.time)
+        self._state, record = self._integrator.step_towards(self._state, to, _checked_load(load))
         return record
 
-    def _under(self, load: Stretch | Grips | None, end: float, on_trial: bool) -> None:
-        """Check that the load can go on until `end` and, unless `on_trial`, put it on."""
-        state, drive = self._integrator.loaded(self._state, load), self._integrator.drive(load)
-        drive.check(state, max(end, self.time), 0 if isinstance(self.dt, Adaptive) else self.dt)
-        if not on_trial:
-            self._state = state
+    def check_until(self, end: float, load: Stretch | Grips | None = None) -> None:
+        """Raise now any error that steps under the `load` are sure to meet before the time `end`.
 
-    def _readings(self) -> dict[str, float]:
-        return self._integrator.drive(self._state.load).readings(self._state)
+        Such an error comes from noise under adaptive steps, or from a box too small for a table
+        of K.
+        """
+        end = _checks.number("end", end)
+        self._integrator.check_steps_until(self._state, end, _checked_load(load))
+
+    def is_steady(self, rate: float) -> bool:
+        """Return whether φ has come to rest, as for the argument `steady` of a `Simulation`.
+
+        It must change by less than `rate` per unit time in every cell, and not be picking up
+        speed. Any load, ramp, front or noise must have stopped for good.
+        """
+        return self._integrator.is_steady(self._state, _checks.number("rate", rate, above=0))
+
+    # Loads.
+
+    def apply_load(self, load: Stretch | Grips | None, until: float) -> None:
+        """Put a load on, for `step_towards` to carry out. None lets the sample go.
+
+        A load that could not go on `until` that time is refused, and one that is too fast gets a
+        warning. A load of the same kind and place as the present one carries on from it.
+        """
+        until = max(_checks.number("until", until), self.time)
+        state = self._integrator.with_load(self._state, _checked_load(load))
+        fixed_dt = None if isinstance(self.dt, Adaptive) else self.dt
+        self._integrator.controller(load).check(state, until, fixed_dt)
+        self._state = state
+
+    @property
+    def applied_load(self) -> Stretch | Grips | None:
+        """The load that the sample is under, if any."""
+        return loading.load_on(self._state)
 
     def stretch(self, strain: float | Sequence[float]) -> None:
         """Multiply each side by 1 + its strain, and carry φ along at the same mean density.
@@ -141,31 +183,61 @@ class Solver:
         """
         self._state = self._integrator.stretched(self._state, strain)
 
+    # Measuring. Under MPI, all ranks must call each method.
+
+    def energies(self) -> Energies:
+        """Return the free, pseudo and modified energies."""
+        increments = self._state.past.increments
+        return self._system.energies(self.phi, self.psi, increments[0] if increments else None)
+
+    def mass(self) -> float:
+        """Return the integral of φ over the box."""
+        return self._integrator.space.mean(self.phi) * math.prod(self._state.box)
+
     def stress(self) -> FloatArray:
-        """The mean stress, as a symmetric array (axes, axes). Tension is positive.
+        """Return the mean stress, as a symmetric array (axes, axes). Tension is positive.
 
         It is the derivative of the free energy per volume in a strain that carries φ along, as
         `stretch` does. So it leaves out the pressure of a box that keeps its mass, and the pins.
         """
         return stress.mean(self._system, self.phi)
 
-    @property
-    def _system(self) -> System:
-        return self._integrator.system_of(self._state)
+    def scalars(self) -> dict[str, float]:
+        """Return the row that ``energies.csv`` would get now, by the names of its columns.
 
-    def energies(self) -> Energies:
-        """The free, pseudo and modified energies."""
-        return energies.all_three(self._system, self.phi, self.psi, self._state.changes[0])
+        They are "step", "time", "free", "pseudo", "modified" and "mass". A load adds "strain",
+        "stress", "force", "work", and the components of `stress`, such as "stress_xy".
+        """
+        row = {"step": self.steps, "time": self.time, **self.energies()._asdict()}
+        row["mass"] = self.mass()
+        if self.applied_load is None:
+            return row
+        row |= self._integrator.controller(self.applied_load).readings(self._state)
+        tensor = self.stress()
+        axes = range(len(tensor))
+        for a, b in (*zip(axes, axes, strict=True), *combinations(axes, 2)):
+            row[f"stress_{'xyz'[a]}{'xyz'[b]}"] = float(tensor[a, b])
+        return row
 
-    def mass(self) -> float:
-        """The integral of φ over the box."""
-        return self._integrator.space.mean(self.phi) * math.prod(self.grid.size)
+    def field(self, name: str = "phi") -> FloatArray:
+        """Return "phi", "psi" or "mu" as a read-only array. Under MPI it is this rank's slab."""
+        array: FloatArray = getattr(self, _checks.choice("name", name, FIELDS))
+        return array
 
     def gather(self, name: str = "phi") -> FloatArray | None:
-        """The whole of "phi", "psi" or "mu". Under MPI all call it, and only rank 0 gets it."""
-        return self._integrator.space.slabs.gathered(
-            getattr(self, _checks.choice("name", name, FIELDS))
-        )
+        """Return the whole of a `field`. Under MPI rank 0 gets it, and the others get None."""
+        return self._integrator.space.slabs.gathered(self.field(name))
+
+    @property
+    def _system(self) -> System:
+        return self._integrator.system_at(self._state)
+
+    # The state and the settings.
+
+    @property
+    def fields(self) -> dict[str, FloatArray]:
+        """The fields that the equation evolves, as read-only arrays by name: here only "phi"."""
+        return {name: array.view() for name, array in self._state.fields.items()}
 
     @property
     def phi(self) -> FloatArray:
@@ -195,8 +267,7 @@ class Solver:
     @property
     def grid(self) -> Grid:
         """The box and its cells."""
-        first, size = self._integrator.settings.grid, self._state.size
-        return first if size in ((), first.size) else geometry.resized(first, size)
+        return self.snapshot().grid
 
     @property
     def dt(self) -> float | Adaptive:
@@ -205,7 +276,7 @@ class Solver:
 
     @dt.setter
     def dt(self, dt: float | Adaptive) -> None:
-        self._integrator.set_dt(dt)
+        self._integrator.change_settings(self.model, dt, self._state.box)
 
     @property
     def model(self) -> Model:
@@ -214,7 +285,7 @@ class Solver:
 
     @model.setter
     def model(self, model: Model) -> None:
-        self._integrator.set_model(model, self._state)
+        self._integrator.change_settings(model, self.dt, self._state.box)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in (*FIELDS, "time", "steps", "grid"):
@@ -230,9 +301,29 @@ class Solver:
             )
         super().__setattr__(name, value)
 
+    # Going back, saving and loading.
+
+    def snapshot(self) -> Snapshot:
+        """Return the solver's present state, model and `dt`, for `restore`. Nothing is copied."""
+        return Snapshot(self._integrator.settings, self._state)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Go back to a `snapshot`. The steps that follow are the same, bit for bit.
+
+        It may be that of another solver with the same cells, Laplacian and scheme.
+        """
+        if not isinstance(snapshot, Snapshot):
+            raise TypeError(
+                f"snapshot must come from Solver.snapshot, got {reprlib.repr(snapshot)}"
+            )
+        self._integrator.settings.check_can_carry_on(snapshot.settings)
+        settings = snapshot.settings
+        self._integrator.change_settings(settings.model, settings.dt, snapshot.state.box)
+        self._state = snapshot.state
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state to an HDF5 file. A file already there is replaced at one stroke."""
-        checkpoint.write(path, self._checkpoint())
+        checkpoint.write(path, checkpoint.Checkpoint(self.snapshot()))
 
     @classmethod
     def load(
@@ -242,42 +333,37 @@ class Solver:
         mobility: Callable[[FloatArray], ArrayLike] | None = None,
         source: Callable[[float], ArrayLike] | None = None,
         interaction: Modes | Peaks | Tabulated | None = None,
+        scheme: Scheme | None = None,
         threads: int | None = None,
         comm: Any = None,
     ) -> Self:
-        """The solver that was saved to `path`. On the same build it carries on bit for bit.
+        """Return the solver that was saved to `path`. On the same build it carries on bit for bit.
 
         A file never holds code. If the mobility or the source was a function, pass it again, and
-        likewise an interaction of a subclass with its own ``__call__``. One that gives other
-        values than it did gets an `AccuracyWarning`.
+        likewise a scheme of your own, or an interaction of a subclass with its own ``__call__``.
+        A function that gives other values than it did gets an `AccuracyWarning`.
         With an MPI `comm` of any size, each rank reads its own slab.
         """
+        functions = {"mobility": mobility, "source": source, "interaction": interaction}
         solver = cls.__new__(cls)
-        saved = checkpoint.load(
-            path, comm, mobility=mobility, source=source, interaction=interaction
-        )
-        solver.__setstate__((saved, threads))
+        solver.__setstate__((checkpoint.load(path, comm, functions, scheme), threads))
         return solver
 
-    def _checkpoint(self) -> Checkpoint:
-        settings = self._integrator.settings
-        return Checkpoint(
-            replace(settings, grid=self.grid) if self._state.size else settings, self._state
-        )
+    def __getstate__(self) -> tuple[Snapshot, int | None]:
+        return self.snapshot(), self._integrator.threads
 
-    def _restore(self, saved: Checkpoint) -> None:
-        """Take a run's model, step and state, and keep the other settings."""
-        self._integrator.set_model(saved.settings.model, self._state, saved.settings.dt)
-        self._state = replace(saved.state, size=saved.settings.grid.size)
-
-    def __getstate__(self) -> tuple[Checkpoint, int | None]:
-        return self._checkpoint(), self._integrator.threads
-
-    def __setstate__(self, pickled: tuple[Checkpoint, int | None]) -> None:
-        saved, threads = pickled
-        self._integrator, self._state = Integrator(saved.settings, threads), saved.state
+    def __setstate__(self, pickled: tuple[Snapshot, int | None]) -> None:
+        snapshot, threads = pickled
+        self._integrator = Integrator(snapshot.settings, threads)
+        self._state = snapshot.state
 
     def __repr__(self) -> str:
         return (
             f"<Solver: {self._integrator.settings}, at time {self.time:g} after {self.steps} steps>"
         )
+
+
+def _checked_load(load: object) -> Stretch | Grips | None:
+    if not (load is None or isinstance(load, Stretch | Grips)):
+        raise TypeError(f"load must be an mpfc.Stretch or mpfc.Grips, got {reprlib.repr(load)}")
+    return load

@@ -73,8 +73,8 @@ def case_keys():
     tables |= {f"initial.{name}": schema.cut_table(name) for name in schema.CUTS}
     tables |= {f"initial ({k})": schema.initial_table({"kind": k})[1] for k in schema.KINDS}
     for section, table in tables.items():
-        for key, field in table.model_fields.items():
-            yield f"[{section}] {key}", "required" if field.is_required() else repr(field.default)
+        for key, default in table.items():
+            yield f"[{section}] {key}", "required" if default is schema.REQUIRED else repr(default)
 
 
 def interface():

@@ -80,7 +80,7 @@ def test_a_script_loads_no_plotting_file_or_command_line_library(tmp_path):
         "import sys, mpfc; grid = mpfc.Grid(8, 8)\n"
         "solver = mpfc.Solver(grid, mpfc.Model(0.2), mpfc.initial.noise(grid, 0, 1), 1)\n"
         "mpfc.Simulation(solver, 2, progress=False).run()\n"
-        "print({'matplotlib', 'h5py', 'click', 'rich', 'pydantic'} & sys.modules.keys())"
+        "print({'matplotlib', 'h5py', 'click', 'rich'} & sys.modules.keys())"
     )
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).strip() == b"set()"
 

@@ -55,7 +55,7 @@ def test_multigrid_needs_no_help_on_any_cell_counts(shape, spacing, boundary):
     solver = mpfc.Solver(grid, MODEL, crystal(grid), 1, method="multigrid")
     for _ in range(3):
         exact = mpfc.Solver(grid, MODEL, solver.phi, 1, method="transform", tol=1e-12)
-        exact._restore(solver._checkpoint())
+        exact.restore(solver.snapshot())
         exact.step()
         record = solver.step()
         assert (record.method, record.fallback) == ("multigrid", False)

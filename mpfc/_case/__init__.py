@@ -1,4 +1,4 @@
-"""A case file, checked, into a simulation."""
+"""Turns a case file into a simulation, with every key checked."""
 
 import os
 from collections.abc import Mapping
@@ -6,19 +6,17 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from mpfc import _checks
-from mpfc._case import document, mechanics, models, schema
+from mpfc._case import document, initial_state, models, values
 from mpfc._case.document import Tables
-from mpfc._case.resolving import as_text, blaming, initial_keys, resolved
-from mpfc._files import earlier
-from mpfc._files import load as stored_load
-from mpfc._physics import lattices
+from mpfc._case.resolving import as_text, initial_keys, naming_the_section, resolved
+from mpfc._files import parameters
 from mpfc._run import folder as run_folder
 from mpfc._run import identity
 from mpfc._run.settings import Origin, Output
 from mpfc._space import geometry, machine
-from mpfc._stepping import replay
 from mpfc._stepping.settings import default_laplacian
 from mpfc.grid import Grid
+from mpfc.model import Model
 from mpfc.simulation import Simulation
 from mpfc.solver import Solver
 
@@ -33,7 +31,7 @@ def load_case(
     progress: bool = True,
     comm: Any = None,
 ) -> Simulation:
-    """The simulation that a case describes, ready to `run`. Nothing is written until then.
+    """Return the simulation that a case describes, ready to `run`. Nothing is written yet.
 
     Parameters
     ----------
@@ -66,17 +64,24 @@ def load_case(
 
 
 class Case(NamedTuple):
+    """This is the text of a case, from which simulations can be built."""
+
     name: str
     source: str
-    base: Path  # where its paths start
+    base: Path  # the folder from which its paths start
 
     @classmethod
     def named(cls, case: str | os.PathLike[str]) -> Self:
+        """Return the case in this file, or the built-in case of this name."""
         return cls(str(case), *document.find(_checks.path("case", case)))
 
     def built(
         self, place: Output, overrides: Mapping[str, Any], progress: bool = False, comm: Any = None
     ) -> tuple[Simulation, Origin]:
+        """Return the simulation, and the case as it will run.
+
+        `place` gives the folder, and says whether to resume or overwrite a run there.
+        """
         try:
             tables = document.parse(self.source)
             document.override(tables, overrides)
@@ -86,58 +91,67 @@ class Case(NamedTuple):
 
 
 def _build(case: Tables, place: Output, progress: bool, comm: Any) -> tuple[Simulation, Origin]:
-    time, start = case["time"], dict(case["initial"])
+    """Build each part in turn. The cheap checks come before any file is read or field is made."""
     given = case["model"]["interaction"]
-    with blaming({"model.interaction": given if isinstance(given, dict) else {}}):
+    with naming_the_section({"model.interaction": given if isinstance(given, dict) else {}}):
         interaction = models.interaction(given)
-    with blaming({"model": case["model"]}):
+    with naming_the_section({"model": case["model"]}):
         model = models.without_files(case["model"], interaction)
-    own = {key: value for key, value in case["grid"].items() if value is not None}
-    with blaming({"grid": own, "initial": start}):
-        if "shape" in case["grid"]:
-            # The grid takes the solver's Laplacian, unless it names its own.
-            grid = Grid(**({"laplacian": case["solver"]["laplacian"]} | own), comm=comm)
-        else:
-            grid = models.fitted(model, case, comm)
-        machine.check_fits(grid)
-    with blaming({"output": case["output"]}):
+    grid = _grid(case, model, comm)
+    with naming_the_section({"output": case["output"]}):
         output = Output(
             place.folder, **case["output"], resume=place.resume, overwrite=place.overwrite
         )
-    with blaming({"model": case["model"]}):
+    with naming_the_section({"model": case["model"]}):
         model = models.with_files(model, case["model"], grid)
-    with blaming({"initial": start}):
-        arguments = {
-            key: value for key, value in start.items() if key not in ("kind", *schema.CUTS)
-        }
-        arguments |= models.for_state(model, grid, case["model"], start)
-        phi = schema.KINDS[start["kind"]](grid, **arguments)
-    if lattice := _lattice_of(start):
+
+    solver = _solver(case, grid, model)
+    with naming_the_section({name: case[name] for name in ("load", "time") if name in case}):
+        stops = {key: case["time"][key] for key in ("end", "steady", "wall_time")}
+        load = values.load(case["load"]) if "load" in case else None
+        simulation = Simulation(solver, **stops, output=output, load=load, progress=progress)
+    origin = _origin(case, solver, output)
+    simulation._origin = origin  # noqa: SLF001
+    return simulation, origin
+
+
+def _grid(case: Tables, model: Model, comm: Any) -> Grid:
+    given = {key: value for key, value in case["grid"].items() if value is not None}
+    with naming_the_section({"grid": given, "initial": case["initial"]}):
+        if "shape" in case["grid"]:
+            # The grid takes the solver's Laplacian, unless it names its own.
+            grid = Grid(**({"laplacian": case["solver"]["laplacian"]} | given), comm=comm)
+        else:
+            grid = models.fitted_grid(model, case, comm)
+        machine.check_fits(grid)
+    return grid
+
+
+def _solver(case: Tables, grid: Grid, model: Model) -> Solver:
+    """Return the solver, with the case's initial state."""
+    start = case["initial"]
+    time = case["time"]
+    with naming_the_section({"initial": start}):
+        phi = initial_state.uncut(case, grid, model)
+    if lattice := initial_state.lattice_of(start):
         grid = geometry.with_origin(grid, lattice=lattice)
-    phi = replay.remember(mechanics.cut(grid, phi, start), replay.seed_of(phi))
-    with blaming({"time": time, "solver": case["solver"], "model": case["model"]}):
+    phi = initial_state.with_cuts(start, grid, phi)
+    with naming_the_section({"time": time, "solver": case["solver"], "model": case["model"]}):
         options = dict(case["solver"])
         if options["laplacian"] == default_laplacian(grid.laplacian, options["method"]):
             del options["laplacian"]  # so that the solver warns if multigrid overrules the grid
-        solver = Solver(grid, model, phi, time["dt"], scheme=time["scheme"], **options)
-    with blaming({name: case[name] for name in ("load", "time") if name in case}):
-        stops = {key: time[key] for key in ("end", "steady", "wall_time")}
-        load = stored_load.built(case["load"]) if "load" in case else None
-        simulation = Simulation(solver, **stops, output=output, load=load, progress=progress)
+        return Solver(grid, model, phi, time["dt"], scheme=time["scheme"], **options)
+
+
+def _origin(case: Tables, solver: Solver, output: Output) -> Origin:
+    """Return what a run's folder is to record of its case."""
+    start = case["initial"]
     keys = initial_keys(start)
     if "path" in start:
-        keys[identity.FILE_CONTENT] = identity.fingerprint(grid, solver.phi)
+        keys[identity.FILE_CONTENT] = parameters.fingerprint(solver.grid, *solver.fields.values())
         if output.overwrite and run_folder.would_clear(output.folder, start["path"]):
             _checks.warn(
                 f"initial.path is the very run that overwrite will replace, so the run in "
                 f"{output.folder} can never be resumed or repeated; choose another folder"
             )
-    simulation._origin = origin = Origin(as_text(case, output.folder), keys)  # noqa: SLF001
-    return simulation, origin
-
-
-def _lattice_of(start: Tables) -> str | None:
-    """Return the lattice that the [initial] table names, or that the run it starts from named."""
-    if start["kind"] == "file" and (run := earlier.of(start["path"], start["frame"])):
-        return geometry.origin(run.grid).lattice
-    return lattices.canonical(start["lattice"]) if start.get("lattice") else None
+    return Origin(as_text(case, output.folder), keys)

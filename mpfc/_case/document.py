@@ -1,4 +1,4 @@
-"""From the text of a case to nested tables with tidy keys. Nothing in it is ever executed."""
+"""Reads the text of a case into nested tables with tidy keys. Nothing in it is ever executed."""
 
 import numbers
 import re
@@ -27,7 +27,7 @@ _NUMBER_OR_TEXT = re.compile(
 
 
 def built_in() -> dict[str, str]:
-    """The text of each built-in case, by name."""
+    """Return the text of each built-in case, by name."""
     files = sorted(resources.files("mpfc.cases").iterdir(), key=lambda file: file.name)
     return {
         file.name.removesuffix(".toml"): file.read_text(encoding="utf-8")
@@ -37,7 +37,7 @@ def built_in() -> dict[str, str]:
 
 
 def find(case: Path) -> tuple[str, Path]:
-    """The text of a file or a built-in case, and the folder that its paths start from."""
+    """Return the text of a file or a built-in case, and the folder that its paths start from."""
     if case.exists() and not case.is_dir():
         return _text.read(case, MOST_BYTES), case.parent
     cases = built_in()
@@ -55,6 +55,7 @@ def find(case: Path) -> tuple[str, Path]:
 
 
 def parse(source: str) -> Tables:
+    """Return the tables in a case's text, with their keys in the usual spelling."""
     # Text copied from a page has no-break spaces. Those in quotes are meant.
     source = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda found: found[1] or " ", source)
     try:
@@ -79,6 +80,7 @@ def _loaded(source: str) -> Tables:
 
 
 def _as_toml(found: re.Match[str]) -> str:
+    """Return a match of `_NUMBER_OR_TEXT` as TOML writes it."""
     if found["text"]:
         return found["text"]
     number = found["number"].lower().replace("d", "e")
@@ -105,7 +107,7 @@ def override(tables: Tables, overrides: Mapping[str, Any]) -> None:
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
-    """Split key=value."""
+    """Return the key and the value of a setting from the command line, such as time.end=500."""
     key, equals, value = setting.partition("=")
     if not equals or not key.strip():
         raise ValueError(f"--set takes section.key=value, such as time.end=500, got {setting!r}")
@@ -122,10 +124,12 @@ def parse_value(key: str, text: str) -> Any:
 
 
 def tidy_dotted(dotted: str) -> str:
+    """Return a dotted key in its usual spelling, so that Time.Wall-Time is time.wall_time."""
     return ".".join(map(_tidy_key, dotted.split(".")))
 
 
 def _tidied(value: Any, where: str) -> Any:
+    """Return the value at the dotted key `where`, with the keys of all its tables tidied."""
     if isinstance(value, list | tuple):
         return [_tidied(item, where) for item in value]
     if isinstance(value, str) and _text.UNKNOWN in value:

@@ -3,16 +3,17 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, is_dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from mpfc import _checks
-from mpfc._case import mechanics, models, schema
+from mpfc._case import initial_state, models, schema, values
 from mpfc._case.document import Tables
 from mpfc._checks import LAPLACIANS
+from mpfc._files import codec
 from mpfc._run.schedule import Every
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
@@ -24,54 +25,73 @@ _ORDER = ["grid", "model", "initial", "load", "time", "solver", "output"]
 
 
 def resolved(tables: Tables, base: Path) -> Tables:
-    """Every key with its value or its default, and paths from the working folder."""
+    """Return the case with every default filled in. Its paths start from the folder `base`."""
     for name in tables:
         if name not in _ORDER:
             raise ValueError(schema.unknown(name, _ORDER))
     tables = tables | {"grid": _with_box_of_file(tables, base)}
     grid = tables["grid"]
-    fitted = isinstance(grid, dict) and "cells" in grid
-    if fitted and grid.keys() & {"shape", "size"}:
+    counts_cells = isinstance(grid, dict) and "cells" in grid
+    if counts_cells and grid.keys() & {"shape", "size"}:
         raise ValueError("grid takes either cells, or shape and size, but not both")
+
+    # These tables stand alone.
+    sections = (
+        ["time", "solver", "output"] if counts_cells else ["grid", "time", "solver", "output"]
+    )
     case = {
-        name: schema.checked(name, tables.get(name, {}), keys)
-        for name, keys in schema.SECTIONS.items()
-        if name != "model" and (name != "grid" or not fitted)
+        name: schema.checked(name, tables.get(name, {}), schema.SECTIONS[name]) for name in sections
     }
     case["model"] = models.resolved(tables.get("model", {}))
-    case["solver"]["laplacian"] = _laplacian(grid, case["solver"])
-    shared = {"laplacian": case["solver"]["laplacian"]}
+    laplacian = case["solver"]["laplacian"] = _laplacian(grid, case["solver"])
+
+    # The initial state and a fitted grid inherit the Laplacian, ε and each other's lattice.
+    inherited = {"laplacian": laplacian, "lattice": grid.get("lattice") if counts_cells else None}
+    epsilon = case["model"]["epsilon"]
     # Otherwise the state gets its ε, or the whole model, once that is built.
-    if models.is_default(case["model"]) and isinstance(case["model"]["epsilon"], int | float):
-        shared["epsilon"] = case["model"]["epsilon"]
-    shared["lattice"] = grid.get("lattice") if fitted else None
-    kind, keys = schema.initial_table(tables.get("initial"))
-    given = schema.checked("initial", tables["initial"], keys, shared)
-    case["initial"] = {"kind": kind} | given | {"kind": kind} | mechanics.cuts(given)
+    if models.has_default_energy(case["model"]) and isinstance(epsilon, int | float):
+        inherited["epsilon"] = epsilon
+    case["initial"] = _initial(tables.get("initial"), inherited)
     if "load" in tables:
-        case["load"] = mechanics.load(tables["load"])
-    if fitted:
-        shared["lattice"] = given.get("lattice")
-        case["grid"] = schema.checked("grid", grid, schema.FITTED_GRID, shared)
+        case["load"] = values.resolved_load(tables["load"])
+    if counts_cells:
+        inherited["lattice"] = case["initial"].get("lattice")
+        case["grid"] = schema.checked("grid", grid, schema.FITTED_GRID, inherited)
+
     if case["model"]["pinning"] is not None:
-        pinning = case["model"]["pinning"]
-        case["model"]["pinning"] = schema.checked("model.pinning", pinning, schema.PINNING)
+        case["model"]["pinning"] = models.resolved_pinning(case["model"]["pinning"])
     for table, key in _paths(case):
         table[key] = base / _checks.path(key, table[key])
-    if isinstance(dt := case["time"]["dt"], str):
+    _make_settings(case)
+    return {name: case[name] for name in _ORDER if name in case}
+
+
+def _initial(table: Any, inherited: Tables) -> Tables:
+    """Return the [initial] table with every key, and with its kind first."""
+    kind, keys = schema.initial_table(table)
+    start = {"kind": kind} | schema.checked("initial", table, keys, inherited)
+    start["kind"] = kind  # in its usual spelling
+    return start | initial_state.resolved_cuts(start)
+
+
+def _make_settings(case: Tables) -> None:
+    """Put an `Adaptive`, a `Multigrid` or an `Every` in place of each table that stands for one."""
+    dt = case["time"]["dt"]
+    if isinstance(dt, str):
         if dt.strip().lower() != "adaptive":
             raise ValueError(f'time.dt must be a number, "adaptive" or {{ tol = ... }}, got {dt!r}')
         case["time"]["dt"] = {}
-    for section, key, keys, build in (
+    for section, key, keys, kind in (
         ("time", "dt", schema.ADAPTIVE, Adaptive),
         ("solver", "method", schema.MULTIGRID, Multigrid),
-        *(("output", key, schema.SCHEDULE, Every) for key in ("every", "energies", "checkpoint")),
+        ("output", "every", schema.SCHEDULE, Every),
+        ("output", "energies", schema.SCHEDULE, Every),
+        ("output", "checkpoint", schema.SCHEDULE, Every),
     ):
         if isinstance(case[section][key], dict):
             table = schema.checked(f"{section}.{key}", case[section][key], keys)
-            with blaming({f"{section}.{key}": table}):
-                case[section][key] = build(**table)
-    return {name: case[name] for name in _ORDER if name in case}
+            with naming_the_section({f"{section}.{key}": table}):
+                case[section][key] = kind(**table)
 
 
 def _with_box_of_file(tables: Tables, base: Path) -> Any:
@@ -84,7 +104,7 @@ def _with_box_of_file(tables: Tables, base: Path) -> Any:
         return grid
     start = schema.checked("initial", start, schema.initial_table(start)[1])
     reading = {key: start[key] for key in ("name", "frame", "transpose", "dtype")}
-    with blaming({"initial": start}):
+    with naming_the_section({"initial": start}):
         told = grid_arguments(base / _checks.path("path", start["path"]), **reading)
     if isinstance(tables.get("solver"), dict) and "laplacian" in tables["solver"]:
         told.pop("laplacian", None)
@@ -94,23 +114,23 @@ def _with_box_of_file(tables: Tables, base: Path) -> Any:
 def _laplacian(grid: Tables, solver: Tables) -> str:
     """Return the solver's Laplacian, which either of these two tables may name."""
     if solver["laplacian"] is not None:
-        with blaming({"solver": solver}):
+        with naming_the_section({"solver": solver}):
             return _checks.choice("laplacian", solver["laplacian"], LAPLACIANS)
     named = schema.tidy_name(grid.get("laplacian"))
     if named is not None:
-        with blaming({"grid": grid}):
+        with naming_the_section({"grid": grid}):
             _checks.choice("laplacian", named, LAPLACIANS)
     is_multigrid = isinstance(solver["method"], dict | Multigrid)
     return default_laplacian(named, "multigrid" if is_multigrid else solver["method"])
 
 
 def as_text(case: Tables, folder: Path) -> str:
-    """The case as a file in `folder`, with paths from there, so that the two can move together."""
+    """Return the text of a case file for `folder`. Its paths start there, so the two can move."""
     tables = dict(case)
     # A default is written only if typing it would mean the same. With an energy other than the
     # default one, a seed's default radius is scaled to the wavelength. Adaptive steps loosen the
     # tolerance only if it has not been typed.
-    if models.is_default(case["model"]):
+    if models.has_default_energy(case["model"]):
         tables["initial"] = _with_radius(case["initial"])
     if case["solver"]["tol"] is None and not isinstance(case["time"]["dt"], Adaptive):
         tables["solver"] = case["solver"] | {"tol": DEFAULT_TOL}
@@ -138,7 +158,7 @@ def _with_radius(start: Tables) -> Tables:
 
 
 def _paths(case: Tables) -> list[tuple[Tables, str]]:
-    """The tables and keys that name files."""
+    """Return each table and key that names a file."""
     pinning = case["model"].get("pinning") or {}
     places = [(case["initial"], "path"), *((case["model"], key) for key in models.FILES)]
     places += [(pinning, key) for key in pinning]
@@ -148,23 +168,29 @@ def _paths(case: Tables) -> list[tuple[Tables, str]]:
 
 
 @contextmanager
-def blaming(sections: Mapping[str, Tables]) -> Iterator[None]:
-    """Name the section in an error. The library's messages begin with the argument's name."""
+def naming_the_section(sections: Mapping[str, Tables]) -> Iterator[None]:
+    """Add the name of one of these sections to any error in the block.
+
+    The library's messages begin with the argument's name, so the section is the one with that key.
+    Failing that, it is the first.
+    """
     try:
         yield
     except (ValueError, TypeError, OSError) as error:
         message = str(error)
         if isinstance(error, OSError) and error.filename:
             message = f"cannot read {error.filename}: {error.strerror}"
-        homes = [name for name, table in sections.items() if message.split()[0] in table]
-        prefix = f"{homes[0]}." if homes else f"{next(iter(sections))}: "
+        matches = [name for name, table in sections.items() if message.split()[0] in table]
+        prefix = f"{matches[0]}." if matches else f"{next(iter(sections))}: "
         raise ValueError(prefix + message) from None
 
 
 def plain(value: Any) -> Any:
-    """What TOML can hold: no None, no objects and no NumPy numbers."""
-    if is_dataclass(value) and not isinstance(value, type):
+    """Return the value as TOML can hold it: without None, objects or NumPy numbers."""
+    if isinstance(value, Every):
         value = asdict(value)
+    elif isinstance(value, tuple(codec.VALUES.values())):
+        value = codec.short_form(value)
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):

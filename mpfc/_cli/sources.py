@@ -50,8 +50,8 @@ def analyze(
         return report.of_atoms(boxes.timed_atoms(request, found, boundary, lattice), count, folder)
     model = None
     if kind == "checkpoint":
-        saved = checkpoint.read(path)
-        grid, time, phi = saved.settings.grid, saved.state.time, saved.state.phi
+        saved = checkpoint.read(path).snapshot
+        grid, time, phi = saved.grid, saved.state.time, saved.state.phi
         model = stored_model.for_analysis(saved.settings.model)
     else:
         (phi, size), time = arrays.read(request), 0.0

@@ -1,16 +1,17 @@
 """What a run's own files say about a field that a later run starts from."""
 
-import json
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from mpfc._files import checkpoint, frames, hdf5
-from mpfc._files.values import with_ramps
+from mpfc._files import checkpoint, frames, hdf5, parameters
 from mpfc.grid import Grid
 from mpfc.ramp import _PiecewiseLinear
+from mpfc.temperature import Noise
 
 
 class Earlier(NamedTuple):
+    """This describes the run from which a field comes."""
+
     grid: Grid  # of the frame, which a stretch may have changed
     seed: int | None  # of the noise that the field has felt, if it has felt any
 
@@ -25,26 +26,20 @@ def of(path: Path, frame: int | None) -> Earlier | None:
         frame = -1 if frame is None else frame
         return Earlier(series.grid(frame), seed_of_frame(series, frame))
     if kind == "checkpoint":
-        description, time = checkpoint.read_description(path)
+        header = checkpoint.read_header(path)
         # A callback may have ended the noise, and then only the run's start tells of it.
-        first_noise = _noise_table(description["run"].get("model.noise", "none"))
-        noise = description["model"].get("noise") or first_noise
-        return Earlier(checkpoint.grid_in(description), _seed(noise, time) if noise else None)
+        noise = header.noise or parameters.to_value("noise", header.run.get("model.noise"))
+        return Earlier(header.grid, _seed(noise, header.time) if noise else None)
     return None
 
 
 def seed_of_frame(series: frames.Frames, frame: int) -> int | None:
     """Return the seed of the noise that a frame has felt, if it has felt any."""
-    noise = _noise_table(series.parameters().get("noise", "none"))
+    noise = parameters.to_value("noise", series.parameters().get("noise"))
     return _seed(noise, series.series("time")[frame]) if noise else None
 
 
-def _noise_table(text: str) -> dict[str, Any] | None:
-    """Return the arguments of a `Noise`, from the text in which a run describes it."""
-    return None if text == "none" else dict(json.loads(text))
-
-
-def _seed(noise: dict[str, Any], time: float) -> int | None:
+def _seed(noise: Noise, time: float) -> int | None:
     """Return the seed of the noise, if its temperature has been above 0 by this time."""
-    highest_temperature = _PiecewiseLinear(with_ramps(noise["temperature"])).peak(0, time)
-    return int(noise["seed"]) if time > 0 and highest_temperature else None
+    highest_temperature = _PiecewiseLinear(noise.temperature).peak(0, time)
+    return noise.seed if time > 0 and highest_temperature else None

@@ -1,6 +1,5 @@
 """A time series of fields in one file that is both VTKHDF and netCDF-4. See docs/output.md."""
 
-import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 from mpfc import _checks
 from mpfc._checks import FloatArray
 from mpfc._files import atomic, hdf5, transaction
-from mpfc._files import model as stored_model
+from mpfc._files import parameters as model_parameters
 from mpfc._space import geometry
 from mpfc.grid import Grid
 from mpfc.model import Model
@@ -102,18 +101,8 @@ class Frames:
         return self._read(lambda file: dict(file.attrs))
 
     def model(self) -> Model:
-        """Without its arrays, in place of which it has the defaults and an ε of 0."""
-        description: dict[str, Any] = {"epsilon": 0.0}
-        for key, value in self.parameters().items():
-            if key not in Model.__dataclass_fields__:
-                continue
-            if not isinstance(value, str):
-                description[key] = value
-            elif value != "none" and not value.startswith("arrays"):
-                description[key] = (
-                    json.loads(value) if value[0] == "{" else value.removeprefix("a ")
-                )
-        return stored_model.built(description)
+        """Return the run's first model. In place of its arrays it has defaults, and ε = 0."""
+        return model_parameters.to_model(self.parameters())
 
     def series(self, name: str) -> FloatArray:
         """The "time" or the "step" of each frame."""

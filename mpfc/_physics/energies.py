@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from mpfc._checks import FloatArray
-from mpfc._physics.system import System
+from mpfc._physics.energy import Energy
+from mpfc._space import Space
 
 
 class Energies(NamedTuple):
@@ -29,32 +30,15 @@ class Energies(NamedTuple):
     modified: float
 
 
-def all_three(
-    system: System, phi: FloatArray, psi: FloatArray, increment: FloatArray | None
-) -> Energies:
-    """Return the energies. The `increment` is φᵏ - φᵏ⁻¹, or None if there is no earlier φ."""
-    free, of_increment = _free_and_increment_energy(system, phi, increment)
-    pseudo = free + _kinetic(system, phi, psi)
-    return Energies(free, pseudo, pseudo + of_increment)
-
-
-def pseudo(system: System, phi: FloatArray, psi: FloatArray) -> float:
-    """Return the free energy plus the kinetic energy."""
-    return all_three(system, phi, psi, None).pseudo
-
-
-def increment_energy(system: System, increment: FloatArray) -> float:
+def increment_energy(space: Space, energy: Energy, increment: FloatArray) -> float:
     """Return ¼ ∫ δ L₋ δ, which the `increment` δ adds to the modified energy."""
-    space = system.space
-    return space.power(space.forward(increment), system.energy.split.concave) / 4
+    return space.power(space.forward(increment), energy.split.concave) / 4
 
 
-def _free_and_increment_energy(
-    system: System, phi: FloatArray, increment: FloatArray | None
+def free_and_increment_energy(
+    space: Space, energy: Energy, phi: FloatArray, increment: FloatArray | None
 ) -> tuple[float, float]:
     """Return F and the `increment_energy`. With a stencil, one pass of a kernel gives both."""
-    space = system.space
-    energy = system.energy
     by_stencil = space.has_stencil and energy.interaction.is_one_mode and not energy.split.deficit
     free_sum, increment_sum = space.kernels.fields.energy_sums(
         space.mesh, energy, phi, phi if increment is None else increment, by_stencil
@@ -72,11 +56,4 @@ def _free_and_increment_energy(
         return free, 0.0
     if by_stencil:
         return free, increment_sum * space.cell_volume
-    return free, increment_energy(system, increment)
-
-
-def _kinetic(system: System, phi: FloatArray, psi: FloatArray) -> float:
-    inertia = system.model.inertia
-    if not inertia:
-        return 0.0
-    return inertia * system.mobility.inverse_norm_squared(phi, psi) / 2
+    return free, increment_energy(space, energy, increment)

@@ -2,18 +2,22 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mpfc import _checks
 from mpfc._checks import FloatArray
 from mpfc._physics import undercooling
+from mpfc._physics.energies import Energies, free_and_increment_energy
 from mpfc._physics.energy import Energy, LocalQuadratic
 from mpfc._physics.mobility import Mobility
 from mpfc._physics.noise import ThermalNoise
 from mpfc._physics.undercooling import Undercooling
-from mpfc._space import Space
+from mpfc._space import Space, real_spectra
+from mpfc._space.user_arrays import own_slab
+from mpfc.grid import Grid
 from mpfc.model import Model
 
 
@@ -88,15 +92,97 @@ class System:
             return False
         return self.undercooling is None or self.undercooling.has_settled(self.space, time)
 
-    def mu(self, phi: FloatArray) -> FloatArray:
+    def density(self, phi: FloatArray) -> FloatArray:
+        """Return an array whose integral is the free energy."""
+        return np.asarray(self.energy.density(self.space, phi))
+
+    def energies(
+        self, phi: FloatArray, psi: FloatArray, increment: FloatArray | None = None
+    ) -> Energies:
+        """Return the three energies. The `increment` is φᵏ - φᵏ⁻¹, if there is an earlier φ."""
+        free, of_increment = free_and_increment_energy(self.space, self.energy, phi, increment)
+        pseudo = free
+        if inertia := self.model.inertia:
+            pseudo += inertia * self.mobility.inverse_norm_squared(phi, psi) / 2
+        return Energies(free, pseudo, pseudo + of_increment)
+
+    # The members below, and `model`, are promised to users' own schemes. `Scheme` lists them.
+
+    @property
+    def grid(self) -> Grid:
+        """The box and its cells."""
+        return self.space.grid
+
+    def forward(self, array: ArrayLike) -> FloatArray:
+        """Return the spectrum of an array. It is real, and has the array's shape."""
+        return real_spectra.forward(self.space, self._on_grid("forward", array))
+
+    def inverse(self, spectrum: ArrayLike) -> FloatArray:
+        """Return the array that has this spectrum."""
+        return real_spectra.inverse(self.space, self._on_grid("inverse", spectrum))
+
+    @cached_property
+    def eigenvalues(self) -> FloatArray:
+        """The eigenvalue λ of -Δ for each entry of a spectrum. It is k² if Δ is spectral."""
+        return _checks.frozen(real_spectra.eigenvalues(self.space))
+
+    @cached_property
+    def linear_symbol(self) -> FloatArray:
+        """K - ε, by which the linear part of μ multiplies each entry of a spectrum."""
+        return _checks.frozen(self.energy.operator(self.eigenvalues) + self.energy.quadratic)
+
+    @cached_property
+    def mobility_symbol(self) -> FloatArray:
+        """Mλ, by which -∇·M∇ multiplies each entry of a spectrum if the mobility is a number."""
+        assert isinstance(self.model.mobility, float)
+        return _checks.frozen(self.model.mobility * self.eigenvalues)
+
+    def nonlinear_mu(self, phi: ArrayLike) -> FloatArray:
+        """Return the part of μ that `linear_symbol` leaves out, with pinning and any local ε."""
+        phi = self._on_grid("nonlinear_mu", phi)
+        return np.asarray(self.energy.force(phi) - self.energy.quadratic * phi)
+
+    def mu(self, phi: ArrayLike) -> FloatArray:
         """Return the chemical potential, which is the variation of the free energy."""
+        phi = self._on_grid("mu", phi)
         mu = self.space.apply(self.energy.operator, phi)
         mu += self.energy.force(phi)
         return mu
 
-    def density(self, phi: FloatArray) -> FloatArray:
-        """Return an array whose integral is the free energy."""
-        return np.asarray(self.energy.density(self.space, phi))
+    def free_energy(self, phi: ArrayLike) -> float:
+        """Return the free energy F of the whole box."""
+        phi = self._on_grid("free_energy", phi)
+        return free_and_increment_energy(self.space, self.energy, phi, None)[0]
+
+    def source(self, time: float) -> FloatArray:
+        """Return the model's source at that time as an array, which is 0 if there is none."""
+        given = self.model.source
+        if not callable(given):
+            return np.broadcast_to(0.0 if given is None else np.asarray(given), self.space.shape)
+        name = f"source({time:g})"
+        with self.space.slabs.together():
+            values = given(time)
+            if values is None:
+                raise TypeError(f"{name} must return an array or a number, got None")
+            if not _checks.is_sequence(values):
+                values = np.full(self.space.shape, values)
+            return own_slab(self.space, name, values)
+
+    def integral(self, array: ArrayLike) -> float:
+        """Return the integral of an array over the whole box."""
+        return self.space.total(self._on_grid("integral", array)) * self.space.cell_volume
+
+    def largest(self, array: ArrayLike) -> float:
+        """Return the largest value that an array has anywhere in the box."""
+        return self.space.largest(np.asarray(array))
+
+    def _on_grid(self, method: str, array: ArrayLike) -> FloatArray:
+        """Return a `method`'s argument as the kernels need it, without a copy if possible."""
+        name = f"the array given to system.{method}"
+        if np.iscomplexobj(array):
+            raise TypeError(f"{name} must be real, as fields and their spectra both are")
+        _checks.same_shape(name, np.shape(array), self.space.shape)
+        return np.ascontiguousarray(array, dtype=float)
 
 
 def _check_interaction_covers(energy: Energy, space: Space) -> None:

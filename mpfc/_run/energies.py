@@ -1,43 +1,27 @@
-"""The table energies.csv."""
+"""The table energies.csv, which has a row of a solver's scalars for each recorded step."""
 
 import re
-from itertools import combinations
 from pathlib import Path
 
 from mpfc import _text
 from mpfc._checks import FloatArray
 from mpfc._files import atomic
 from mpfc._text import table
-from mpfc.solver import Solver
 
 NAME = "energies.csv"
-COLUMNS = ("step", "time", "free", "pseudo", "modified", "mass")
-_UNDER_LOAD = ("strain", "stress", "force", "work")
-
-
-def columns(solver: Solver, is_loaded: bool) -> tuple[str, ...]:
-    return COLUMNS + (*_UNDER_LOAD, *_stresses(len(solver.grid.shape))) * is_loaded
-
-
-def row(solver: Solver) -> tuple[float, ...]:
-    numbers = (solver.steps, solver.time, *solver.energies(), solver.mass())
-    if not (readings := solver._readings()):  # noqa: SLF001
-        return numbers
-    stress = solver.stress()
-    entries = (float(stress[place]) for place in _stresses(len(stress)).values())
-    return (*numbers, *(readings[name] for name in _UNDER_LOAD), *entries)
-
-
-def _stresses(axes: int) -> dict[str, tuple[int, int]]:
-    places = [*zip(range(axes), range(axes), strict=True), *combinations(range(axes), 2)]
-    return {f"stress_{'xyz'[a]}{'xyz'[b]}": (a, b) for a, b in places}
+# A file whose heading begins like this is as a run wrote it, and was not saved by another program.
+_FIRST_COLUMNS = ("step", "time", "free", "pseudo", "modified", "mass")
 
 
 class EnergyTable:
-    def __init__(self, path: Path, columns: tuple[str, ...] = COLUMNS) -> None:
-        self.path, self._header = path, ",".join(columns).encode()
+    """This is the file at `path`. Its `columns` need be given only for writing."""
+
+    def __init__(self, path: Path, columns: tuple[str, ...] = _FIRST_COLUMNS) -> None:
+        self.path = path
+        self._header = ",".join(columns).encode()
 
     def create(self) -> None:
+        """Write the heading to a new file."""
         with atomic.replacing(self.path) as partial:
             partial.write_bytes(self._header + b"\n")
 
@@ -53,23 +37,28 @@ class EnergyTable:
                 file.truncate(size)
                 raise
 
-    def rewind(self, step: int) -> int:
-        """Drop the rows after `step`, and any half row. Returns the last step left, or -1."""
+    def rewind(self, step: int) -> int | None:
+        """Drop the rows after `step`, and any half row. Returns the last step left, if any."""
         with self.path.open("r+b") as file:
             if file.readline().rstrip() != self._header:
                 raise ValueError(f"{self.path} has been edited; restore it or move it away")
-            length, last = file.tell(), -1
+            length = file.tell()
+            last_step = None
             for number, line in enumerate(file, start=2):
-                first = line.partition(b",")[0]
-                if line.endswith(b"\n") and not first.isdigit():
-                    raise ValueError(f"{self.path} has been edited at line {number}; restore it")
-                if not line.endswith(b"\n") or int(first) > step:
+                if not line.endswith(b"\n"):
                     break
-                length, last = length + len(line), int(first)
+                first_cell = line.partition(b",")[0]
+                if not first_cell.isdigit():
+                    raise ValueError(f"{self.path} has been edited at line {number}; restore it")
+                if int(first_cell) > step:
+                    break
+                length += len(line)
+                last_step = int(first_cell)
             file.truncate(length)
-        return last
+        return last_step
 
     def read(self) -> dict[str, FloatArray]:
+        """Return the columns by name."""
         lines = _text.read(self.path, most_bytes=self.path.stat().st_size + 2**20)
         if lines.startswith(self._header.decode()):
             lines = lines.rpartition("\n")[0]  # a row without its end is still being written

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from mpfc import _checks
 from mpfc._checks import FloatArray
-from mpfc._files import checkpoint, earlier, frames
+from mpfc._files import checkpoint, earlier, frames, parameters
 from mpfc._files import model as stored_model
-from mpfc._run import energies, identity
+from mpfc._run import energies
 from mpfc._run import folder as names
 from mpfc._stepping import replay
 from mpfc.grid import Grid
@@ -27,13 +27,15 @@ class Run:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         folder = _checks.path("folder", folder)
         path = folder if folder.is_file() else folder / frames.NAME
-        if not path.exists() and (member := min(folder.glob(f"*/{frames.NAME}"), default=None)):
-            raise ValueError(
-                f"{folder} holds no run itself; name one in it, such as {member.parent}"
-            )
         if not path.exists():
+            member = min(folder.glob(f"*/{frames.NAME}"), default=None)
+            if member is not None:  # the folder is a sweep's
+                raise ValueError(
+                    f"{folder} holds no run itself; name one in it, such as {member.parent}"
+                )
             raise ValueError(f"{folder} holds no run: there is no {path}")
-        self._folder, self._frames = path.parent, frames.Frames(path)
+        self._folder = path.parent
+        self._frames = frames.Frames(path)
         self._grid = self._frames.grid()
 
     @property
@@ -42,20 +44,24 @@ class Run:
         return self._grid
 
     def grid_of(self, frame: int = -1) -> Grid:
-        """The box of one frame, by default the last. A stretch changes it."""
+        """Return the box of one frame, by default the last. A stretch changes the box."""
         return self._frames.grid(_checks.integer("frame", frame, at_least=-(2**63)))
 
     @property
     def model(self) -> Model:
-        """The model that the run started with. Of a function there is only a stub."""
-        stored, model = self._frames.parameters(), self._frames.model()
-        arrays = [key for key in vars(model) if str(stored.get(key)).startswith("arrays")]
-        if arrays and (path := self._folder / names.CHECKPOINT).exists():
+        """The model that the run started with. A stub stands in for any function."""
+        stored = self._frames.parameters()
+        model = self._frames.model()
+        # The fields file has only fingerprints of the model's arrays. The checkpoint has them.
+        arrays = [key for key in vars(model) if parameters.is_fingerprint(stored.get(key))]
+        path = self._folder / names.CHECKPOINT
+        if arrays and path.exists():
             saved = checkpoint.read(path)
-            first = stored_model.arrays(saved.settings.model) | saved.first_arrays
+            first = stored_model.arrays(saved.snapshot.settings.model) | saved.first_arrays
             arguments = stored_model.as_arguments(first)
             model = replace(model, **{key: arguments[key] for key in arrays if key in arguments})
-        if any(identity.summary(self._grid, model)[key] != stored[key] for key in arrays):
+        found = parameters.of_model(self._grid, model)
+        if any(found[key] != stored[key] for key in arrays):
             raise ValueError(
                 f"the run's {' and '.join(arrays)} can be read only from its {names.CHECKPOINT}, "
                 "which is missing, or holds what a callback has put in their place"
@@ -78,7 +84,7 @@ class Run:
         return energies.EnergyTable(self._folder / energies.NAME).read()
 
     def field(self, frame: int = -1, name: str = "phi") -> FloatArray:
-        """A field of one frame, by default the last, indexed [x, y, z]."""
+        """Return a field of one frame, by default the last, indexed [x, y, z]."""
         field = self._frames.read(name, _checks.integer("frame", frame, at_least=-(2**63)))
         if self._frames.grid() != self._grid:
             raise ValueError(f"{self._folder} holds another run now; make a new Run to read it")
@@ -93,7 +99,8 @@ class Run:
         from mpfc import plot  # loads Matplotlib
         from mpfc.plot import _figures
 
-        times, folder = self.times.tolist(), self._folder
+        times = self.times.tolist()
+        folder = self._folder
         last = len(times) - 1
         phi = self.field(last)
         figures = {names.FIELD: _figures.field(self.grid_of(last), phi, times[last])}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from mpfc import _checks
 from mpfc._space.slabs import Slabs
-from mpfc._stepping.landing import slack
+from mpfc._stepping.stop_times import time_tolerance
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -60,7 +60,7 @@ class Timer:
         if period is None:
             return math.inf
         count = round(time / period)
-        if count * period <= time + slack(time):
+        if count * period <= time + time_tolerance(time):
             count += 1
         # So that the third of every 0.1 is at 0.3, and not at 0.30000000000000004.
         tidy = float(f"{count * period:.15g}")
@@ -69,7 +69,7 @@ class Timer:
     def due(self, time: float, steps: int) -> bool:
         every = self._every
         if every.time is not None:
-            return abs(time - round(time / every.time) * every.time) <= slack(time)
+            return abs(time - round(time / every.time) * every.time) <= time_tolerance(time)
         if every.steps is not None:
             return steps % every.steps == 0
         assert every.seconds is not None

@@ -86,9 +86,11 @@ class Output:
 class Origin:
     """The case file behind a run, if there is one."""
 
-    text: str = ""
-    initial: dict[str, Any] = field(default_factory=dict)  # by case key
+    text: str = ""  # the case, with every default filled in
+    initial: dict[str, Any] = field(default_factory=dict)  # its [initial] table, by dotted key
 
     def name(self, key: str) -> str:
-        """What the user calls a case key. A script has it as an argument."""
-        return key if self.text else key.replace("load.kind", "load").rpartition(".")[2]
+        """Return what the user calls a case key: the key itself, or in a script its argument."""
+        if self.text:
+            return key
+        return key.replace("load.kind", "load").rpartition(".")[2]

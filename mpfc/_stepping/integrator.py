@@ -1,4 +1,8 @@
-"""Carries a state forward under a solver's settings."""
+"""Carries a state forward in time, under a solver's settings.
+
+The integrator puts the parts together: the scheme, the load controller, start-up smoothing and step
+control. It chooses each step's size, and the parts do the rest.
+"""
 
 import math
 from dataclasses import replace
@@ -9,113 +13,231 @@ from numpy.typing import ArrayLike
 from mpfc import _checks
 from mpfc._physics import System
 from mpfc._space import Space, machine
-from mpfc._stepping import adaptive, replay
+from mpfc._stepping import compatibility, loading, replay, steady
+from mpfc._stepping.accuracy_warnings import AccuracyWarnings
 from mpfc._stepping.adaptive import Adaptive
-from mpfc._stepping.cautions import Cautions
-from mpfc._stepping.implicit import StepRecord
-from mpfc._stepping.landing import even_step, slack
-from mpfc._stepping.loading import Drive, drive_for
+from mpfc._stepping.adaptive.error_estimates import (
+    ErrorEstimator,
+    EstimatorForImplicitScheme,
+    EstimatorForOwnScheme,
+)
+from mpfc._stepping.adaptive.step_control import Proposal, StepControl
+from mpfc._stepping.adaptive.tolerance import LooseSolves
+from mpfc._stepping.implicit import ImplicitSolver, StepRecord
+from mpfc._stepping.loading import Load, LoadController
 from mpfc._stepping.schemes import SCHEMES
+from mpfc._stepping.schemes.own import CheckedScheme
+from mpfc._stepping.schemes.protocol import CompleteScheme
 from mpfc._stepping.settings import DEFAULT_TOL, Settings
+from mpfc._stepping.start_up import RannacherStartUp
 from mpfc._stepping.state import State
-from mpfc._stepping.stepper import Stepper
-from mpfc._stepping.trial import Trials
-from mpfc.loads import Grips, Stretch
+from mpfc._stepping.stepper import naming_the_step, take_step
+from mpfc._stepping.stop_times import even_step, time_tolerance
 from mpfc.model import Model
+
+_LONGEST_UNSAMPLED = 5  # in a longer step, a source function may well do something unseen
 
 
 class Integrator:
-    """Holds settings and work space only. A step's result depends on those and on its state."""
+    """This holds settings and work space only. A step's result depends on those and its state."""
 
     def __init__(self, settings: Settings, threads: int | None) -> None:
         machine.check_fits(settings.grid)
-        self.threads = (
-            threads
-            if threads is None
-            else _checks.integer("threads", threads, at_least=1, at_most=2**31 - 1)
-        )
+        if threads is not None:
+            threads = _checks.integer("threads", threads, at_least=1, at_most=2**31 - 1)
+        self.threads = threads
         self.settings = settings
-        self.space = Space(settings.grid, settings.laplacian, self.threads)
+        self.space = Space(settings.grid, settings.laplacian, threads)
         self.system = System.of(self.space, settings.model)
-        self.cautions = Cautions(self.space)
-        tol = settings.tol or DEFAULT_TOL
-        self.stepper = Stepper(
-            self.space, SCHEMES[settings.scheme], settings.method, tol, self.cautions
-        )
-        self._trials = Trials(self.stepper, may_loosen=settings.tol is None)
-        self._drive = Drive(self.system, self.cautions)
+        self.warnings = AccuracyWarnings(self.space)
+        self._controller = LoadController(self.system, self.warnings)
 
-    def first(self, phi: ArrayLike, psi: ArrayLike | None) -> State:
+        self.scheme: CompleteScheme
+        self._start_up: RannacherStartUp | None = None
+        estimator: ErrorEstimator
+        if isinstance(settings.scheme, str):
+            solver = ImplicitSolver(settings.method)
+            scheme = SCHEMES[settings.scheme](solver, settings.tol or DEFAULT_TOL, self.warnings)
+            self.scheme = scheme
+            self._start_up = RannacherStartUp(scheme)
+            estimator = EstimatorForImplicitScheme(scheme)
+            if settings.tol is None:
+                estimator = LooseSolves(estimator)
+        else:
+            self.scheme = CheckedScheme(settings.scheme, self.warnings)
+            estimator = EstimatorForOwnScheme(self.scheme)
+        self._step_control = StepControl(estimator, self.scheme.order)
+
+    def first_state(self, phi: ArrayLike, psi: ArrayLike | None) -> State:
+        """Return the state at time 0, from a user's arrays."""
         state = State.first(self.space, phi, psi, self.settings.model.source is not None)
-        self.cautions.check_start(self.system)
-        self.cautions.check_seed(self.system, replay.seed_of(phi))
-        return state
+        self.warnings.check_start(self.system)
+        self.warnings.check_seed(self.system, replay.seed_of(phi))
+        return replace(state, history=self.scheme.start(self.system_at(state), state))
 
-    def set_model(self, model: Model, state: State, dt: float | Adaptive | None = None) -> None:
-        settings = replace(self.settings, model=model, dt=dt or self.settings.dt)
-        system = System.of(self.space, model)
-        self.cautions.check_model(system, state.size)
-        self.settings, self.system = settings, system
+    def step(
+        self, state: State, stop: float = math.inf, load: Load | None = None
+    ) -> tuple[State, StepRecord]:
+        """Take one step under the `load`, or with none, that does not pass the time `stop`."""
+        controller = self.controller(load)
+        state = controller.before_step(self.with_load(state, load))
+        dt = self.settings.dt
+        if isinstance(dt, Adaptive):
+            return self._adaptive_step(controller, state, stop, dt)
 
-    def set_dt(self, dt: float | Adaptive) -> None:
-        self.settings = replace(self.settings, dt=dt)
+        dt = even_step(state.time, stop, dt, state.past.last_dt)
+        with naming_the_step(state, dt):
+            if self._start_up is None:
+                return take_step(self.scheme, controller, state, dt)
+            return self._start_up.fixed_step(controller, state, dt)
 
-    def drive(self, load: Stretch | Grips | None) -> Drive:
-        if self._drive.load is not load or self._drive.base is not self.system:
-            self._drive = drive_for(load, self.system, self.cautions)
-        return self._drive
+    def step_towards(
+        self, state: State, stop: float, load: Load | None = None
+    ) -> tuple[State, StepRecord | None]:
+        """Take a `step`, and set the clock to exactly `stop` if it is within round-off of that.
 
-    def system_of(self, state: State) -> System:
-        return self.drive(state.load).at(state)
+        If the clock is that close already, no step is taken, and there is no record.
+        """
+        record = None
+        if stop - state.time > time_tolerance(stop):
+            state, record = self.step(state, stop, load)
+        if stop - state.time <= time_tolerance(stop):
+            state = replace(state, clock=replace(state.clock, time=stop, round_off=0.0))
+        return state, record
 
-    def loaded(self, state: State, load: Stretch | Grips | None) -> State:
-        """Under that load, or let go."""
-        if state.load is load:
+    def _adaptive_step(
+        self, controller: LoadController, start: State, stop: float, settings: Adaptive
+    ) -> tuple[State, StepRecord]:
+        """Take one step whose error is within the `settings`."""
+        if self.settings.model.noise is not None:
+            self._check_features(start, controller.load)
+        longest, stop = self._step_limits(controller, start, stop)
+        wavenumber = self.system.energy.interaction.wavenumber
+        proposed = self._step_control.proposed_dt(settings, start, wavenumber, longest)
+
+        # Non-smooth data are damped in the first step, without a check of that step's error.
+        needs_damping = False
+        if self._start_up is not None and not start.steps:
+            dt = min(proposed, stop - start.time)
+            with naming_the_step(start, dt):
+                start, needs_damping = self._start_up.inspected(controller, start, dt)
+                if needs_damping:
+                    end, record = self._start_up.damped_step(controller, start, dt)
+                    proposal = Proposal(proposed)
+
+        if not needs_damping:
+            end, record, proposal = self._step_control.accepted_step(
+                settings, controller, start, stop, proposed
+            )
+
+        if self._start_up is not None and start.steps:
+            with naming_the_step(start, record.dt):
+                end, record = self._start_up.damped_if_ringing(
+                    controller, start, end, record, settings.tol
+                )
+        self._check_sampling_of_source(settings, record.dt)
+        return replace(end, step_control=proposal), record
+
+    def _step_limits(
+        self, controller: LoadController, state: State, stop: float
+    ) -> tuple[float, float]:
+        """Return the longest adaptive step, and the time that it must not pass.
+
+        The error estimate sees φ alone. So a step must not move a load or ε far, and must stop at
+        the breakpoints of their ramps.
+        """
+        now = state.time + time_tolerance(state.time)
+        longest, breakpoint_time = controller.step_limits(now)
+        if self.system.undercooling is not None:
+            space = controller.boxes.system_in(state.box).space
+            longest_for_epsilon, of_epsilon = self.system.undercooling.step_limits(space, now)
+            longest = min(longest, longest_for_epsilon)
+            breakpoint_time = min(breakpoint_time, of_epsilon)
+        if breakpoint_time < stop - time_tolerance(min(stop, breakpoint_time)):
+            stop = breakpoint_time
+        return longest, stop
+
+    def _check_sampling_of_source(self, settings: Adaptive, dt: float) -> None:
+        """Warn of long steps under a source function, unless the user has set their limit."""
+        is_unlimited = settings.largest == Adaptive.largest
+        if callable(self.settings.model.source) and is_unlimited and dt > _LONGEST_UNSAMPLED:
+            self.warnings.warn(
+                "source",
+                f"adaptive steps have grown to {dt:.3g}, and would miss whatever the source does "
+                "within one; set Adaptive(largest=...) below the length of its shortest pulse",
+            )
+
+    def change_settings(self, model: Model, dt: float | Adaptive, box: tuple[float, ...]) -> None:
+        """Take this model and step from now on, in a box with these sides. On an error, neither."""
+        if model is self.settings.model and dt is self.settings.dt:
+            return
+        settings = replace(self.settings, model=model, dt=dt)
+        if model is not self.settings.model:
+            system = System.of(self.space, model)
+            self.warnings.check_model(system, box)
+            self.system = system
+        self.settings = settings
+
+    def controller(self, load: Load | None) -> LoadController:
+        """Return the controller that carries out this load, or that steps without one."""
+        if self._controller.load is not load or self._controller.base is not self.system:
+            self._controller = loading.controller_for(load, self.system, self.warnings)
+        return self._controller
+
+    def system_at(self, state: State) -> System:
+        """Return the system with the state's box, grips and ε."""
+        return self.controller(loading.load_on(state)).system_at(state)
+
+    def with_load(self, state: State, load: Load | None) -> State:
+        """Return the state under this load or, for None, let go."""
+        if loading.load_on(state) is load:
             return state
-        return self.drive(load).attached(state)
+        return self.controller(load).attached(state)
 
     def stretched(self, state: State, strain: Any) -> State:
-        """At a stroke."""
-        size = state.size or self.settings.grid.size
-        pairs = zip(size, _checks.per_axis("strain", strain, len(size)), strict=True)
-        size = tuple(
+        """Return the state with each side multiplied by 1 + its strain, in no time."""
+        strains = _checks.per_axis("strain", strain, len(state.box))
+        box = tuple(
             _checks.number(
                 "strain times the side",
                 length * (1 + _checks.number("strain", each, above=-1)),
                 above=0,
             )
-            for length, each in pairs
+            for length, each in zip(state.box, strains, strict=True)
         )
-        system = self.drive(state.load).in_box(size)
-        self.cautions.check_resolution(system.energy, size)
-        return self.drive(state.load).jolted(state, system)
+        controller = self.controller(loading.load_on(state))
+        system = controller.boxes.system_in(box)
+        self.warnings.check_resolution(system.energy, box)
+        return controller.apply_strain(state, system)
 
-    def foresee(self, state: State, load: Stretch | Grips | None, end: float) -> None:
+    def check_steps_until(self, state: State, end: float, load: Load | None) -> None:
         """Raise the error that steps from this state would meet before the time `end`."""
-        self.settings.check_calm(state.time + slack(state.time))
-        self.drive(load).check_boxes(self.loaded(state, load), end)
+        self._check_features(state, load)
+        self.controller(load).check_boxes(self.with_load(state, load), end)
 
-    def step(
-        self, state: State, to: float = math.inf, load: Stretch | Grips | None = None
-    ) -> tuple[State, StepRecord]:
-        """One step that does not pass `to`."""
-        state, drive, dt = self.loaded(state, load), self.drive(load), self.settings.dt
-        state = drive.begun(state)
-        if isinstance(dt, Adaptive):
-            self.settings.check_calm(state.time + slack(state.time))
-            state, record = adaptive.step(self._trials, dt, drive, state, to)
-            if callable(self.settings.model.source) and dt.largest == Adaptive.largest:
-                self.cautions.check_sampling(record.dt)
-            return state, record
-        return self.stepper(drive, state, even_step(state.time, to, dt, state.last_dt))
+    def _check_features(self, state: State, load: Load | None) -> None:
+        """Refuse features that conflict from the state's time on, like noise and adaptive steps."""
+        features = self.settings.features(state.time + time_tolerance(state.time))
+        if load is not None:
+            features.add(compatibility.LOAD)
+        compatibility.check(features)
 
-    def towards(
-        self, state: State, to: float, load: Stretch | Grips | None = None
-    ) -> tuple[State, StepRecord | None]:
-        """The same, landing on `to` exactly, and with no step if only round-off is missing."""
-        record = None
-        if to - state.time > slack(to):
-            state, record = self.step(state, to, load)
-        if to - state.time <= slack(to):
-            state = replace(state, time=to, time_round_off=0.0)
-        return state, record
+    def is_steady(self, state: State, rate: float) -> bool:
+        """Return whether φ has come to rest, and whatever drives it has stopped for good."""
+        if self.system.noise is not None and self.system.noise.highest_temperature(math.inf):
+            raise ValueError(
+                "steady cannot be used with noise, under which phi never comes to rest; leave it "
+                "out, or end the temperature's Ramp at 0"
+            )
+        if callable(self.settings.model.source):
+            self.warnings.warn(
+                "steady",
+                "steady cannot foresee what a source function will do, and may stop the run in a "
+                "pause; use it in a second Simulation, once the source has settled",
+            )
+        controller = self.controller(loading.load_on(state))
+        if controller.highest_speed(state.time):
+            return False
+        if not controller.boxes.system_in(state.box).has_settled(state.time):
+            return False
+        return steady.is_steady(state.past, rate, self.space.slabs)

@@ -19,7 +19,7 @@ from mpfc._core.equations import Equations
 from mpfc._physics import System, undercooling
 from mpfc._physics.stress import Tension
 from mpfc._space import LAMBDA, Space, geometry, machine
-from mpfc._stepping.cautions import Cautions
+from mpfc._stepping.accuracy_warnings import AccuracyWarnings
 from mpfc._stepping.implicit import ConvergenceError, Problem
 from mpfc._stepping.state import State
 from mpfc.grid import Grid
@@ -92,7 +92,7 @@ def relax(
     tol = _checks.number("tol", tol, above=0)
     asked = _checks.per_axis("stress", stress, len(grid.shape))
     loads = {a: _checks.number("stress", each) for a, each in enumerate(asked) if each is not None}
-    field, cautions = State.first(system.space, phi, None).phi, Cautions(system.space)
+    field, cautions = State.first(system.space, phi, None).phi, AccuracyWarnings(system.space)
     cautions.check_start(system)
     descent = _Descent()
     if loads:

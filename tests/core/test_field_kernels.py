@@ -11,8 +11,8 @@ import mpfc
 from mpfc._core.equations import Equations
 from mpfc._physics import Energy
 from mpfc._space import Space
-from mpfc._stepping import predictor
 from mpfc._stepping.implicit import Problem
+from mpfc._stepping.schemes import predictor
 
 
 @pytest.fixture(
@@ -41,7 +41,7 @@ def test_the_predictor_learns_a_recurrence(space):
     newest = np.tensordot([1.5, -2, 0.25], older, 1)
     products = space.kernels.history.sampled_products(space.mesh, (newest, *older))
     assert predictor.fitted(products) == pytest.approx([1.5, -2, 0.25], abs=1e-9)
-    assert predictor.fitted(0 * products) == ()
+    assert predictor.fitted(0 * products) is None
 
 
 def test_a_long_sum_keeps_its_accuracy(kernels):

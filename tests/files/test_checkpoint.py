@@ -84,7 +84,7 @@ def test_a_version_1_checkpoint_with_every_option_opens_whole():
     assert (solver.dt, solver.time) == (mpfc.Adaptive(1e-2, largest=0.5), 2)
     assert np.array_equal(model.mobility, 1 + np.load(STORED / "weight.npy"))
     dt, exact = solver.step().dt, phi
-    for _ in range(parts := round(dt / solver._state.last_dt)):
+    for _ in range(parts := round(dt / solver._state.past.last_dt)):
         change = (
             reference.step(grid, model, "midpoint", dt / parts, exact, psi, 0, "spectral") - exact
         )

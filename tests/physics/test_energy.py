@@ -83,7 +83,10 @@ def test_the_kernels_have_the_same_energy(kernels, secant, lead, backward):
     sums = np.multiply(
         kernels.fields.energy_sums(space.mesh, ENERGY, PHI, V, True), space.cell_volume
     )
-    expected = reference.integral(GRID, system.density(PHI)), energies.increment_energy(system, V)
+    expected = (
+        reference.integral(GRID, system.density(PHI)),
+        energies.increment_energy(space, ENERGY, V),
+    )
     assert sums == pytest.approx(expected, rel=1e-12)
 
 

@@ -75,7 +75,7 @@ def compare_mechanics(grids, turn):
         where = f"{grids[0]} {load} {settings}"
         np.testing.assert_allclose(shared.grid.size, alone.grid.size, 1e-7, err_msg=where)
         np.testing.assert_allclose(shared.phi, alone.phi[rows], 0, 1e-7, err_msg=where)
-        found = ([*s._readings().values(), *s.stress().flat] for s in (shared, alone))
+        found = (list(s.scalars().values()) for s in (shared, alone))
         np.testing.assert_allclose(*found, 1e-5, 1e-8, err_msg=where)
 
 

@@ -116,7 +116,9 @@ def test_a_rough_start_is_damped(monkeypatch):
     solver.advance(350)
     assert np.linalg.norm(solver.phi - truth.phi) < 0.05 * np.linalg.norm(truth.phi - 0.07)
 
-    monkeypatch.setattr("mpfc._stepping.roughness.is_rough", lambda *_: False)
+    monkeypatch.setattr(
+        "mpfc._stepping.smoothness.SmoothnessTest.is_smooth_for_any_step", lambda _: True
+    )
     ringing = mpfc.Solver(grid, model, phi, 10, scheme="midpoint")
     ringing.advance(350)
     assert np.linalg.norm(ringing.phi - truth.phi) > 0.2 * np.linalg.norm(truth.phi - 0.07)

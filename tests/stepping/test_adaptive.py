@@ -8,7 +8,7 @@ import pytest
 from cases import assert_same_run, invoke
 
 import mpfc
-from mpfc._stepping.trial import Trials
+from mpfc._stepping.adaptive.error_estimates import EstimatorForImplicitScheme
 
 GRID = mpfc.Grid((40, 32), (32, 26), ("periodic", "neumann"))
 MODEL = mpfc.Model(0.25, 0.9)
@@ -134,16 +134,17 @@ def test_loosely_solved_steps_cost_less_and_never_raise_the_energy(inertia, tol)
 def test_a_loose_step_that_raises_the_energy_is_solved_again(monkeypatch):
     """Every loosely solved step is spoilt by a ripple that costs energy, but is within `tol`."""
     ripple = 0.01 * (-1.0) ** np.indices(GRID.shape).sum(axis=0)
-    estimated, spoilt = Trials._estimated, []
+    careful = EstimatorForImplicitScheme.trial
+    spoilt = []
 
-    def carelessly(self, drive, start, dt, allowed, tol):
-        state, record = estimated(self, drive, start, dt, allowed, tol)
-        if tol > self.stepper.tol:
-            spoilt.append(dt)
-            state = replace(state, phi=state.phi + ripple)
-        return state, record
+    def carelessly(self, controller, start, dt, allowed, tol=None):
+        trial = careful(self, controller, start, dt, allowed, tol)
+        if tol is None:
+            return trial
+        spoilt.append(dt)
+        return trial._replace(end=replace(trial.end, fields={"phi": trial.end.phi + ripple}))
 
-    monkeypatch.setattr(Trials, "_estimated", carelessly)
+    monkeypatch.setattr(EstimatorForImplicitScheme, "trial", carelessly)
     solver = make(mpfc.Adaptive(0.1, largest=1e4), replace(MODEL, inertia=0))
     energies = []
     for _ in range(60):

@@ -137,11 +137,14 @@ def test_the_work_is_the_change_in_energy_plus_the_dissipation(load, inertia):
             )
         )
         loss = MODEL.beta * np.sum(power.ravel()[1:] / (k[0] ** 2 + k[1] ** 2).ravel()[1:])
-        volume, readings = np.prod(grid.size), solver._readings()
-        rows.append((volume, solver.energies().pseudo / volume, loss, *readings.values()))
+        volume = np.prod(grid.size)
+        row = solver.scalars()
+        rows.append(
+            (volume, row["pseudo"] / volume, loss, row["strain"], row["force"], row["work"])
+        )
 
     run(solver, 14, load, note)
-    volume, energy, loss, strain, _, force, work = np.transpose(rows)
+    volume, energy, loss, strain, force, work = np.transpose(rows)
     stored = cumulative_trapezoid(volume, energy)
     lost = cumulative_trapezoid(volume * loss, dx=0.05)
     if not inertia:  # ψ is then that of the middle of the step
@@ -160,7 +163,7 @@ def test_grips_strain_a_crystal_as_elasticity_says(boundary, velocity, modulus, 
     solver = sample((1, 16), ("periodic", boundary), mpfc.Model(0.25, 0.1), dt=2)
     before, rates = solver.phi, Ramp([0, 100, 200], np.outer([0, 1e-3, 0], velocity))
     run(solver, 2500, Grips("y", 12, rates))
-    readings, (width, height) = solver._readings(), solver.grid.size
+    readings, (width, height) = solver.scalars(), solver.grid.size
     gauge = height - 24 if boundary == "neumann" else height / 2 - 12
     assert readings["strain"] == pytest.approx(0.1 / gauge)
     assert readings["force"] == pytest.approx(loaded_parts * width * readings["stress"], rel=0.02)
@@ -214,8 +217,8 @@ def test_a_load_keeps_the_predictor(load):
     solver, iterations = sample((2, 6), tol=1e-7), []
     run(solver, 150, load)
     for _ in range(10):
-        iterations.append(solver._step_towards(1e9, load).iterations)
-    assert len(solver._state.forecast) == 8
+        iterations.append(solver.step_towards(1e9, load).iterations)
+    assert len(solver._state.history.weights) == 8
     assert np.mean(iterations) < 1.5
 
 
@@ -224,7 +227,7 @@ def test_a_load_keeps_the_predictor(load):
 )
 def test_adaptive_steps_do_not_leap_over_a_load(load):
     solver, strains = sample((1, 1), dt=mpfc.Adaptive(1e-2, largest=1e6)), []
-    run(solver, 10_000, load, lambda solver: strains.append(solver._readings()["strain"]))
+    run(solver, 10_000, load, lambda solver: strains.append(solver.scalars()["strain"]))
     assert strains[-1] == pytest.approx(1e-2 if load.rate == 1e-6 else 1e-3)
     assert np.diff(strains).max() < (1.001e-3 if load.rate == 1e-6 else 0.501e-3)
     assert len(strains) < 60
@@ -239,7 +242,7 @@ def test_a_later_load_carries_on_and_a_plain_step_lets_go():
     run(solver, 120, Grips("y", 8, (0.01, 0)))
     run(solver, 130, Grips("y", 8, 0, weight=1))
     assert solver._state.loading.travel == pytest.approx((0.2, 0))
-    assert solver._readings()["strain"] == pytest.approx(0.2 / (start.size[1] / 2 - 8))
+    assert solver.scalars()["strain"] == pytest.approx(0.2 / (start.size[1] / 2 - 8))
     held = solver.energies().free
     solver.step()
     assert solver._system.energy.local is None
@@ -262,7 +265,7 @@ def test_a_callback_cannot_let_go_of_the_load(meddle):
 def test_a_sudden_stretch_counts_towards_the_strain_and_the_work():
     solver = run(sample((1, 1)), 1, Stretch("x", 0))
     solver.stretch((0.001, 0))
-    readings = solver._readings()
+    readings = solver.scalars()
     assert readings["strain"] == pytest.approx(0.001)
     assert readings["work"] == pytest.approx(
         readings["force"] * solver.grid.size[0] * 0.001 / 2, rel=0.01
@@ -271,7 +274,7 @@ def test_a_sudden_stretch_counts_towards_the_strain_and_the_work():
 
 @pytest.mark.parametrize("rows", [3, 4, 6])
 def test_grips_read_no_stress_in_a_relaxed_crystal(rows):
-    assert abs(run(sample((1, rows)), 0, Grips("y", 10, 1e-4))._readings()["stress"]) < 1e-5
+    assert abs(run(sample((1, rows)), 0, Grips("y", 10, 1e-4)).scalars()["stress"]) < 1e-5
 
 
 @pytest.mark.parametrize("amplitude", [0.3, 0.05, 1e-4])
@@ -352,7 +355,7 @@ def test_a_bad_load_is_refused_before_any_work(make, message):
     solver = sample((1, 4))
     with pytest.raises((ValueError, TypeError), match=message):
         mpfc.Simulation(solver, 100, load=make())
-    assert solver._state.loading is None
+    assert solver.applied_load is None
 
 
 def test_grips_leave_the_models_own_pins_alone():

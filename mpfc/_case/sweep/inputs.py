@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mpfc._case import document
-from mpfc._files import checkpoint
+from mpfc._files import checkpoint, parameters
 from mpfc._run import folder as run_folder
-from mpfc._run import identity
-from mpfc._run.recorder import Recorder
+from mpfc._run.identity import RunIdentity
 from mpfc._run.settings import Origin
 from mpfc.simulation import Simulation
 
@@ -20,6 +19,7 @@ _OF_THE_STEP = (("time", "dt"), ("solver", "tol"))
 
 
 def digest(*parts: object) -> str:
+    """Return a text that changes if any of the parts does."""
     return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()
 
 
@@ -34,7 +34,8 @@ class Digests(NamedTuple):
 
 
 def digests(simulation: Simulation, origin: Origin) -> Digests:
-    model = identity.summary(simulation.solver.grid, simulation.solver.model)
+    """Return the digests of a member's case, initial state and model."""
+    model = parameters.of_model(simulation.solver.grid, simulation.solver.model)
     case = document.parse(origin.text)
     for table, key in _OF_THE_JOB:
         case[table].pop(key, None)
@@ -48,27 +49,35 @@ def check(simulation: Simulation, origin: Origin, was_finished: bool) -> None:
     """
     output = simulation.output
     assert output is not None
-    state = None
-    if not output.overwrite and (output.folder / run_folder.CHECKPOINT).exists():
-        state = Recorder(simulation.solver, output, origin).resumable(simulation.end).state
+    if output.overwrite or not (output.folder / run_folder.CHECKPOINT).exists():
+        simulation.check()
+        return
+
+    solver = simulation.solver
+    start = solver.snapshot()
+    try:
+        solver.apply_load(simulation.load, until=simulation.end)
+        solver.restore(RunIdentity(solver.snapshot(), output, origin).resume(simulation.end))
         earlier = _earlier_case(output.folder)
-        if earlier and (was_finished or state.time >= earlier["time"]["end"]):
+        if earlier and (was_finished or solver.time >= earlier["time"]["end"]):
             keys = _changed_steps(earlier, origin)
             if keys:
                 raise ValueError(
                     f"it has finished with another {keys[0]}, which a sweep must not mix with "
                     "this one; choose another folder (--out), or give --overwrite"
                 )
-    simulation._check_start(state)  # noqa: SLF001
+        simulation.check()
+    finally:
+        solver.restore(start)
 
 
 def initial_file(simulation: Simulation, origin: Origin) -> Path | None:
     """Return the file or the run that a member starts from, if any."""
     assert simulation.output is not None
     path = document.parse(origin.text)["initial"].get("path")
-    return (
-        None if path is None else Path(os.path.normpath(simulation.output.folder.resolve() / path))
-    )
+    if path is None:
+        return None
+    return Path(os.path.normpath(simulation.output.folder.resolve() / path))
 
 
 def remarks_on_steps(simulation: Simulation, origin: Origin) -> list[str]:
@@ -76,14 +85,16 @@ def remarks_on_steps(simulation: Simulation, origin: Origin) -> list[str]:
     output = simulation.output
     assert output is not None
     path = output.folder / run_folder.CHECKPOINT
-    if not (output.resume and path.exists() and (earlier := _earlier_case(output.folder))):
+    earlier = _earlier_case(output.folder) if output.resume and path.exists() else None
+    if not earlier:
         return []
-    time = checkpoint.read_description(path)[1]
+    time = checkpoint.read_header(path).time
     keys = _changed_steps(earlier, origin) if time > 0 else []
     return [f"up to t = {time:g} it ran with another {key}" for key in keys]
 
 
 def _earlier_case(folder: Path) -> document.Tables | None:
+    """Return the case that an earlier run wrote to the folder, if there is one."""
     path = folder / run_folder.CASE
     if not path.exists() or run_folder.holds_own_case(folder):
         return None
@@ -91,6 +102,7 @@ def _earlier_case(folder: Path) -> document.Tables | None:
 
 
 def _changed_steps(earlier: document.Tables, origin: Origin) -> list[str]:
+    """Return the keys for the time step and its tolerance that differ from the earlier case."""
     case = document.parse(origin.text)
     return [
         f"{table}.{key}"

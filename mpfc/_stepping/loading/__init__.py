@@ -1,18 +1,19 @@
-"""Carries out loads. A drive gives the system at a state, and in the middle of a step from it."""
+"""Carries out loads. A load controller says where the box and any grips are at each time."""
 
 from mpfc._physics import System
-from mpfc._stepping.cautions import Cautions
-from mpfc._stepping.loading.drive import Drive
-from mpfc._stepping.loading.gripping import Gripping
-from mpfc._stepping.loading.stretching import Stretching
-from mpfc.loads import Grips, Stretch
+from mpfc._stepping.accuracy_warnings import AccuracyWarnings
+from mpfc._stepping.loading.controller import Load, LoadController, load_on
+from mpfc._stepping.loading.gripping import GripsController
+from mpfc._stepping.loading.stretching import StretchController
+from mpfc.loads import Stretch
 
-__all__ = ["Drive", "drive_for"]
+__all__ = ["Load", "LoadController", "controller_for", "load_on"]
 
 
-def drive_for(load: Stretch | Grips | None, system: System, cautions: Cautions) -> Drive:
+def controller_for(load: Load | None, system: System, warnings: AccuracyWarnings) -> LoadController:
+    """Return a controller for this load, on the `system` in the solver's first box."""
     if load is None:
-        return Drive(system, cautions)
+        return LoadController(system, warnings)
     if isinstance(load, Stretch):
-        return Stretching(system, cautions, load)
-    return Gripping(system, cautions, load)
+        return StretchController(system, warnings, load)
+    return GripsController(system, warnings, load)

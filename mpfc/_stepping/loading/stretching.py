@@ -10,21 +10,23 @@ while the sides of a sample that is mostly liquid creep. A side's strain rate is
 plus 0.5%/τ.
 
 A solid's sides go through a step as they went through the last, and one Newton step then corrects
-them at the new φ. The work is ∫ V σ_aa d ln L_a, by the trapezoidal rule.
+them at the new φ. The work is ∫ V σ_aa d ln L_a, by the trapezoidal rule. In this module, a change
+in the logarithms of the sides is called `log_strains`.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mpfc import _checks
 from mpfc._checks import FloatArray
-from mpfc._physics import System, energies
+from mpfc._physics import System
 from mpfc._physics.stress import Tension
-from mpfc._stepping.cautions import Cautions
-from mpfc._stepping.loading.drive import Drive
-from mpfc._stepping.state import Loading, State
+from mpfc._stepping.accuracy_warnings import AccuracyWarnings
+from mpfc._stepping.loading import settling
+from mpfc._stepping.loading.controller import LoadController
+from mpfc._stepping.state import State, stored_as
 from mpfc.loads import Stretch
 from mpfc.ramp import _PiecewiseLinear
 
@@ -32,168 +34,230 @@ _MOST_RELIEF = 0.005  # the strain that a free side may gain in the time τ, bey
 _MOST_ELASTIC = 0.08  # a field that asks for more than this strain is noise, and its sides stay
 _SOFTEST = 0.05  # C₀, as a share of a crystal's modulus
 _SETTLES_ACROSS = 10  # wavelengths: the box carries a crystal along, so only nearby parts lag
+_FIRST_NEWTON_STEPS = 4  # that free the sides before the first step
+_LONGEST_STRESSED = 30  # times τ; a rough start may take a few to let its sides go
 
 
-class Stretching(Drive):
+@stored_as("stretch so far")
+@dataclass(frozen=True)
+class StretchMemory:
+    """This is what a stretch has done so far: the state's `loading` memory."""
+
     load: Stretch
-    stride = 1e-3
+    gauge: float  # the length on which the strain is based
+    work: float = 0.0
+    stress: tuple[float, ...] | None = None  # its diagonal, once a step has needed it
+    # The log strains of the last step and its size, if free sides are to go on in the same way.
+    last_move: tuple[float, ...] | None = None
+    last_dt: float | None = None
 
-    def __init__(self, base: System, cautions: Cautions, load: Stretch) -> None:
-        super().__init__(base, cautions)
+    def without_last_step(self) -> "StretchMemory":
+        """Return the memory as it is after a sudden change in the box, or in the sides' rule."""
+        return StretchMemory(self.load, self.gauge, self.work)
+
+
+class StretchController(LoadController):
+    """This moves the sides of the box, and adds up the work done on it."""
+
+    load: Stretch
+    longest_move = 1e-3
+
+    def __init__(self, base: System, warnings: AccuracyWarnings, load: Stretch) -> None:
+        super().__init__(base, warnings)
         axes = len(base.space.shape)
-        self.load, self.speeds = load, [_PiecewiseLinear(load.rate)]
+        self.load = load
+        self._rate = _PiecewiseLinear(load.rate)
+        self.velocities = [self._rate]
         self._axis = _checks.axis_of(load.axis, axes)
-        self._others = [axis for axis in range(axes) if axis != self._axis]
-        self._is_free = load.sides == "free" and bool(self._others)
+        self._sides = [axis for axis in range(axes) if axis != self._axis]
+        if load.sides == "volume" and not self._sides:
+            raise ValueError("sides cannot keep the volume of a grid with one axis")
+        self._has_free_sides = load.sides == "free" and bool(self._sides)
         self._wavelength = 2 * math.pi / base.energy.interaction.wavenumber
         self._softest = _SOFTEST * base.energy.modulus
         # Single precision will do for the work, unless a steep K magnifies its round-off.
-        self._dtype = (
-            np.float32 if base.energy.interaction.is_one_mode and not self._is_free else np.float64
-        )
-        if load.sides == "volume" and not self._others:
-            raise ValueError("sides cannot keep the volume of a grid with one axis")
+        is_single = base.energy.interaction.is_one_mode and not self._has_free_sides
+        self._dtype = np.float32 if is_single else np.float64
 
     def attached(self, state: State) -> State:
-        size, old = state.size or self.base.space.grid.size, state.loading
-        if not (old and isinstance(old.load, Stretch) and old.load.axis == self.load.axis):
-            old = Loading(self.load, gauge=size[self._axis])
-        elif old.load.sides != self.load.sides:
-            old = old.afresh()
-        return replace(state, size=size, loading=replace(old, load=self.load))
+        memory = state.loading
+        if not (isinstance(memory, StretchMemory) and memory.load.axis == self.load.axis):
+            memory = StretchMemory(self.load, gauge=state.box[self._axis])
+        elif memory.load.sides != self.load.sides:
+            memory = memory.without_last_step()
+        return replace(state, loading=replace(memory, load=self.load))
 
-    def check(self, state: State, end: float, dt: float) -> None:
-        least = self._strain(state) + self.speeds[0].integral_range(state.time, end)[0]
-        if least <= -1:
+    def check(self, state: State, end: float, dt: float | None) -> None:
+        least_strain = self._strain(state) + self._rate.integral_range(state.time, end)[0]
+        if least_strain <= -1:
             raise ValueError(
-                f"rate would bring the strain to {least:.3g} by time {end:g}, but at -1 the box "
-                "has no length left; lower the rate, or end sooner"
+                f"rate would bring the strain to {least_strain:.3g} by time {end:g}, but at -1 the "
+                "box has no length left; lower the rate, or end sooner"
             )
-        span = min(max(state.size), _SETTLES_ACROSS * self._wavelength) / 2
-        self._check_pace(state, "rate", self.fastest(state.time, end), 1, span, dt)
+        settling.warn_if_too_fast(
+            self.warnings,
+            self.base,
+            state.phi,
+            name="rate",
+            speed=self.highest_speed(state.time, end),
+            gauge=1,
+            span=min(max(state.box), _SETTLES_ACROSS * self._wavelength) / 2,
+            dt=dt,
+        )
 
     def check_boxes(self, state: State, end: float) -> None:
         """A shorter side holds finer waves, which a table of K may not reach."""
         if self.base.energy.interaction.largest_wavenumber == math.inf:
             return
-        size = self.begun(state).size
-        for growth in self.speeds[0].integral_range(state.time, end):
-            own = math.log1p(state.so_far.gauge * growth / size[self._axis])
-            logs = np.zeros(len(size))
+        box = self.before_step(state).box
+        for added_strain in self._rate.integral_range(state.time, end):
+            along_load = math.log1p(state.loading.gauge * added_strain / box[self._axis])
+            log_strains = np.zeros(len(box))
             if self.load.sides == "volume":
-                logs[:] = -own / len(self._others)
-            elif self._is_free:  # Poisson's ratio is not known, so assume the worse of 0 and 1/2
-                logs[:] = min(-own / 2, 0)
-            logs[self._axis] = own
+                log_strains[:] = -along_load / len(self._sides)
+            elif self._has_free_sides:  # Poisson's ratio is unknown, so take the worse of 0 and 1/2
+                log_strains[:] = min(-along_load / 2, 0)
+            log_strains[self._axis] = along_load
             try:
-                self.base.resized(_scaled(size, logs))
+                self.base.resized(_strained(box, log_strains))
             except ValueError as error:
                 raise ValueError(
-                    f"the load reaches a strain of {self._strain(state) + growth:.3g}, at which "
-                    f"the {error}"
+                    f"the load reaches a strain of {self._strain(state) + added_strain:.3g}, at "
+                    f"which the {error}"
                 ) from None
 
-    def begun(self, state: State) -> State:
-        """With the stress known, and with free sides let go."""
-        if state.so_far.stress:
+    def before_step(self, state: State) -> State:
+        """Before the first step, measure the stress, and let any free sides go."""
+        if state.loading.stress is not None:
             return state
-        for _ in range(4 if self._is_free else 1):
-            tension = Tension.of(self.at(state), state.phi)
-            loading = replace(state.so_far, stress=tuple(tension.stress.tolist()))
-            state = self._moved(replace(state, loading=loading), 0 * tension.stress, tension, 0.0)
+        for _ in range(_FIRST_NEWTON_STEPS if self._has_free_sides else 1):
+            tension = Tension.of(self.system_at(state), state.phi)
+            memory = replace(state.loading, stress=tuple(tension.stress.tolist()))
+            no_strain = np.zeros(len(state.box))
+            state = self._moved(replace(state, loading=memory), no_strain, tension, dt=None)
         return state
 
-    def _halfway(self, state: State, dt: float) -> System:
-        return self.in_box(_scaled(state.size, self._logs(state, dt) / 2))
+    def system_during(self, state: State, dt: float) -> System:
+        return self._system_half_way(state, dt).at(state.time, dt)
 
-    def finished(self, start: State, end: State, dt: float) -> State:
-        logs = self._logs(start, dt)
-        tension = Tension.of(self._halfway(start, dt), end.phi, self._dtype).moved(logs / 2)
-        end = self._moved(end, logs, tension, dt)
-        self.cautions.check_resolution(self.base.energy, end.size)
+    def after_step(self, start: State, end: State, dt: float) -> State:
+        log_strains = self._log_strains(start, dt)
+        half_way = Tension.of(self._system_half_way(start, dt), end.phi, self._dtype)
+        end = self._moved(end, log_strains, half_way.moved(log_strains / 2), dt)
+        self.warnings.check_resolution(self.base.energy, end.box)
         return end
 
-    def jolted(self, state: State, system: System) -> State:
-        """That counts towards the strain and the work."""
-        systems = self.at(state), system.at(state.time)
-        old, new = (math.prod(each.space.grid.size) for each in systems)
-        before, after = (
-            energies.all_three(each, state.phi, state.psi, None).free for each in systems
-        )
-        work = state.so_far.work + math.sqrt(old * new) * (after / new - before / old)
-        loading = replace(state.so_far.afresh(), work=work)
-        return replace(state, size=system.space.grid.size, loading=loading)
+    def apply_strain(self, state: State, system: System) -> State:
+        """A sudden strain counts towards the load's strain and work."""
+        old_volume = math.prod(state.box)
+        new_volume = math.prod(system.grid.size)
+        old_density = self.system_at(state).free_energy(state.phi) / old_volume
+        new_density = system.at(state.time).free_energy(state.phi) / new_volume
+        work = math.sqrt(old_volume * new_volume) * (new_density - old_density)
+        memory = replace(state.loading.without_last_step(), work=state.loading.work + work)
+        return replace(state, box=system.grid.size, loading=memory)
 
     def readings(self, state: State) -> dict[str, float]:
-        stress = float(Tension.of(self.at(state), state.phi).stress[self._axis])
-        force = stress * math.prod(state.size[axis] for axis in self._others)
-        work = state.so_far.work
-        return {"strain": self._strain(state), "stress": stress, "force": force, "work": work}
+        stress = float(Tension.of(self.system_at(state), state.phi).stress[self._axis])
+        return {
+            "strain": self._strain(state),
+            "stress": stress,
+            "force": stress * math.prod(state.box[axis] for axis in self._sides),
+            "work": state.loading.work,
+        }
 
     def _strain(self, state: State) -> float:
-        return state.size[self._axis] / state.so_far.gauge - 1
+        """Return the engineering strain along the load."""
+        return float(state.box[self._axis] / state.loading.gauge - 1)
 
-    def _logs(self, state: State, dt: float) -> FloatArray:
-        """How the logarithms of the sides change in a step; for free ones that is a guess."""
-        so_far, growth = state.so_far, self.speeds[0].integral(state.time, dt)
-        own = math.log1p(so_far.gauge * growth / state.size[self._axis])
-        logs = [-own / len(self._others) if self.load.sides == "volume" else 0.0] * len(state.size)
-        if self._is_free and so_far.last_dt:
-            ratio, most = min(dt / so_far.last_dt, 3), _MOST_RELIEF + abs(own)
-            logs = [min(max(ratio * move, -most), most) for move in so_far.last_move]
-        logs[self._axis] = own
-        return np.array(logs)
+    def _system_half_way(self, state: State, dt: float) -> System:
+        return self.boxes.system_in(_strained(state.box, self._log_strains(state, dt) / 2))
 
-    def _moved(self, state: State, logs: FloatArray, tension: Tension, dt: float) -> State:
-        """By `logs`, where it has that `tension`, and on until any free sides are free."""
-        if self._is_free:
-            relief, bear_no_stress = self._relief(state, logs, tension, dt)
-            logs = logs + relief
+    def _log_strains(self, state: State, dt: float) -> FloatArray:
+        """Return the log strains in a step of `dt`. For free sides they are a guess."""
+        memory: StretchMemory = state.loading
+        added_strain = self._rate.integral(state.time, dt)
+        along_load = math.log1p(memory.gauge * added_strain / state.box[self._axis])
+        log_strains = [0.0] * len(state.box)
+        if self.load.sides == "volume":
+            log_strains = [-along_load / len(self._sides)] * len(state.box)
+        elif self._has_free_sides and memory.last_move and memory.last_dt:
+            ratio = min(dt / memory.last_dt, 3)
+            most = _MOST_RELIEF + abs(along_load)
+            log_strains = [min(max(ratio * move, -most), most) for move in memory.last_move]
+        log_strains[self._axis] = along_load
+        return np.array(log_strains)
+
+    def _moved(
+        self, state: State, log_strains: FloatArray, tension: Tension, dt: float | None
+    ) -> State:
+        """Return the state after these log strains, and after its free sides have been corrected.
+
+        `tension` is that after the log strains. `dt` is None when the sides are first let go.
+        """
+        is_settled = True
+        if self._has_free_sides:
+            relief, is_settled = self._relief(state, log_strains, tension, dt)
+            log_strains = log_strains + relief
             tension = tension.moved(relief)
-            if not bear_no_stress:
-                dt = 0.0  # the next step must not go on as this one did
-        volume = math.prod(_scaled(state.size, logs / 2))
-        work = volume * float((tension.stress + state.so_far.stress) @ logs) / 2
-        loading = replace(
-            state.so_far,
-            work=state.so_far.work + work,
+        memory: StretchMemory = state.loading
+        volume = math.prod(_strained(state.box, log_strains / 2))
+        work = volume * float((tension.stress + np.array(memory.stress)) @ log_strains) / 2
+        memory = StretchMemory(
+            memory.load,
+            memory.gauge,
+            work=memory.work + work,
             stress=tuple(tension.stress.tolist()),
-            last_move=tuple(logs.tolist()),
-            last_dt=dt,
+            last_move=tuple(log_strains.tolist()),
+            last_dt=dt if is_settled else None,  # or the next step would go on as this one did
         )
-        return replace(state, size=_scaled(state.size, logs), loading=loading)
+        return replace(state, box=_strained(state.box, log_strains), loading=memory)
 
     def _relief(
-        self, state: State, logs: FloatArray, tension: Tension, dt: float
+        self, state: State, guess: FloatArray, tension: Tension, dt: float | None
     ) -> tuple[FloatArray, bool]:
-        """Return the correction to the guess `logs`, and whether it frees the sides of stress.
+        """Return the correction to a `guess` at the log strains, and whether it frees the sides.
 
         This is a backward Euler step of the sides' equation. A step longer than τ counts as τ, and
-        so does the `dt` of 0 with which the sides are first let go.
+        so does the first letting go.
         """
-        sides = self._others
-        dt_over_tau = min(dt / self._settling_time(state, self._wavelength), 1) if dt else 1.0
+        sides = self._sides
+        dt_over_tau = 1.0
+        if dt is not None:
+            tau = settling.settling_time(self.base, state.phi, self._wavelength)
+            dt_over_tau = min(dt / tau, 1)
         if abs(tension.relief(sides, self._softest)).max() > _MOST_RELIEF:
-            self.cautions.note_unfreed_sides(dt_over_tau)
-        relief = np.zeros_like(logs)
-        firmness = tension.stiffness.diagonal()[sides].max()
-        if abs(tension.stress[sides]).max() >= _MOST_ELASTIC * firmness:
+            self._count_stressed_time(dt_over_tau)
+        relief = np.zeros_like(guess)
+        largest_modulus = tension.stiffness.diagonal()[sides].max()
+        if abs(tension.stress[sides]).max() >= _MOST_ELASTIC * largest_modulus:
             return relief, False
 
-        # Solve σ + C relief + (η/dt) (logs + relief) = 0 along each principal direction.
+        # Solve σ + C relief + (η/dt) (guess + relief) = 0 along each principal direction.
         moduli, directions = tension.principal(sides)
         drag = np.maximum(self._softest - moduli, 0) / dt_over_tau  # η/dt
-        forces = tension.stress[sides] @ directions + drag * (logs[sides] @ directions)
+        forces = tension.stress[sides] @ directions + drag * (guess[sides] @ directions)
         relief[sides] = -directions @ (forces / (moduli + drag))
 
-        moves = logs[sides] + relief[sides]
-        most = _MOST_RELIEF * dt_over_tau + abs(logs[self._axis])
+        # Limit the sides' strain rate.
+        moves = guess[sides] + relief[sides]
+        most = _MOST_RELIEF * dt_over_tau + abs(guess[self._axis])
         if abs(moves).max() > most:
-            relief[sides] = moves * most / abs(moves).max() - logs[sides]
+            relief[sides] = moves * most / abs(moves).max() - guess[sides]
             return relief, False
         return relief, bool(moduli.max() >= self._softest)
 
+    def _count_stressed_time(self, duration: float) -> None:
+        """Add to the time, in units of τ, for which the free sides have borne a stress."""
+        if self.warnings.tally("time with stressed sides", duration) >= _LONGEST_STRESSED:
+            self.warnings.warn(
+                "sides",
+                "the free sides keep moving without becoming free of stress, as the sample is "
+                "molten or the step is too long; anneal it first, or use sides='fixed'",
+            )
 
-def _scaled(size: tuple[float, ...], logs: FloatArray) -> tuple[float, ...]:
-    pairs = zip(size, logs.tolist(), strict=True)
-    return tuple(length + length * math.expm1(log) for length, log in pairs)
+
+def _strained(box: tuple[float, ...], log_strains: FloatArray) -> tuple[float, ...]:
+    """Return the sides of the box after these log strains."""
+    pairs = zip(box, log_strains.tolist(), strict=True)
+    return tuple(length + length * math.expm1(log_strain) for length, log_strain in pairs)

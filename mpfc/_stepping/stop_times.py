@@ -1,0 +1,31 @@
+"""Reaches a stop time, such as the end of a run or the time of a frame, in equal steps."""
+
+import math
+
+from mpfc import _checks
+
+
+def time_tolerance(time: float) -> float:
+    """Return the distance within which another time differs from this one only by round-off."""
+    return 8 * math.ulp(time)
+
+
+def even_step(time: float, stop: float, dt: float, last_dt: float | None) -> float:
+    """Return the size of the fewest equal steps from `time` to `stop`, none longer than `dt`."""
+    remaining = stop - time
+    if not remaining / dt < 2**52:
+        return dt
+    count = max(math.ceil((remaining - time_tolerance(stop)) / dt), 1)
+    # Steps that are equal to the last bit keep the predictor's history, so a known size is best.
+    for size in (dt, last_dt):
+        if size and size <= dt and abs(remaining - count * size) <= time_tolerance(stop):
+            return size
+    return min(remaining / count, dt)
+
+
+def checked_stop(to: float, time: float) -> float:
+    """Return the argument `to` as a number, provided that it is not before the present `time`."""
+    to = _checks.number("to", to)
+    if to < time - time_tolerance(to):
+        raise ValueError(f"to must not be before the current time {time}, got {to}")
+    return to
