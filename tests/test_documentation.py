@@ -53,6 +53,7 @@ def test_the_tutorials_commands_run(tmp_path):
         ("first_run", r"in 3 grains"),
         ("quench", r"t = 200, epsilon = 0.20: [45]\d% solid(.|\n)*t = 400.* 100% solid"),
         ("manufactured", r"first-order: order (0.99|1.00)\n(.*: order 2.00\n){2}"),
+        ("own_scheme", r"Euler: order 1.[01]\nmidpoint: order 2.0\n"),
         ("pool", r"(beta = .*% solid\n){4}"),
     ],
 )

@@ -97,7 +97,7 @@ class StepRecord:
     @property
     def iterations(self) -> int:
         """The number of V-cycles and transform iterations."""
-        return len(self.residuals) - 1
+        return max(len(self.residuals) - 1, 0)
 
 
 class ConvergenceError(RuntimeError):
