@@ -1,4 +1,8 @@
-"""The processes of an MPI job: finding them, giving each its share, and ending them together."""
+"""The processes of an MPI job: finding them, giving each its share, and ending them together.
+
+Each process is called a rank. mpi4py is imported only if a launcher, such as mpiexec or srun, has
+started several, so a serial run needs no MPI.
+"""
 
 import os
 import sys
@@ -11,11 +15,12 @@ from typing import Any, NoReturn
 
 from mpfc import _core
 
-# What launchers call the size and the rank. A launcher inside a Slurm job comes before Slurm.
+# These are the environment variables in which launchers give the size of the job and the rank.
+# A launcher that runs inside a Slurm job is listed before Slurm.
 _LAUNCHERS = (
     ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),  # Open MPI
     (None, "PMI_ID"),  # Hydra with -pmi-port, which tells the size only to MPI itself
-    ("PMI_SIZE", "PMI_RANK"),  # MPICH and its kin
+    ("PMI_SIZE", "PMI_RANK"),  # MPICH and the libraries derived from it
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
     (None, "PMIX_RANK"),
 )
@@ -24,33 +29,41 @@ _PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
 
 @dataclass(frozen=True)
 class Team:
-    """A user's communicator, and our own copies, which keep their messages apart from ours."""
+    """The ranks that share a grid.
 
-    given: Any
-    comm: Any
-    emergency: Any
-    on_node: int  # how many of the ranks share this node's memory
-    on_cores: int  # and how many may run on this rank's cores
+    We send on copies of the user's communicator, so that our messages cannot meet the user's.
+    """
+
+    user_comm: Any
+    comm: Any  # the copy for ordinary messages
+    failure_comm: Any  # the copy for `fail`, when messages may be pending on the other
+    ranks_on_node: int  # how many of the ranks share this node's memory
+    ranks_on_cores: int  # how many of the ranks may run on this rank's cores
 
 
 _teams: list[Team] = []
 
 
 def launched() -> tuple[int | None, int]:
-    """The number of processes that were started together, if that is told, and which this is."""
-    own_launcher = {"OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS"} & os.environ.keys()
-    if os.environ.get("MPFC_MPI") == "0" or (not own_launcher and _in_an_interactive_shell()):
+    """Return how many processes were started together, and the rank of this one.
+
+    The number is None if the launcher does not tell it.
+    """
+    by_mpiexec = "OMPI_COMM_WORLD_SIZE" in os.environ or "MPI_LOCALNRANKS" in os.environ
+    if os.environ.get("MPFC_MPI") == "0" or (not by_mpiexec and _in_an_interactive_shell()):
         return 1, 0
-    for size, rank in _LAUNCHERS:
-        if all(os.environ.get(name, "").isdecimal() for name in (size, rank) if name):
-            return int(os.environ[size]) if size else None, int(os.environ[rank])
+    for size_name, rank_name in _LAUNCHERS:
+        if all(os.environ.get(name, "").isdecimal() for name in (size_name, rank_name) if name):
+            size = int(os.environ[size_name]) if size_name else None
+            return size, int(os.environ[rank_name])
     return 1, 0
 
 
 def _in_an_interactive_shell() -> bool:
-    """Whether this was typed in `srun --pty`, whose other tasks will never join it.
+    """Return whether the command was typed in `srun --pty`, whose other tasks will never join it.
 
-    An `srun` typed there passes the mark of the terminal on, but feeds its tasks by a pipe.
+    The tasks of a second `srun` typed in that shell inherit SLURM_PTY_PORT too. They are told apart
+    by their standard input, which is a pipe.
     """
     task = os.environ.get("SLURM_TASK_PID")
     if "SLURM_PTY_PORT" not in os.environ or task == str(os.getpid()):
@@ -62,9 +75,9 @@ def _in_an_interactive_shell() -> bool:
 
 
 def world(task: object) -> Any:
-    """The communicator of all the launched processes, or None if there is only one.
+    """Return the communicator of all the launched processes, or None if there is only one.
 
-    They must all have been given the same `task`.
+    The processes must all have been given the same `task`.
     """
     size, _ = launched()
     if size == 1:
@@ -80,8 +93,8 @@ def world(task: object) -> Any:
             f"{started}, but mpi4py cannot be loaded ({error}); "
             "install mpfc with the extra 'mpi', or run without mpiexec"
         ) from None
-    least = size or int(os.environ.get("MPI_LOCALNRANKS", 1))
-    if MPI.COMM_WORLD.size < least or (size and MPI.COMM_WORLD.size > size):
+    fewest = size or int(os.environ.get("MPI_LOCALNRANKS", 1))
+    if MPI.COMM_WORLD.size < fewest or (size and MPI.COMM_WORLD.size > size):
         raise ValueError(
             f"{started}, but MPI sees {MPI.COMM_WORLD.size}: mpi4py uses another MPI than the one "
             "that launched them, or srun lacks --mpi=pmix or --mpi=pmi2"
@@ -92,7 +105,7 @@ def world(task: object) -> Any:
 
 
 def library() -> str:
-    """Which MPI mpi4py uses. Finding out does not start it."""
+    """Return the name of the MPI library that mpi4py uses, without starting MPI."""
     try:
         import mpi4py
 
@@ -105,53 +118,74 @@ def library() -> str:
 
 
 def team(comm: Any) -> Team:
-    """Collective, the first time that it is called with a communicator."""
+    """Return the team of a communicator. Every rank must make the first call with it together."""
     mpi: Any = sys.modules.get("mpi4py.MPI")
     if mpi is None or not isinstance(comm, mpi.Intracomm):
         raise TypeError(
             f"comm must be an mpi4py communicator, such as MPI.COMM_WORLD, got {comm!r}"
         )
-    for found in _teams:
-        if found.given == comm:
-            return found
+    for known in _teams:
+        if known.user_comm == comm:
+            return known
     node = comm.Split_type(mpi.COMM_TYPE_SHARED)
-    cores = _core.cores()
-    sharing = sum(bool(cores & others) for others in node.allgather(cores))
-    found = Team(comm, comm.Dup(), comm.Dup(), node.size, sharing)
+    own_cores = _core.cores()
+    overlapping = [cores for cores in node.allgather(own_cores) if cores & own_cores]
+    new = Team(
+        user_comm=comm,
+        comm=comm.Dup(),
+        failure_comm=comm.Dup(),
+        ranks_on_node=node.size,
+        ranks_on_cores=len(overlapping),
+    )
     node.Free()
     if comm.size > 1 and not is_active():
         _end_all_on_an_uncaught_error()
-    _teams.append(found)
-    return found
+    _teams.append(new)
+    return new
 
 
 def cuts(planes: int, ranks: int) -> list[int]:
-    """Where each rank's planes start, and the last one's end.
+    """Return the first plane of each rank's slab, and then the end of the last slab.
 
-    They lie at multiples of a power of two, so that multigrid can halve the slabs.
+    The cuts lie at multiples of a power of two, so that multigrid can halve the slabs.
     """
+    # Double the unit if that leaves each rank eight units or more, or exactly equal shares.
     unit = 2
     while 16 * unit * ranks <= planes or (planes % (2 * unit * ranks) == 0 and unit < planes):
         unit *= 2
-    return [*(unit * round(planes // unit * rank / ranks + 0.25) for rank in range(ranks)), planes]
+    units = planes // unit
+    # Adding a quarter favours the earlier slabs, as the last also takes the planes left over.
+    starts = [unit * round(units * rank / ranks + 0.25) for rank in range(ranks)]
+    return [*starts, planes]
 
 
 def is_active() -> bool:
-    return any(found.comm.size > 1 for found in _teams)
+    """Return whether this process works together with others."""
+    return any(known.comm.size > 1 for known in _teams)
 
 
 def fail(report: Callable[[], object], code: int) -> None:
-    """Let the lowest rank that has failed report it. Returns only if they all have."""
-    comm = max((found.emergency for found in _teams), key=lambda comm: comm.size)
-    notes = [comm.Isend(b"", rank) for rank in range(comm.rank + 1, comm.size)]
-    everyone, deadline = comm.Ibarrier(), time.monotonic() + _PATIENCE
-    while not (unanimous := everyone.Test()) and time.monotonic() < deadline:
+    """Let the lowest rank that has failed call `report`, so that the error is shown once.
+
+    This returns if every rank has failed. Otherwise it aborts the job with the exit status `code`.
+    """
+    comm = max((known.failure_comm for known in _teams), key=lambda comm: comm.size)
+
+    # Tell the higher ranks of this failure, and wait a while for all the others to fail too.
+    notices = [comm.Isend(b"", rank) for rank in range(comm.rank + 1, comm.size)]
+    barrier = comm.Ibarrier()
+    deadline = time.monotonic() + _PATIENCE
+    all_failed = barrier.Test()
+    while not all_failed and time.monotonic() < deadline:
         time.sleep(0.01)
-    if unanimous:
+        all_failed = barrier.Test()
+
+    if all_failed:
+        # MPI can shut down cleanly only once every notice has been received.
         for rank in range(comm.rank):
             comm.Recv(bytearray(), rank)
-        for note in notes:
-            note.Wait()
+        for notice in notices:
+            notice.Wait()
         if comm.rank == 0:
             report()
         return
@@ -169,6 +203,6 @@ def _abort(code: int) -> NoReturn:
 
 
 def _end_all_on_an_uncaught_error() -> None:
-    """Otherwise the other ranks would wait for ever on the one that has gone."""
+    """Make an uncaught error end the job, or the other ranks would wait for this one for ever."""
     previous = sys.excepthook
     sys.excepthook = lambda *error: fail(lambda: previous(*error), 1)

@@ -1,7 +1,8 @@
-"""A grid's modes by the compiled filter, for two or three sides made of small primes.
+"""Transforms by our compiled filter, for 2D and 3D grids whose sides are products of small primes.
 
-Spectra are real, and laid out as `_core/filter.pyx` says. Under MPI each rank transforms its own
-planes, and then takes a share of the columns.
+A spectrum is real, and indexed [column, plane, lane] as `_core/filter.pyx` describes. The lanes
+are neighbouring modes of the last axis, which the processor handles together as one vector.
+Under MPI each rank transforms its own planes, and then takes a share of the columns.
 """
 
 import copy
@@ -25,146 +26,217 @@ from mpfc._space.symbol import Symbol
 from mpfc._space.tables import Tables
 from mpfc.grid import Grid
 
-_FEWEST_LINES = 8  # with fewer, most of a bundle's lanes would be idle
+_FEWEST_LINES = 8  # with fewer lines to transform together, most lanes would be idle
 
 
 def suits(shape: Sequence[int]) -> bool:
-    wide = min(shape[-1], math.prod(shape[:-1])) >= _FEWEST_LINES
-    return wide and all(math.prod(_radices(count)) == count for count in shape)
+    """Return whether the compiled filter can transform a grid of this shape efficiently."""
+    is_wide = min(shape[-1], math.prod(shape[:-1])) >= _FEWEST_LINES
+    return is_wide and all(math.prod(_radices(count)) == count for count in shape)
 
 
 class FusedTransforms:
-    """In the precision of `pool`. The methods are those of `general.ScipyTransforms`."""
+    """A grid's transforms and filters, in the precision of `pool`.
+
+    The public methods do the same as those of `general.ScipyTransforms`.
+    """
 
     def __init__(self, grid: Grid, kind: str, slabs: Slabs, mesh: Mesh, pool: Pool) -> None:
-        self._slabs, self._pool, dtype = slabs, pool, pool.dtype
-        self._kernels = kernels = _core.kernels().in_precision(dtype).filter
-        counts, periodic = three_axes(grid.shape, 1), three_axes(geometry.periodic(grid), True)
-        lines = [_line(*axis, dtype) for axis in zip(counts, periodic, strict=True)]
-        self._filter, lanes = kernels.Filter(mesh, lines), kernels.BUNDLE
-        self._shares = slabs.columns(self._filter.shape[0])
-        own = self._shares[slabs.rank]
-        self._whole = (own.stop - own.start, grid.shape[0], lanes)
+        self._slabs = slabs
+        self._pool = pool
+        self._kernels = _core.kernels().in_precision(pool.dtype).filter
+        counts = three_axes(grid.shape, 1)
+        periodic = three_axes(geometry.periodic(grid), True)
+        plans = [_plan(*axis, pool.dtype) for axis in zip(counts, periodic, strict=True)]
+        self._filter = self._kernels.Filter(mesh, plans)
+
+        # A rank holds a spectrum in two shapes by turns: all columns of its own planes, which is
+        # the filter's `shape`, and all planes of its own columns.
+        lanes = self._kernels.BUNDLE
+        self._column_shares = slabs.columns(self._filter.shape[0])
+        own = self._column_shares[slabs.rank]
+        self._shape_by_columns = (own.stop - own.start, grid.shape[0], lanes)
         pool.reserve(self._filter.shape)
-        pool.reserve(self._whole)
-        # Which mode of the last axis each lane of a column has, and which of the middle one.
-        blocks = np.minimum(np.arange(-(-counts[2] // lanes) * lanes), counts[2] - 1)
+        pool.reserve(self._shape_by_columns)
+
+        # A column holds one mode of the middle axis, and one block of modes of the last axis.
+        # Spare lanes in the last block repeat the last mode.
+        _, rows, width = counts
+        padded_width = math.ceil(width / lanes) * lanes
+        blocks = np.minimum(np.arange(padded_width), width - 1).reshape(-1, lanes)
         columns = np.arange(own.start, own.stop)
-        self._numbers = blocks.reshape(-1, lanes)[columns // counts[1]], columns % counts[1]
-        self._tabulate(fourier.by_axis(grid, kind))
+        self._last_modes = blocks[columns // rows]
+        self._middle_modes = columns % rows
+        self._set_eigenvalues(fourier.eigenvalues_by_axis(grid, kind))
 
     def resized(self, by_axis: list[FloatArray], mesh: Mesh) -> "FusedTransforms":
-        modes: FusedTransforms = copy.copy(self)
-        modes._tabulate(by_axis)
-        return modes
+        """Return the transforms of the same cells in a box whose axes have these eigenvalues."""
+        transforms: FusedTransforms = copy.copy(self)
+        transforms._set_eigenvalues(by_axis)
+        return transforms
 
-    def _tabulate(self, by_axis: list[FloatArray]) -> None:
-        first, middle, last = three_axes(by_axis, np.zeros(1))
-        last, middle, dtype = last[self._numbers[0]], middle[self._numbers[1]], self._pool.dtype
-        across, self._parts = last + middle[:, None], (first, last, middle)
-        self.tables = Tables(first[:, None], across[:, None], dtype)
-        self._eigenvalues = across.astype(dtype), first.astype(dtype)
+    def _set_eigenvalues(self, by_axis: list[FloatArray]) -> None:
+        """Lay out each axis's eigenvalues as its modes lie in this rank's columns."""
+        dtype = self._pool.dtype
+        by_plane, middle, last = three_axes(by_axis, np.zeros(1))
+        by_column = middle[self._middle_modes]
+        by_lane = last[self._last_modes]
+        across = by_lane + by_column[:, None]
+        self._eigenvalue_parts = (by_plane, by_column, by_lane)
+        self._kernel_eigenvalues = (across.astype(dtype), by_plane.astype(dtype))
+        self.tables = Tables(by_plane[:, None], across[:, None], dtype)
 
     def laid_out(self, array: Array) -> tuple[Array, Layout]:
-        first, last, middle = self._parts
-        parts = [first, *[middle.repeat(last.shape[1])] * (array.ndim - 2), last.ravel()]
-        return self.forward(array), Layout(parts, (np.ones_like(first), 1.0), self.tables)
+        """Return the array's spectrum, and the `Layout` of the modes in it."""
+        by_plane, by_column, by_lane = self._eigenvalue_parts
+        if array.ndim == 3:
+            eigenvalues = [by_plane, by_column.repeat(by_lane.shape[1]), by_lane.ravel()]
+        else:
+            eigenvalues = [by_plane, by_lane.ravel()]
+        return self.forward(array), Layout(eigenvalues, np.ones_like(by_plane), 1.0, self.tables)
 
     def forward(self, array: Array) -> Array:
-        spectrum = self._from_rows(array)
+        """Return the spectrum of a real array, which is left as it is."""
+        spectrum = self._transform_rows(array)
         self._filter.columns(spectrum, None, forward=True, inverse=False)
         return spectrum
 
     def inverse(self, spectrum: Array) -> Array:
+        """Return the array that has this spectrum. The spectrum is destroyed."""
         self._filter.columns(spectrum, None, forward=False, inverse=True)
-        field: Array = self._to_rows(spectrum, None)
+        field: Array = self._invert_rows(spectrum, None)
         return field
 
     def multiply(self, spectrum: Array, numerator: Symbol, denominator: Symbol) -> None:
+        """Multiply each mode by numerator(λ) / denominator(λ), in place."""
         gain = self._gain(numerator, denominator)
         self._filter.columns(spectrum, gain, forward=False, inverse=False)
 
     def power(self, spectrum: Array, numerator: Symbol, denominator: Symbol) -> float:
+        """Return this rank's sum of |value|² numerator / denominator, without the constant mode."""
         return float(self._filter.power(spectrum, self._gain(numerator, denominator)))
 
     def filter(self, numerators: Sequence[Symbol], denominator: Symbol, dtype: DTypeLike) -> Filter:
-        gains = [self._gain(each, denominator) for each in numerators]
-        columns = self._filter.columns
+        """Return the `Filter` that gives each source the gain of its numerator / denominator."""
+        gains = [self._gain(numerator, denominator) for numerator in numerators]
+        transform_columns = self._filter.columns
 
         def apply(sources: Sequence[Source], sink: Source | None = None) -> Any:
+            # Each pass adds the total so far. The last also starts the way back.
             total = None
             for source, gain in zip(sources, gains, strict=True):
-                spectrum = self._from_rows(source)
-                columns(spectrum, gain, total, forward=True, inverse=gain is gains[-1])
+                spectrum = self._transform_rows(source)
+                transform_columns(spectrum, gain, total, forward=True, inverse=gain is gains[-1])
                 total = spectrum
-            return self._to_rows(spectrum, sink)
+            return self._invert_rows(spectrum, sink)
 
         return apply
 
     def _gain(self, numerator: Symbol, denominator: Symbol) -> Any:
         table = self.tables.of(numerator, denominator)
-        return self._kernels.Gain(numerator, denominator, *self._eigenvalues, table)
+        return self._kernels.Gain(numerator, denominator, *self._kernel_eigenvalues, table)
 
-    def _from_rows(self, source: Source) -> Array:
-        local = self._pool.take(self._filter.shape)
-        self._filter.rows_in(source, local)
+    def _transform_rows(self, source: Source) -> Array:
+        """Transform along every axis but the first, and return this rank's columns."""
+        by_planes = self._pool.take(self._filter.shape)
+        self._filter.rows_in(source, by_planes)
         if self._slabs.count == 1:
-            return local
-        whole = self._pool.take(self._whole)
-        self._slabs.swap(*self._pieces(local, whole))
-        return whole
+            return by_planes
+        by_columns = self._pool.take(self._shape_by_columns)
+        self._slabs.all_to_all(self._split_columns(by_planes), self._split_planes(by_columns))
+        return by_columns
 
-    def _to_rows(self, whole: Array, sink: Any) -> Any:
-        local = whole
-        if self._slabs.count > 1:
-            local = self._pool.take(self._filter.shape)
-            self._slabs.swap(*reversed(self._pieces(local, whole)))
-        sink = self._pool.take() if sink is None else sink
-        self._filter.rows_out(local, sink)
+    def _invert_rows(self, by_columns: Array, sink: Any) -> Any:
+        """Undo `_transform_rows` into `sink`, or else into a new array, and return that."""
+        if self._slabs.count == 1:
+            by_planes = by_columns
+        else:
+            by_planes = self._pool.take(self._filter.shape)
+            self._slabs.all_to_all(self._split_planes(by_columns), self._split_columns(by_planes))
+        if sink is None:
+            sink = self._pool.take()
+        self._filter.rows_out(by_planes, sink)
         return sink
 
-    def _pieces(self, local: Array, whole: Array) -> tuple[list[Array], list[Array]]:
-        """Each rank's columns of our planes, and our columns of each rank's planes."""
-        return (
-            [local[share, : self._slabs.planes] for share in self._shares],
-            [whole[:, start:stop] for start, stop in pairwise(self._slabs.cuts)],
-        )
+    def _split_columns(self, by_planes: Array) -> list[Array]:
+        """Return views of each rank's columns, in this rank's planes."""
+        return [by_planes[share, : self._slabs.planes] for share in self._column_shares]
+
+    def _split_planes(self, by_columns: Array) -> list[Array]:
+        """Return views of each rank's planes, in this rank's columns."""
+        return [by_columns[:, start:stop] for start, stop in pairwise(self._slabs.cuts)]
 
 
-class _Line(NamedTuple):
-    """The tables of `_core/line.pxd`."""
+class _Plan(NamedTuple):
+    """The tables with which `_core/line.pxd` transforms one axis by a mixed-radix FFT.
 
-    radices: Array
-    twiddles: Array
-    weights: Array
-    place: Array
+    Complex numbers are stored as pairs of real ones.
+    """
+
+    radices: Array  # one for each pass, and then a 1 that ends the list
+    twiddles: Array  # exp(-2πi j / length)
+    weights: Array  # the factors that make real, orthonormal modes of the FFT's
+    place: Array  # where the FFT leaves each mode
     periodic: bool
 
 
 @lru_cache(64)
-def _line(count: int, periodic: bool, dtype: np.dtype[Any]) -> _Line:
-    radices, modes = _radices(count), np.arange(count)
-    place, span, rest = np.zeros(count, np.intc), count, modes
-    for radix in radices:  # each pass sorts the modes by one more digit
-        span //= radix
-        rest, digit = np.divmod(rest, radix)
-        place += span * digit
-    # A cosine series is a Fourier series shifted by half a cell.
-    weights = np.exp(-0.5j * np.pi * modes / count * (not periodic)) / math.sqrt(2 * count)
-    weights[0] *= math.sqrt(2)
-    # Whole quarter turns are exact, and the small angle that is left has little round-off.
-    quarters = (8 * modes + count) // (2 * count)
-    twiddles = np.exp(-0.5j * np.pi * (4 * modes - quarters * count) / count)
-    twiddles *= np.array([1, -1j, -1, 1j])[quarters % 4]
-    twiddles, weights = (each.view(float).astype(dtype) for each in (twiddles, weights))
-    return _Line(np.array([*radices, 1], np.intc), twiddles, weights, place, periodic)
+def _plan(count: int, periodic: bool, dtype: np.dtype[Any]) -> _Plan:
+    radices = _radices(count)
+    return _Plan(
+        radices=np.array([*radices, 1], np.intc),
+        twiddles=_twiddles(count).view(float).astype(dtype),
+        weights=_weights(count, periodic).view(float).astype(dtype),
+        place=_digit_reversal(count, radices),
+        periodic=periodic,
+    )
 
 
 def _radices(count: int) -> list[int]:
-    """The last pass needs no twiddles, so the largest radix goes there."""
+    """Return the factors of `count` that the FFT has passes for, smallest first.
+
+    The last pass needs no twiddle factors, so the largest radix goes there.
+    """
     found = []
     for radix in (7, 5, 4, 3, 2):
         while count % radix == 0:
             found.append(radix)
             count //= radix
     return found[::-1]
+
+
+def _twiddles(count: int) -> Array:
+    """Return exp(-2πi j / count) for each j.
+
+    Each angle is split into the nearest number of quarter turns, which are exact, and a small
+    remainder, which has little round-off.
+    """
+    modes = np.arange(count)
+    quarter_turns = (8 * modes + count) // (2 * count)  # 4 j / count, rounded
+    twiddles: Array = np.exp(-0.5j * np.pi * (4 * modes - quarter_turns * count) / count)
+    twiddles *= np.array([1, -1j, -1, 1j])[quarter_turns % 4]
+    return twiddles
+
+
+def _weights(count: int, periodic: bool) -> Array:
+    """Return the complex factors that turn the FFT's modes into real, orthonormal ones."""
+    if periodic:
+        phases = np.ones(count, complex)
+    else:
+        # A cosine series is a Fourier series shifted by half a cell.
+        phases = np.exp(-0.5j * np.pi * np.arange(count) / count)
+    weights = phases / math.sqrt(2 * count)
+    weights[0] *= math.sqrt(2)
+    return weights
+
+
+def _digit_reversal(count: int, radices: list[int]) -> Array:
+    """Return where the FFT leaves each mode. Each pass sorts the modes by one more digit."""
+    place = np.zeros(count, np.intc)
+    span = count
+    higher_digits = np.arange(count)
+    for radix in radices:
+        span //= radix
+        higher_digits, digit = np.divmod(higher_digits, radix)
+        place += span * digit
+    return place

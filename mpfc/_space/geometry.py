@@ -9,16 +9,18 @@ from mpfc.grid import Grid, _Origin
 
 
 def periodic(grid: Grid) -> tuple[bool, ...]:
+    """Return whether each axis wraps round."""
     return tuple(kind == "periodic" for kind in grid.boundary)
 
 
 def centres(grid: Grid) -> tuple[FloatArray, ...]:
-    """Along each axis of the whole box."""
-    return tuple(Grid(*axis).coordinates()[0] for axis in zip(grid.shape, grid.size, strict=True))
+    """Return the coordinates of the cell centres along each axis of the whole box."""
+    axes = zip(grid.shape, grid.size, strict=True)
+    return tuple(Grid(count, side).coordinates()[0] for count, side in axes)
 
 
 def local_centres(grid: Grid) -> tuple[FloatArray, ...]:
-    """Along each axis of this rank's slab."""
+    """Return the coordinates of the cell centres along each axis of this rank's slab."""
     first, *others = centres(grid)
     return (first[grid.local_slice], *others)
 
@@ -48,7 +50,7 @@ def laplacian_for(grid: Grid, laplacian: str | None) -> str:
 def as_used_with(grid: Grid, laplacian: str) -> Grid:
     """Return the grid to hand back with a field that was computed with this Laplacian.
 
-    It must not name the other one, or later calls would measure the field wrongly.
+    The grid must not name the other Laplacian, or later calls would measure the field wrongly.
     """
     if grid.laplacian in (None, laplacian):
         return grid

@@ -1,9 +1,13 @@
-"""What this process may use of the machine it runs on."""
+"""How many cores and how much memory this process may use.
+
+Containers and batch systems set their limits through Linux's control groups (cgroups), of which
+there are two versions with different file names.
+"""
 
 import math
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from mpfc import _core
@@ -11,14 +15,15 @@ from mpfc._ranks import Team
 from mpfc._space.slabs import Slabs
 from mpfc.grid import Grid
 
-_BYTES_A_CELL = 130
+_BYTES_PER_CELL = 130  # that a solver needs, with its work arrays
+_ALWAYS_FITS = 2**27  # bytes; below this, the node's memory limits are not worth looking up
+# These columns of /proc/self/statm count all mapped pages, and the pages of data.
+_STATM_SIZE = 0
+_STATM_DATA = 5
 
 
 def default_threads(team: Team | None = None) -> int:
-    """OMP_NUM_THREADS if it is set, else the cores allowed by affinity and cgroup quotas.
-
-    The ranks of a `team` share those.
-    """
+    """Return OMP_NUM_THREADS if it is set, and otherwise the number of `usable_cores`."""
     if not _core.HAS_OPENMP:
         return 1
     asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
@@ -28,53 +33,63 @@ def default_threads(team: Team | None = None) -> int:
 
 
 def usable_cores(team: Team | None = None) -> int:
-    on_cores, on_node = (team.on_cores, team.on_node) if team else (1, 1)
-    quotas = (math.ceil(quota) // on_node for quota in _cpu_quotas())
-    return max(1, min([len(_core.cores()) // on_cores, *quotas]))
+    """Return how many cores affinity and cgroup quotas allow. A team's ranks share them."""
+    ranks_on_cores = team.ranks_on_cores if team else 1
+    ranks_on_node = team.ranks_on_node if team else 1
+    by_affinity = len(_core.cores()) // ranks_on_cores
+    by_quota = [math.ceil(quota) // ranks_on_node for quota in _cpu_quotas()]
+    return max(1, min([by_affinity, *by_quota]))
 
 
 def room_for(grid: Grid) -> int:
-    """How many solvers of that grid fit in memory at once."""
-    return min(_memory_limits(), default=sys.maxsize) // (_BYTES_A_CELL * math.prod(grid.shape))
+    """Return how many solvers of this grid fit in memory at once."""
+    return min(_memory_limits(), default=sys.maxsize) // (_BYTES_PER_CELL * math.prod(grid.shape))
 
 
 def check_fits(grid: Grid) -> None:
-    """Refuse a grid whose solver would not fit in memory. If one rank does, all do."""
+    """Refuse a grid whose solver would not fit in memory. If one rank refuses, all do."""
     slabs = Slabs.of(grid)
+    team = slabs.team
     with slabs.together():
-        _check_share(grid.shape, slabs.team)
+        per_rank = _BYTES_PER_CELL * math.prod(grid.shape) // slabs.count
+        _check_limits(grid, per_rank, _address_space_left(), "")
+        per_node = per_rank * team.ranks_on_node if team else per_rank
+        if per_node > _ALWAYS_FITS:
+            _check_limits(grid, per_node, _memory_limits(), " on a node" if team else "")
 
 
-def _check_share(shape: tuple[int, ...], team: Team | None) -> None:
-    own = _BYTES_A_CELL * math.prod(shape) // (team.comm.size if team else 1)
-    on_node = own * (team.on_node if team else 1)
-    for needed, limits, where in (
-        (own, _address_space(), ""),
-        (on_node, _memory_limits() if on_node > 2**27 else (), " on a node" * bool(team)),
-    ):
-        if needed > (available := min(limits, default=needed)):
-            raise ValueError(
-                f"shape {shape} needs about {_gigabytes(needed)} of memory{where}, "
-                f"but this process may use {_gigabytes(available)}"
-            )
+def _check_limits(grid: Grid, needed: int, limits: Iterable[int], where: str) -> None:
+    """Refuse the grid if the bytes that it needs exceed any of the limits."""
+    available = min(limits, default=needed)
+    if needed > available:
+        raise ValueError(
+            f"shape {grid.shape} needs about {_gigabytes(needed)} of memory{where}, "
+            f"but this process may use {_gigabytes(available)}"
+        )
 
 
 def _gigabytes(size: int) -> str:
     return f"{size / 1e9:.2f} GB" if size < 1e11 else f"{size // 10**9:,} GB"
 
 
-def _address_space() -> Iterator[int]:
-    """What `ulimit -v` and `ulimit -d` leave, beyond the libraries and arrays already mapped."""
+def _address_space_left() -> Iterator[int]:
+    """Yield the bytes that `ulimit -v` and `ulimit -d` leave, beyond what is already mapped."""
     if sys.platform != "win32":
         import resource
 
-        for kind, column in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
-            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                pages = _words(Path("/proc/self/statm"))
-                yield max(limit - (int(pages[column]) if pages else 0) * resource.getpagesize(), 0)
+        for kind, column in (
+            (resource.RLIMIT_AS, _STATM_SIZE),
+            (resource.RLIMIT_DATA, _STATM_DATA),
+        ):
+            limit, _ = resource.getrlimit(kind)
+            if limit != resource.RLIM_INFINITY:
+                statm = _words(Path("/proc/self/statm"))
+                mapped_pages = int(statm[column]) if statm else 0
+                yield max(limit - mapped_pages * resource.getpagesize(), 0)
 
 
 def _memory_limits() -> Iterator[int]:
+    """Yield the size of the physical memory and each cgroup's limit on it, in bytes."""
     if sys.platform != "win32":
         yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     for folder in _control_groups("memory", Path("/")):
@@ -83,16 +98,20 @@ def _memory_limits() -> Iterator[int]:
 
 
 def _cpu_quotas(root: Path = Path("/")) -> Iterator[float]:
+    """Yield each cgroup's limit on processor time, as a number of cores."""
     for folder in _control_groups("cpu", root):
-        words = _words(folder / "cpu.max") or (
-            _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
-        )
+        words = _words(folder / "cpu.max")
+        if not words:
+            words = _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
+        # A group without a quota has "max" or -1 in its place.
         if len(words) == 2 and words[0].isdecimal():
-            yield int(words[0]) / int(words[1])
+            quota, period = words
+            yield int(quota) / int(period)
 
 
 def _control_groups(controller: str, root: Path) -> Iterator[Path]:
-    """The folders of this process's cgroup and its ancestors, in either cgroup version."""
+    """Yield the folders of this process's cgroup and of its ancestors."""
+    # Each line reads "number:controllers:path". In version 2 it names no controllers.
     for line in _words(root / "proc/self/cgroup"):
         _, _, rest = line.partition(":")
         controllers, _, name = rest.partition(":")
@@ -103,6 +122,7 @@ def _control_groups(controller: str, root: Path) -> Iterator[Path]:
 
 
 def _words(path: Path) -> list[str]:
+    """Return the words in a file, or no words if it cannot be read."""
     try:
         return path.read_text().split()
     except OSError:

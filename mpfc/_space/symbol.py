@@ -1,4 +1,8 @@
-"""Functions of the Laplacian, written as functions of λ, an eigenvalue of -Δ."""
+"""Functions of the Laplacian, written as functions of λ, an eigenvalue of -Δ.
+
+The symbol of an operator is the factor by which it multiplies a mode. For example, (1 + Δ)² has
+the symbol `(ONE - LAMBDA) * (ONE - LAMBDA)`.
+"""
 
 from collections.abc import Callable
 from itertools import zip_longest
@@ -6,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-Polynomial = tuple[float, ...]  # the constant first
+Polynomial = tuple[float, ...]  # the coefficients, with the constant first
 
 
 class Clipped(NamedTuple):
@@ -22,10 +26,13 @@ class Clipped(NamedTuple):
 
 
 class Symbol:
-    """polynomial(λ) + factor(λ) term(λ). The kernels take polynomials up to cubics.
+    """The function polynomial(λ) + factor(λ) term(λ), where the `factor` is a polynomial too.
 
-    Sums and products may hold one `term`. A space tabulates its function once, whatever its
-    offset and limits. NumPy's own polynomials would add much to a small grid's step.
+    The `term` holds what is no polynomial, such as a measured interaction. A space tabulates its
+    function once, whatever its offset and limits. Symbols can be added and multiplied, as long as
+    only one of the two has a term. The kernels take polynomials up to cubics.
+
+    Plain tuples hold the coefficients, as NumPy's polynomials would slow a small grid's step.
     """
 
     __slots__ = ("coefficients", "factor", "term")
@@ -34,43 +41,50 @@ class Symbol:
     def __init__(
         self, *coefficients: float, factor: Polynomial = (), term: Clipped | None = None
     ) -> None:
-        self.coefficients, self.factor, self.term = coefficients, factor, term
+        self.coefficients = coefficients
+        self.factor = factor
+        self.term = term
 
     @classmethod
     def of(cls, term: Clipped) -> "Symbol":
+        """Return the symbol that is this term alone."""
         return cls(0.0, factor=(1.0,), term=term)
 
     def __call__(self, eigenvalue: Any) -> Any:
-        value = _value(self.coefficients, eigenvalue)
-        return (
-            value + _value(self.factor, eigenvalue) * self.term(eigenvalue) if self.term else value
-        )
+        value = _evaluate(self.coefficients, eigenvalue)
+        if self.term is None:
+            return value
+        return value + _evaluate(self.factor, eigenvalue) * self.term(eigenvalue)
 
     def __add__(self, other: "Symbol | float") -> "Symbol":
         if not isinstance(other, Symbol):
-            first, *others = self.coefficients
-            return Symbol(first + other, *others, factor=self.factor, term=self.term)
-        holder, _ = self._by_term(other)
+            constant, *higher = self.coefficients
+            return Symbol(constant + other, *higher, factor=self.factor, term=self.term)
+        assert not (self.term and other.term)
+        with_term = other if other.term else self
         pairs = zip_longest(self.coefficients, other.coefficients, fillvalue=0.0)
-        return Symbol(*[a + b for a, b in pairs], factor=holder.factor, term=holder.term)
+        return Symbol(*[a + b for a, b in pairs], factor=with_term.factor, term=with_term.term)
 
     def __mul__(self, other: "Symbol | float") -> "Symbol":
-        holder, plain = self._by_term(other) if isinstance(other, Symbol) else (self, (other,))
-        factor = holder.factor and _product(holder.factor, plain)
-        return Symbol(*_product(holder.coefficients, plain), factor=factor, term=holder.term)
+        if not isinstance(other, Symbol):
+            multiplier: Polynomial = (other,)
+        elif other.term is None:
+            multiplier = other.coefficients
+        else:
+            assert self.term is None
+            return other * self
+        factor = _product(self.factor, multiplier) if self.factor else ()
+        return Symbol(*_product(self.coefficients, multiplier), factor=factor, term=self.term)
 
     def __sub__(self, other: "Symbol | float") -> "Symbol":
         return self + other * -1
 
-    def _by_term(self, other: "Symbol") -> tuple["Symbol", Polynomial]:
-        """The one of the two that may have a term, and the other's polynomial."""
-        assert not (self.term and other.term)
-        return (other, self.coefficients) if other.term else (self, other.coefficients)
-
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
 
-def _value(polynomial: Polynomial, x: Any) -> Any:
+def _evaluate(polynomial: Polynomial, x: Any) -> Any:
+    """Return the polynomial's value at x, by Horner's rule."""
     value = 0.0
     for coefficient in reversed(polynomial):
         value = value * x + coefficient
@@ -79,10 +93,11 @@ def _value(polynomial: Polynomial, x: Any) -> Any:
 
 def _product(first: Polynomial, second: Polynomial) -> Polynomial:
     product = [0.0] * (len(first) + len(second) - 1)
-    for i, a in enumerate(first):
-        for j, b in enumerate(second, i):
-            product[j] += a * b
+    for first_power, a in enumerate(first):
+        for power, b in enumerate(second, start=first_power):
+            product[power] += a * b
     return tuple(product)
 
 
-ONE, LAMBDA = Symbol(1.0), Symbol(0.0, 1.0)
+ONE = Symbol(1.0)
+LAMBDA = Symbol(0.0, 1.0)

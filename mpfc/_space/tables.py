@@ -1,7 +1,8 @@
-"""A function's values at a rank's modes."""
+"""Tables of a function of the wavenumber, such as the interaction, at this rank's modes."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,74 +13,108 @@ from mpfc._checks import FloatArray
 from mpfc._space.symbol import Clipped, Symbol
 
 _LARGEST_SINGLE = 1e18  # beyond this, a gain does not depend on the value, but could overflow
+_BLOCK_SIZE = 2**15  # eigenvalues; so few keep their temporary arrays in the cache
+
+
+@dataclass
+class _Cached:
+    """What has been computed of one function."""
+
+    function: Callable[[Any], Any]  # holding it keeps its id from being used again
+    at_distinct_eigenvalues: FloatArray
+    at_every_mode: Any = None  # filled in when it is first needed
 
 
 class Tables:
-    """The modes' eigenvalues are `first + others`, which broadcast to the spectrum's shape.
+    """The values of functions at the eigenvalues `first + others`.
 
-    Mirror images share an eigenvalue, so the work is done on the distinct ones alone.
+    `first` is the first axis's part of each eigenvalue, and `others` is the rest. The two broadcast
+    to the shape of the spectrum. Modes that are mirror images share an eigenvalue, so a function is
+    evaluated on a smaller matrix, with a row for each distinct value of `first` and a column for
+    each distinct value of `others`.
     """
 
     def __init__(
         self, first: FloatArray, others: FloatArray, dtype: DTypeLike = np.float64
     ) -> None:
-        self._parts, self._dtype = (first, others), np.dtype(dtype)
-        self._kept: dict[int, list[Any]] = {}  # distinct values, a table, and their function
+        self._first = first
+        self._others = others
+        self._dtype = np.dtype(dtype)
+        self._cache: dict[int, _Cached] = {}  # by the function's id, with the latest used last
 
     def of(self, *symbols: Symbol) -> Any:
-        """The function of the symbols' term at every mode, or None if they have none."""
-        term = next((symbol.term for symbol in symbols if symbol.term), None)
-        if term is None:
-            return None
-        values, table, _ = kept = self._entry(term)
-        if table is None:
-            if self._dtype == np.float32:
-                values = np.clip(values, -_LARGEST_SINGLE, _LARGEST_SINGLE)
-            # One axis at a time is far faster than both at once. Rows may lie between columns.
-            rows, columns = self.places()
-            lines = values.astype(self._dtype).take(
-                columns.reshape(len(columns), math.prod(columns.shape[1:])), axis=1
-            )
-            shape = np.broadcast_shapes(rows.shape, columns.shape)
-            kept[1] = lines.swapaxes(0, 1).take(rows.ravel(), axis=1).reshape(shape)
-        return kept[1]
+        """Return the function in the symbols' term at every mode, or None if they have no term."""
+        for symbol in symbols:
+            if symbol.term:
+                cached = self._cached(symbol.term)
+                if cached.at_every_mode is None:
+                    cached.at_every_mode = self._spread_over_modes(cached.at_distinct_eigenvalues)
+                return cached.at_every_mode
+        return None
 
-    def places(self) -> tuple[Any, ...]:
-        """Of each mode among the distinct eigenvalues, as a row and a column."""
-        return tuple(np.searchsorted(*pair) for pair in zip(self._sets, self._parts, strict=True))
+    def places(self) -> tuple[Any, Any]:
+        """Return the row and the column of each mode in the matrix of distinct eigenvalues."""
+        first, others = self._distinct_parts
+        return np.searchsorted(first, self._first), np.searchsorted(others, self._others)
 
-    def distinct(self, functions: Callable[[FloatArray], Sequence[FloatArray]]) -> FloatArray:
-        """Several functions of the wavenumber, at the distinct eigenvalues."""
-        blocks = [np.array(functions(np.sqrt(x))) for _, x in self._blocks()]
+    def at_distinct_eigenvalues(
+        self, functions: Callable[[FloatArray], Sequence[FloatArray]]
+    ) -> FloatArray:
+        """Return several functions of the wavenumber, indexed [function, row, column]."""
+        blocks = [np.array(functions(np.sqrt(eigenvalues))) for _, eigenvalues in self._blocks()]
         return np.concatenate(blocks, axis=1)
 
     def least(
         self, symbol: Symbol, measure: Callable[[FloatArray, FloatArray], FloatArray]
     ) -> float:
-        """The least measure(λ, symbol(λ)), without the constant mode, for a multiple of a term."""
-        assert symbol.term is not None
-        values, least, (_, offset, low, high) = self._entry(symbol.term)[0], math.inf, symbol.term
-        for block, x in self._blocks():
-            y = symbol.factor[0] * np.clip(values[block] - offset, low, high)
-            least = min(least, measure(x[x > 0], y[x > 0]).min(initial=math.inf))
+        """Return the least value of measure(λ, symbol(λ)) over this rank's modes with λ > 0.
+
+        The symbol must be a number times its `term`.
+        """
+        term = symbol.term
+        assert term is not None
+        table = self._cached(term).at_distinct_eigenvalues
+        least = math.inf
+        for rows, eigenvalues in self._blocks():
+            values = symbol.factor[0] * np.clip(table[rows] - term.offset, term.low, term.high)
+            is_wave = eigenvalues > 0
+            least = min(least, measure(eigenvalues[is_wave], values[is_wave]).min(initial=math.inf))
         return float(least)
 
-    def _entry(self, term: Clipped) -> list[Any]:
-        """The last two functions asked for are kept: an interaction, and perhaps that of noise."""
-        entry = self._kept.pop(id(term.function), None)
-        self._kept = dict(list(self._kept.items())[-1:])
-        if entry is None:
-            entry = [self.distinct(lambda k: [term.function(k)])[0], None, term.function]
-        self._kept[id(term.function)] = entry
-        return entry
+    def _cached(self, term: Clipped) -> _Cached:
+        """Return the tables of the term's function, and compute them if need be.
+
+        The last two functions are kept: an interaction, and perhaps the cutoff of the noise.
+        """
+        key = id(term.function)
+        cached = self._cache.pop(key, None)
+        self._cache = dict(list(self._cache.items())[-1:])
+        if cached is None:
+            (values,) = self.at_distinct_eigenvalues(lambda k: [term.function(k)])
+            cached = _Cached(term.function, values)
+        self._cache[key] = cached
+        return cached
+
+    def _spread_over_modes(self, values: FloatArray) -> Any:
+        """Return a matrix of values at the distinct eigenvalues in the shape of the spectrum."""
+        if self._dtype == np.float32:
+            values = np.clip(values, -_LARGEST_SINGLE, _LARGEST_SINGLE)
+        rows, columns = self.places()
+        # Taking along one axis at a time is far faster than indexing both at once. The rows go to
+        # the middle, because a spectrum is indexed [column, plane, lane].
+        by_column_and_lane = columns.reshape(len(columns), math.prod(columns.shape[1:]))
+        by_row = values.astype(self._dtype).take(by_column_and_lane, axis=1)
+        table = by_row.swapaxes(0, 1).take(rows.ravel(), axis=1)
+        return table.reshape(np.broadcast_shapes(rows.shape, columns.shape))
 
     @cached_property
-    def _sets(self) -> list[FloatArray]:
-        return [np.unique(part) for part in self._parts]
+    def _distinct_parts(self) -> tuple[FloatArray, FloatArray]:
+        return np.unique(self._first), np.unique(self._others)
 
-    def _blocks(self) -> Any:
-        """Of eigenvalues, few enough for their temporary arrays to stay in the cache."""
-        first, others = self._sets
-        step = 1 + 2**15 // max(len(others), 1)
+    def _blocks(self) -> Iterator[tuple[slice, FloatArray]]:
+        """Yield the matrix of distinct eigenvalues a few rows at a time, as (rows, eigenvalues)."""
+        first, others = self._distinct_parts
+        step = 1 + _BLOCK_SIZE // max(len(others), 1)
         for start in range(0, len(first), step):
-            yield slice(start, start + step), first[start : start + step, None] + others
+            rows = slice(start, start + step)
+            yield rows, first[rows, None] + others
