@@ -1,7 +1,8 @@
-"""Two pinned strips that slide, each with the density that it was given to hold.
+"""The two strips that `Grips` hold, as pinning terms weight (φ - target)² that slide.
 
-Between whole cells the held density follows a quintic spline, so that it moves smoothly. Every
-rank keeps the whole of it, since a strip may slide along x, but works on its own cells only.
+A strip's target is the density that lay there when the grips closed. It is interpolated by a
+quintic spline, so that it moves smoothly between cells. Every rank keeps the whole of the held
+density, since a strip may slide along x, but works on its own cells only.
 """
 
 import math
@@ -20,43 +21,66 @@ from mpfc._space.pool import Pool
 from mpfc._space.slabs import Array
 from mpfc.loads import Grips
 
-_EDGE = 1 / 3  # of the width: the weight fades over this, and is half at the edge itself
-_MARGIN = 14  # cells beyond that, so that the spline does not feel where the held block ends
-# A quintic B-spline's weights for six cells, as polynomials in the share of a cell.
-_TAPS = np.array([
-    [1, -5, 10, -10, 5, -1], [26, -50, 20, 20, -20, 5], [66, 0, -60, 0, 30, -10],
-    [26, 50, 20, -20, -20, 10], [1, 5, 10, 10, 5, -5], [0, 0, 0, 0, 0, 1],
+# The weight fades over this fraction of a strip's width, and is at half strength on the edge.
+_EDGE = 1 / 3
+# So many more cells are held on each side, so that the spline does not feel where they end.
+_MARGIN = 14
+
+# At a point a fraction s of the way from cell i to cell i + 1, a quintic B-spline is a weighted sum
+# of the coefficients i - 2 to i + 3. Each row here gives one weight, as a polynomial in s.
+_DEGREE = 5
+_SPLINE_WEIGHTS = np.array([
+    [ 1,  -5,  10, -10,   5,  -1],
+    [26, -50,  20,  20, -20,   5],
+    [66,   0, -60,   0,  30, -10],
+    [26,  50,  20, -20, -20,  10],
+    [ 1,   5,  10,  10,   5,  -5],
+    [ 0,   0,   0,   0,   0,   1],
 ]) / 120  # fmt: skip
-_POWERS = np.arange(6)
+_POWERS = np.arange(_DEGREE + 1)
 
 
 class Strip(NamedTuple):
-    """This rank's part of one."""
+    """This rank's part of one strip, at one position."""
 
-    cells: tuple[slice, ...]
-    weight: FloatArray  # varies along one axis, and broadcasts
+    cells: tuple[slice, ...]  # where it lies in the slab
+    weight: FloatArray  # varies along the grips' axis only, and broadcasts
     target: FloatArray
 
 
 def held(
     space: Space, grips: Grips, centres: Sequence[float], phi: FloatArray
 ) -> tuple[FloatArray, ...]:
-    """The block of φ around each strip."""
-    axis, own, blocks = "xyz".index(grips.axis), space.slabs.own, []
+    """Return the block of φ around each strip, with its margins. Every rank gets all of it."""
+    axis = "xyz".index(grips.axis)
+    blocks = []
     for centre in centres:
-        cells = _inside(space, axis, np.array(_block(space, grips, centre)))
-        planes, part = (
-            (np.arange(space.grid.shape[0]), phi.take(cells, axis)) if axis else (cells, phi)
-        )
-        (mine,) = np.nonzero((own.start <= planes) & (planes < own.stop))
-        blocks.append(np.empty((len(planes), *part.shape[1:])))
-        for places, values in space.slabs.each((mine, part[planes[mine] - own.start])):
-            blocks[-1][places] = values
+        cells = _into_box(space, axis, np.array(_cells_of_strip(space, grips, centre, _MARGIN)))
+        if axis == 0:
+            blocks.append(_collect_planes(space, phi, cells))
+        else:
+            every_plane = np.arange(space.grid.shape[0])
+            blocks.append(_collect_planes(space, phi.take(cells, axis), every_plane))
     return tuple(blocks)
 
 
+def _collect_planes(space: Space, slab: FloatArray, planes: Array) -> FloatArray:
+    """Return the listed planes of a field, from whichever ranks have them."""
+    own = space.slabs.own
+    (own_places,) = np.nonzero((own.start <= planes) & (planes < own.stop))
+    own_values = slab[planes[own_places] - own.start]
+    block = np.empty((len(planes), *slab.shape[1:]))
+    for places, values in space.slabs.each((own_places, own_values)):
+        block[places] = values
+    return block
+
+
 class Strips:
-    """They can slide along the axes that are `moving`."""
+    """The lower and the upper strip, which can slide along the axes that are `moving`.
+
+    They start at the `centres`, and hold the `blocks` that `held` returned. A `travel` is the
+    displacement of the upper strip relative to the lower, with an entry for each axis.
+    """
 
     def __init__(
         self,
@@ -66,104 +90,164 @@ class Strips:
         blocks: Sequence[FloatArray],
         moving: Collection[int],
     ) -> None:
-        space, self._others = system.space, system.energy.local
-        self._space, self._grips, self._centres, self._moving = space, grips, centres, moving
-        self._blur = 5 / system.energy.interaction.wavenumber
-        self._pools = Pool(space.shape), Pool(space.shape)
-        self._written: dict[int, list[Any]] = {}  # by the array's address
-        self._axis, self._splines = "xyz".index(grips.axis), list(blocks)
+        space = system.space
+        self._space = space
+        self._grips = grips
+        self._axis = "xyz".index(grips.axis)
+        self._centres = centres
+        self._moving = moving
+        self._model_term = system.energy.local
+        # A Gaussian of this standard deviation keeps only exp(-25/2) of the lattice's waves.
+        self._narrowest_window = 5 / system.energy.interaction.wavenumber
+        self._weight_pool = Pool(space.shape)
+        self._target_pool = Pool(space.shape)
+        # These are the cells that strips have covered in each pooled array, by its address.
+        self._covered: dict[int, list[Any]] = {}
+
+        # Turn the values into B-spline coefficients along each axis that needs interpolation.
+        self._splines = list(blocks)
         for axis in moving:
             mode = "grid-wrap" if space.periodic[axis] and axis != self._axis else "reflect"
-            self._splines = [ndimage.spline_filter1d(x, 5, axis, mode=mode) for x in self._splines]
+            self._splines = [
+                ndimage.spline_filter1d(block, _DEGREE, axis, mode=mode) for block in self._splines
+            ]
 
     def at(self, travel: Sequence[float]) -> list[Strip]:
-        """When the upper has moved so far relative to the lower."""
+        """Return the two strips after this travel, of which each makes half."""
         return [
-            self._moved(centre, spline, [side * distance for distance in travel])
-            for centre, spline, side in zip(self._centres, self._splines, (-0.5, 0.5), strict=True)
+            self._displaced(centre, spline, [share * distance for distance in travel])
+            for centre, spline, share in zip(self._centres, self._splines, (-0.5, 0.5), strict=True)
         ]
 
     def energy(self, strips: Sequence[Strip], phi: FloatArray) -> float:
-        own, axes = 0.0, "xyz"[: phi.ndim]
+        """Return the integral of weight (φ - target)² over the strips."""
+        axes = "xyz"[: phi.ndim]
+        own_sum = 0.0
         for cells, weight, target in strips:
-            miss = phi[cells] - target
-            by_layer = np.einsum(f"{axes},{axes}->{self._grips.axis}", miss, miss)
-            own += float((by_layer * weight.ravel()).sum())
-        return float(self._space.slabs.stacked(np.array([own])).sum()) * self._space.cell_volume
+            deviation = phi[cells] - target
+            squares_by_layer = np.einsum(f"{axes},{axes}->{self._grips.axis}", deviation, deviation)
+            own_sum += float((squares_by_layer * weight.ravel()).sum())
+        return float(self._space.slabs.stacked(np.array([own_sum])).sum()) * self._space.cell_volume
 
     def pins(self, strips: Sequence[Strip]) -> LocalQuadratic:
-        """On the whole slab. Two pins on a cell act as one, at their weighted mean."""
-        weight, target = (self._blank(index, strips) for index in range(2))
+        """Return the strips and the model's own local term as one term on the whole slab.
+
+        Two terms on one cell act as one with their total weight, and their weighted mean target.
+        """
+        model = self._model_term
+        weight = self._background(self._weight_pool, model.weight if model else None, strips)
+        target = self._background(self._target_pool, model.target if model else None, strips)
         for strip in strips:
-            old_weight, old_target = weight[strip.cells], target[strip.cells]
-            if old_weight.any():
-                share = strip.weight / np.maximum(old_weight + strip.weight, 1e-300)
-                old_target += share * (strip.target - old_target)
+            weight_here = weight[strip.cells]
+            target_here = target[strip.cells]
+            if weight_here.any():
+                share = strip.weight / np.maximum(weight_here + strip.weight, 1e-300)
+                target_here += share * (strip.target - target_here)
             else:
-                old_target[...] = strip.target
-            old_weight += strip.weight
+                target_here[...] = strip.target
+            weight_here += strip.weight
         return LocalQuadratic(weight, target)
 
-    def _blank(self, index: int, strips: Sequence[Strip]) -> FloatArray:
-        """The model's own weight or target. Of an array used before, only the strips are reset."""
-        array, others = self._pools[index].take(), self._others
-        for cells in self._written.get(array.ctypes.data, [...]):
-            array[cells] = (others.weight, others.target)[index][cells] if others else 0
-        self._written[array.ctypes.data] = [strip.cells for strip in strips]
+    def _background(
+        self, pool: Pool, values: FloatArray | None, strips: Sequence[Strip]
+    ) -> FloatArray:
+        """Return a pooled copy of the values, or zeros for None, for these strips to be added to.
+
+        If the array has been used before, only the cells that strips covered then are reset.
+        """
+        array = pool.take()
+        address = array.ctypes.data
+        everywhere = [...]
+        for cells in self._covered.get(address, everywhere):
+            array[cells] = 0 if values is None else values[cells]
+        self._covered[address] = [strip.cells for strip in strips]
         return array
 
     def between(self, travel: Sequence[float]) -> FloatArray:
-        """A window on the sample between them, with a mean of 1, too smooth to see the lattice."""
-        axis, grid, (low, high) = self._axis, self._space.grid, self._centres
-        gap = high - low - self._grips.width + travel[axis]
-        x = geometry.centres(grid)[axis] - (low + high) / 2
-        window = np.exp(-np.minimum((x / max(gap / 7, self._blur)) ** 2 / 2, 100))
+        """Return a Gaussian window on the sample between the strips, for averages over it.
+
+        The window has a mean of 1 over the box, and is too smooth to see the lattice.
+        """
+        axis = self._axis
+        lower, upper = self._centres
+        gap = upper - lower - self._grips.width + travel[axis]
+        # The strips lie 3.5 standard deviations from the middle, unless the gap is too narrow.
+        standard_deviation = max(gap / 7, self._narrowest_window)
+        from_middle = geometry.centres(self._space.grid)[axis] - (lower + upper) / 2
+        window = np.exp(-np.minimum((from_middle / standard_deviation) ** 2 / 2, 100))
         window /= window.mean()
-        return self._lying(window if axis else window[self._space.slabs.own])
+        return self._along_axis(window[self._space.slabs.own] if axis == 0 else window)
 
-    def _moved(self, centre: float, values: FloatArray, shifts: list[float]) -> Strip:
-        space, width, along = self._space, self._grips.width, self._axis
-        spacing, own = space.grid.spacing, space.slabs.own
-        ranges = [range(own.start, own.stop), *map(range, space.shape[1:])]
-        covered = _block(space, self._grips, centre + shifts[along], margin=0)
-        start = max(covered.start, ranges[along].start)
-        ranges[along] = range(start, max(start, min(covered.stop, ranges[along].stop)))
-        first = _block(space, self._grips, centre).start  # of the held block
+    def _displaced(self, centre: float, spline: FloatArray, shifts: list[float]) -> Strip:
+        """Return the strip that started at `centre`, after it has been shifted along each axis."""
+        space = self._space
+        axis = self._axis
+
+        # Find the cells of this rank that the strip now covers, numbered as in the whole box.
+        own = space.slabs.own
+        cells = [range(own.start, own.stop), *map(range, space.shape[1:])]
+        covered = _cells_of_strip(space, self._grips, centre + shifts[axis], margin=0)
+        start = max(covered.start, cells[axis].start)
+        stop = max(start, min(covered.stop, cells[axis].stop))
+        cells[axis] = range(start, stop)
+
+        # The weight fades at the edges as 10 s³ - 15 s⁴ + 6 s⁵, which has two smooth derivatives.
+        width = self._grips.width
+        x = (np.array(cells[axis]) + 0.5) * space.grid.spacing[axis] - centre - shifts[axis]
+        s = np.clip((width / 2 - np.abs(x)) / (_EDGE * width) + 0.5, 0, 1)
+        weight = self._grips.weight * s**3 * (10 + s * (6 * s - 15))
+
+        planes, *others = cells
+        in_slab = (
+            slice(planes.start - own.start, planes.stop - own.start),
+            *(slice(other.start, other.stop) for other in others),
+        )
+        return Strip(in_slab, self._along_axis(weight), self._target(centre, spline, cells, shifts))
+
+    def _target(
+        self, centre: float, spline: FloatArray, cells: list[range], shifts: list[float]
+    ) -> FloatArray:
+        """Return the shifted held density in these cells, by interpolating one axis at a time."""
+        space = self._space
+        # The held block spans the box, except along the grips' axis.
+        block_starts = [0] * len(cells)
+        block_starts[self._axis] = _cells_of_strip(space, self._grips, centre, _MARGIN).start
+        values = spline
         # Cutting along the still axes first leaves less to interpolate.
-        for axis in sorted(range(len(ranges)), key=lambda axis: axis in self._moving):
-            cells, offset = ranges[axis], first * (axis == along)
-            if axis not in self._moving or not cells:
-                start = max(cells.start - offset, 0)
-                values = values[(slice(None),) * axis + (slice(start, start + len(cells)),)]
+        for axis in sorted(range(len(cells)), key=lambda axis: axis in self._moving):
+            start = cells[axis].start - block_starts[axis]
+            count = len(cells[axis])
+            if axis not in self._moving or count == 0:
+                start = max(start, 0)
+                values = values[(slice(None),) * axis + (slice(start, start + count),)]
                 continue
-            whole, share = divmod(-shifts[axis] / spacing[axis], 1)
-            sources = np.arange(cells.start - 2, cells.stop + 3) + int(whole) - offset
-            values = values.take(sources if axis == along else _inside(space, axis, sources), axis)
-            taps = (_TAPS * share**_POWERS).sum(axis=1)
-            values = np.einsum("...t,t", sliding_window_view(values, len(taps), axis), taps)
+            whole_cells, fraction = divmod(-shifts[axis] / space.grid.spacing[axis], 1)
+            sources = np.arange(start - 2, start + count + 3) + int(whole_cells)
+            if axis != self._axis:
+                sources = _into_box(space, axis, sources)
+            weights = (_SPLINE_WEIGHTS * fraction**_POWERS).sum(axis=1)
+            windows = sliding_window_view(values.take(sources, axis), len(weights), axis)
+            values = np.einsum("...t,t", windows, weights)
+        return values
 
-        x = (np.array(ranges[along]) + 0.5) * spacing[along] - centre - shifts[along]
-        rise = np.clip((width / 2 - np.abs(x)) / (_EDGE * width) + 0.5, 0, 1)
-        weight = self._grips.weight * rise**3 * (10 + rise * (6 * rise - 15))
-        firsts = (own.start, 0, 0)
-        local = (slice(r.start - n, r.stop - n) for r, n in zip(ranges, firsts, strict=False))
-        return Strip(tuple(local), self._lying(weight), values)
-
-    def _lying(self, profile: FloatArray) -> FloatArray:
-        return profile.reshape(-1, *[1] * (len(self._space.shape) - 1 - self._axis))
+    def _along_axis(self, profile: FloatArray) -> FloatArray:
+        """Return a profile along the grips' axis in a shape that broadcasts over the others."""
+        later_axes = len(self._space.shape) - 1 - self._axis
+        return profile.reshape(-1, *[1] * later_axes)
 
 
-def _block(space: Space, grips: Grips, centre: float, margin: int = _MARGIN) -> range:
-    """The cells of a strip along its axis, which may run past the box."""
-    spacing, half = space.grid.spacing["xyz".index(grips.axis)], (1 + _EDGE) * grips.width / 2
+def _cells_of_strip(space: Space, grips: Grips, centre: float, margin: int) -> range:
+    """Return a strip's cells along the grips' axis, and a margin. They may run past the box."""
+    spacing = space.grid.spacing["xyz".index(grips.axis)]
+    half_width = (1 + _EDGE) * grips.width / 2
     return range(
-        math.floor((centre - half) / spacing) - margin,
-        math.ceil((centre + half) / spacing) + margin,
+        math.floor((centre - half_width) / spacing) - margin,
+        math.ceil((centre + half_width) / spacing) + margin,
     )
 
 
-def _inside(space: Space, axis: int, cells: Array) -> Array:
-    """The cells of the box for which those beyond it stand."""
+def _into_box(space: Space, axis: int, cells: Array) -> Array:
+    """Return the cells' numbers, with those beyond the box wrapped round or mirrored in a wall."""
     count = space.grid.shape[axis]
     if space.periodic[axis]:
         return cells % count
