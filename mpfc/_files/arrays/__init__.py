@@ -1,7 +1,7 @@
-"""One field from a file in any of the formats that users bring. Nothing is ever unpickled.
+"""Reading one field from a file, in any of the formats that users bring. Nothing is unpickled.
 
 Each format's module finds the array and says what the file tells about it, as a `Stored`.
-`arrange` makes that a field indexed [x, y, z].
+`arrange.py` then turns the array into a field that is indexed [x, y, z].
 """
 
 import zipfile
@@ -20,11 +20,13 @@ from mpfc._files.arrays.arrange import Found, arranged
 from mpfc._files.arrays.stored import Request, Stored
 
 __all__ = ["Request", "read"]
+
+# The libraries raise these errors for a damaged file.
 _DAMAGE = (EOFError, zipfile.BadZipFile, zlib.error, MatReadError)
 
 
 def read(request: Request, rows: slice = slice(None)) -> Found:
-    """The cells `rows` along x. The format is told by the content."""
+    """Return the cells `rows` along x of the requested field. A folder is taken for a run's."""
     if request.path.is_dir():
         request = replace(request, path=request.path / frames.NAME)
     try:
@@ -36,6 +38,10 @@ def read(request: Request, rows: slice = slice(None)) -> Found:
 
 @contextmanager
 def _opened(request: Request) -> Iterator[Stored]:
+    """Yield the requested array, and keep its file open meanwhile.
+
+    The format is told by the file's first bytes, and not by its name.
+    """
     path = request.path
     with path.open("rb") as file:
         start = file.read(1024)
@@ -44,7 +50,7 @@ def _opened(request: Request) -> Iterator[Stored]:
     elif start.startswith(b"\x89HDF") and hdf5.kind_of(path) == "fields":
         yield _frame_of_a_run(request)
     elif h5py.is_hdf5(path):
-        with netcdf.from_hdf5(request, start.startswith(b"MATLAB")) as stored:
+        with netcdf.from_hdf5(request, by_matlab=start.startswith(b"MATLAB")) as stored:
             yield stored
     elif start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
         with netcdf.classic(request, start) as stored:
@@ -56,21 +62,26 @@ def _opened(request: Request) -> Iterator[Stored]:
         raise ValueError(f"{path} is a JPEG picture; save it as TIFF or PNG")
     elif start.startswith(b"\x93NUMPY"):
         yield binary.npy(request)
-    elif start.startswith(b"PK\x03\x04"):
+    elif start.startswith(b"PK\x03\x04"):  # a zip archive
         yield binary.npz(request)
-    elif start.startswith((b"\x1f\x8b", b"Octave-1-")):
+    elif start.startswith((b"\x1f\x8b", b"Octave-1-")):  # the first is gzip
         raise ValueError(f"{path} is compressed, or Octave's binary; unpack it, or use save -v7")
     elif matlab.is_matlab(path, start):
         yield matlab.read(request)
     elif vtk.is_vtk(start):
         yield vtk.read(request)
     else:
-        source = _text.read(path, request.limit(series=True), "; for raw binary, set dtype")
-        yield (octave.read if octave.is_octave(source) else columns.read)(request, source)
+        source = _text.read(path, request.byte_limit(series=True), "; for raw binary, set dtype")
+        if octave.is_octave(source):
+            yield octave.read(request, source)
+        else:
+            yield columns.read(request, source)
 
 
 def _frame_of_a_run(request: Request) -> Stored:
-    series, frame = frames.Frames(request.path), -1 if request.frame is None else request.frame
+    """Return a frame from mpfc's own file of fields. By default it is the last φ."""
+    series = frames.Frames(request.path)
+    frame = -1 if request.frame is None else request.frame
 
     def values(index: tuple[slice, ...]) -> object:
         return series.read(request.name or "phi", frame, index[0])

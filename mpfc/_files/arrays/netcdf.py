@@ -1,4 +1,4 @@
-"""HDF5, and netCDF in both its HDF5 and its classic form."""
+"""HDF5 files, and netCDF files in both their HDF5 and their classic form."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -10,14 +10,16 @@ import numpy as np
 from scipy.io import netcdf_file
 
 from mpfc._checks import FloatArray
-from mpfc._files.arrays.stored import Request, Stored, pick, role
+from mpfc._files.arrays.stored import Request, Shape, Stored, pick, role
 
 _UNWRITTEN = 9.969209968386869e36  # what netCDF leaves in a float that was never set
-_NO_VARIABLE = "This is a netCDF dimension but not"
+# netCDF begins the NAME of a dimension with these words if it has no coordinates.
+_NO_COORDINATES = "This is a netCDF dimension but not"
 
 
 @contextmanager
 def from_hdf5(request: Request, by_matlab: bool) -> Iterator[Stored]:
+    """Yield the requested dataset of an HDF5 file, and keep the file open meanwhile."""
     try:
         with request.path.open("rb") as raw, h5py.File(raw, "r") as file:
             shapes = {
@@ -34,7 +36,10 @@ def from_hdf5(request: Request, by_matlab: bool) -> Iterator[Stored]:
 
 
 def _datasets(group: h5py.Group, prefix: str, seen: set[Any]) -> Iterator[tuple[str, h5py.Dataset]]:
-    """Links into other files are not followed, and MATLAB's own groups are left out."""
+    """Yield every dataset in and below a group, with its path. Groups already `seen` are skipped.
+
+    Links into other files are not followed. MATLAB's own groups, such as #refs#, are left out.
+    """
     for name in group:
         if isinstance(group.get(name, getlink=True), h5py.ExternalLink) or name[0] == "#":
             continue
@@ -47,7 +52,9 @@ def _datasets(group: h5py.Group, prefix: str, seen: set[Any]) -> Iterator[tuple[
 
 
 def _dataset(request: Request, dataset: h5py.Dataset, by_matlab: bool, is_frame: bool) -> Stored:
-    request.within(math.prod(dataset.chunks or ()) * dataset.dtype.itemsize, series=True)
+    """Return the description of a dataset."""
+    # HDF5 unpacks a whole chunk to read any part of it.
+    request.check_size(math.prod(dataset.chunks or ()) * dataset.dtype.itemsize, series=True)
     if by_matlab or "OCTAVE_NEW_FORMAT" in dataset.parent.attrs:  # both store the transpose
         return Stored(
             dataset.shape[::-1],
@@ -55,87 +62,107 @@ def _dataset(request: Request, dataset: h5py.Dataset, by_matlab: bool, is_frame:
             time_last=True,
             is_frame=is_frame,
         )
-    axes, coordinates = [], dict[int, FloatArray]()
-    labels = np.ravel(dataset.attrs.get("DIMENSION_LABELS", []))  # HDF5's own call can crash
-    for axis, dimension in enumerate(dataset.dims):
-        scale = dimension[0] if len(dimension) else None
-        names = [_text(label) for label in labels[axis : axis + 1]]
-        if scale is not None:
-            names += [_text(scale.attrs.get("axis", "")), scale.name.rpartition("/")[2]]
-            given = not _text(scale.attrs.get("NAME", "")).startswith(_NO_VARIABLE)
-            if given and scale.shape == (dataset.shape[axis],):
-                coordinates |= _coordinates(request, axis, scale, scale.attrs)
-        axes.append(next(filter(None, map(role, names)), ""))
-    if dataset.name.startswith("/VTKHDF/"):
+    axes, coordinates = _dimension_scales(request, dataset)
+    if dataset.name.startswith("/VTKHDF/"):  # VTK lets x change fastest
         axes = list("tzyx"[-dataset.ndim :])
     read = _unpacking(request, dataset.__getitem__, dataset.attrs)
-    return Stored(
-        dataset.shape, read, tuple(axes), _as_stored(axes, coordinates), is_frame=is_frame
-    )
+    return _described(dataset.shape, read, axes, coordinates, is_frame)
+
+
+def _dimension_scales(
+    request: Request, dataset: h5py.Dataset
+) -> tuple[list[str], dict[int, FloatArray]]:
+    """Return each axis's role, and the coordinates by axis, from a dataset's labels and scales."""
+    axes = []
+    coordinates: dict[int, FloatArray] = {}
+    # The labels are read as an attribute, since HDF5's own call for them can crash.
+    labels = np.ravel(dataset.attrs.get("DIMENSION_LABELS", []))
+    for axis, dimension in enumerate(dataset.dims):
+        names = [_text(labels[axis])] if axis < len(labels) else []
+        if len(dimension):
+            scale = dimension[0]
+            names += [_text(scale.attrs.get("axis", "")), scale.name.rpartition("/")[2]]
+            has_coordinates = not _text(scale.attrs.get("NAME", "")).startswith(_NO_COORDINATES)
+            if has_coordinates and scale.shape == (dataset.shape[axis],):
+                points = _coordinates(request, scale, scale.attrs)
+                if points is not None:
+                    coordinates[axis] = points
+        axes.append(next((role(name) for name in names if role(name)), ""))
+    return axes, coordinates
 
 
 @contextmanager
 def classic(request: Request, start: bytes) -> Iterator[Stored]:
+    """Yield the requested variable of a classic netCDF file, which begins with these bytes."""
     path = request.path
-    if start[3] == 5:
+    if start.startswith(b"CDF\x05"):
         raise ValueError(f"{path} is in netCDF's CDF-5 form; convert it with nccopy -k nc4")
     try:
         file = netcdf_file(path, "r", mmap=True)
     except (ValueError, TypeError, IndexError, KeyError, OverflowError, MemoryError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None
-    with file:  # no array may outlive its map, so each is looked up when needed, and copied
+    # No array may outlive the file's memory map, so each is looked up when needed, and copied.
+    with file:
         shapes = {name: variable.shape for name, variable in file.variables.items()}
-        name, is_frame = pick(request, {n: shapes[n] for n in shapes.keys() - file.dimensions})
-        axes, coordinates = [], dict[int, FloatArray]()
+        # A variable that has the name of a dimension holds that dimension's coordinates.
+        fields = {name: shapes[name] for name in shapes.keys() - file.dimensions}
+        name, is_frame = pick(request, fields)
+        axes = []
+        coordinates: dict[int, FloatArray] = {}
         for axis, dimension in enumerate(file.variables[name].dimensions):
             attributes = _attributes(file, dimension) if dimension in shapes else {}
             axes.append(role(_text(attributes.get("axis", ""))) or role(dimension))
             if shapes.get(dimension) == (shapes[name][axis],):
-                points = file.variables[dimension][:].copy()
-                coordinates |= _coordinates(request, axis, points, attributes)
+                points = _coordinates(request, file.variables[dimension][:].copy(), attributes)
+                if points is not None:
+                    coordinates[axis] = points
         read = _unpacking(
             request, lambda index: file.variables[name][index].copy(), _attributes(file, name)
         )
-        yield Stored(
-            shapes[name], read, tuple(axes), _as_stored(axes, coordinates), is_frame=is_frame
-        )
+        yield _described(shapes[name], read, axes, coordinates, is_frame)
 
 
 def _attributes(file: netcdf_file, name: str) -> dict[str, Any]:
+    """Return a variable's attributes, without a reference to its mapped data."""
     return {key: value for key, value in vars(file.variables[name]).items() if key != "data"}
 
 
-def _coordinates(
-    request: Request, axis: int, values: Any, attributes: Mapping[str, Any]
-) -> dict[int, FloatArray]:
-    if values.dtype.kind not in "fiu" or values.nbytes > request.limit():
-        return {}
-    return {axis: np.asarray(values[()] * np.float64(attributes.get("scale_factor", 1)))}
+def _coordinates(request: Request, values: Any, attributes: Mapping[str, Any]) -> FloatArray | None:
+    """Return an axis's scaled coordinates, or None if they are no numbers or are too many."""
+    if values.dtype.kind not in "fiu" or values.nbytes > request.byte_limit():
+        return None
+    return np.asarray(values[()] * np.float64(attributes.get("scale_factor", 1)))
 
 
-def _as_stored(axes: list[str], coordinates: dict[int, FloatArray]) -> dict[int, FloatArray]:
-    """An axis that is not called x, y or z keeps its direction."""
-    named = [name and axes.count(name) == 1 for name in axes]
-    return {axis: at if named[axis] else np.sort(at) for axis, at in coordinates.items()}
+def _described(
+    shape: Shape,
+    read: Callable[[Any], Any],
+    axes: list[str],
+    coordinates: dict[int, FloatArray],
+    is_frame: bool,
+) -> Stored:
+    """Return a `Stored` in which only the axes that have a clear role can be flipped.
+
+    The coordinates of the others are sorted, so that their cells stay in the stored order.
+    """
+    kept = {}
+    for axis, points in coordinates.items():
+        has_clear_role = axes[axis] != "" and axes.count(axes[axis]) == 1
+        kept[axis] = points if has_clear_role else np.sort(points)
+    return Stored(shape, read, tuple(axes), kept, is_frame=is_frame)
 
 
 def _unpacking(
     request: Request, read: Callable[[Any], Any], attributes: Mapping[str, Any]
 ) -> Callable[[Any], Any]:
-    """By netCDF's conventions for missing values and for numbers packed into integers."""
+    """Return `read` with netCDF's conventions for missing values and packed integers applied."""
 
     def unpacked(index: tuple[Any, ...]) -> Any:
         values = np.asarray(read(index))
         if values.dtype.kind not in "fiu":
             return values
-        marks = [np.ravel(attributes.get(key, [])) for key in ("_FillValue", "missing_value")]
-        if values.dtype.kind != "f" and values.itemsize > 1 and "scale_factor" in attributes:
-            # Real cells can have the value of those never set, but not in whole lines.
-            limits = np.iinfo(values.dtype)
-            unset = limits.min + 1 if limits.min else limits.max
-            if any((values == unset).all(axis).any() for axis in range(values.ndim)):
-                marks.append(np.array([unset]))
-        if missing := np.count_nonzero(np.isin(values, np.concatenate([[_UNWRITTEN], *marks]))):
+        missing = _count_missing(values, attributes)
+        if missing:
             raise ValueError(f"{request.path} marks {missing} cells as missing; fill them first")
         if _text(attributes.get("_Unsigned", "")).lower() == "true":
             values = values.view(values.dtype.str.replace("i", "u"))
@@ -147,5 +174,19 @@ def _unpacking(
     return unpacked
 
 
+def _count_missing(values: np.ndarray, attributes: Mapping[str, Any]) -> int:
+    """Return how many cells hold a fill value: one that the file names, or netCDF's default."""
+    fill_values = [np.ravel(attributes.get(key, [])) for key in ("_FillValue", "missing_value")]
+    is_packed = values.dtype.kind != "f" and values.itemsize > 1 and "scale_factor" in attributes
+    if is_packed:
+        # A real cell can have an integer's default fill value by chance, but a whole line cannot.
+        limits = np.iinfo(values.dtype)
+        default = limits.min + 1 if values.dtype.kind == "i" else limits.max
+        if any((values == default).all(axis).any() for axis in range(values.ndim)):
+            fill_values.append(np.array([default]))
+    return int(np.count_nonzero(np.isin(values, np.concatenate([[_UNWRITTEN], *fill_values]))))
+
+
 def _text(attribute: Any) -> str:
+    """Return an attribute as a string, whether it is stored as one or as bytes."""
     return attribute.decode("latin-1") if isinstance(attribute, bytes) else str(attribute)

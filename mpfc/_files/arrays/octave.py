@@ -1,34 +1,71 @@
-"""The text that Octave's `save` writes: variables, each under a few comments that describe it."""
+"""The text that Octave's `save` writes: variables, each under a few comments that describe it.
+
+    # name: phi
+    # type: matrix
+    # rows: 2
+    # columns: 3
+     0.1 0.2 0.3
+     0.4 0.5 0.6
+
+An array may instead have a comment "ndims", then its shape, and then one value on each line in
+Fortran's order. The members of a struct or a cell array follow it as variables of their own.
+"""
 
 import math
 import re
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpfc._files.arrays.stored import Request, Shape, Stored, pick
 from mpfc._text import table
 
-_VARIABLE = re.compile(r"^[#%] name: *(.*?) *\n[#%] type: *(?:global )?(.*?) *$", re.MULTILINE)
-_SIZES = re.compile(r"\s*[#%] rows: *(\d+)\s*[#%] columns: *(\d+)|\s*[#%] ndims: *\d+\s*([\d ]+)")
-_REAL = re.compile(r"(float |bool |u?int\d+ )?matrix")
+_VARIABLE = re.compile(
+    r"^[#%] name: *(?P<name>.*?) *\n[#%] type: *(?:global )?(?P<type>.*?) *$", re.MULTILINE
+)
+_SHAPE = re.compile(
+    r"\s*[#%] rows: *(?P<rows>\d+)\s*[#%] columns: *(?P<columns>\d+)"
+    r"|\s*[#%] ndims: *\d+\s*(?P<lengths>[\d ]+)"
+)
+_REAL_TYPE = re.compile(r"(float |bool |u?int\d+ )?matrix")
+
+
+class _Matrix(NamedTuple):
+    """A real array, whose numbers lie between `start` and `stop` in the file's text."""
+
+    shape: Shape
+    is_by_rows: bool
+    start: int
+    stop: int
+
+
+@dataclass
+class _Container:
+    """A struct or a cell array, whose members are being read."""
+
+    name: str
+    length: int
+    members_seen: int = 0
 
 
 def is_octave(source: str) -> bool:
+    """Return whether the text begins as a file that Octave saved."""
     return bool(_VARIABLE.search(source[:10_000]))
 
 
 def read(request: Request, source: str) -> Stored:
-    found = dict(_matrices(source))
-    name, is_frame = pick(request, {name: shape for name, (shape, *_) in found.items()})
-    shape, by_rows, start, stop = found[name]
+    """Return the requested array in the text of a file that Octave saved."""
+    matrices = dict(_matrices(source))
+    name, is_frame = pick(request, {name: matrix.shape for name, matrix in matrices.items()})
+    shape, is_by_rows, start, stop = matrices[name]
 
     def values(index: tuple[Any, ...]) -> Any:
         # Empty lines stand in for what comes before, so that an error names the file's own line.
         lines = "\n" * source.count("\n", 0, start) + source[start:stop]
         numbers = table.parse(request.path, lines).values
-        if numbers.size != math.prod(shape) or (by_rows and numbers.shape != shape):
+        if numbers.size != math.prod(shape) or (is_by_rows and numbers.shape != shape):
             raise ValueError(
                 f"{request.path} gives {name} the shape {shape}, but has {len(numbers)} lines "
                 f"of {numbers.shape[1]} numbers for it"
@@ -38,27 +75,35 @@ def read(request: Request, source: str) -> Stored:
     return Stored(shape, values, time_last=True, is_frame=is_frame)
 
 
-def _matrices(source: str) -> Iterator[tuple[str, tuple[Shape, bool, int, int]]]:
-    """Each real matrix's name, shape, whether it is written by rows, and where its numbers lie."""
-    marks = list(_VARIABLE.finditer(source))
-    containers: list[list[Any]] = []  # the open structs and cells: name, length, members so far
-    for mark, stop in zip(marks, [*(m.start() for m in marks[1:]), len(source)], strict=True):
-        while containers and containers[-1][2] == containers[-1][1]:
+def _matrices(source: str) -> Iterator[tuple[str, _Matrix]]:
+    """Yield each real array with its name. A member's name is a path, such as results/phi."""
+    variables = list(_VARIABLE.finditer(source))
+    stops = [*(variable.start() for variable in variables[1:]), len(source)]
+    containers: list[_Container] = []  # those that are open, with the innermost last
+    for variable, stop in zip(variables, stops, strict=True):
+        while containers and containers[-1].members_seen == containers[-1].length:
             containers.pop()
-        name = mark[1]
+        name = variable["name"]
         if containers:
-            containers[-1][2] += 1
-            outer, _, number = containers[-1]
-            name = f"{outer}/{number if name == '<cell-element>' else name}"
-        sizes = _SIZES.match(source, mark.end(), stop)
-        shape = (
-            tuple(map(int, sizes[3].split() if sizes[3] else sizes.groups()[:2])) if sizes else ()
-        )
-        if mark[2] == "cell":
-            containers.append([name, math.prod(shape), 0])
-        elif "struct" in mark[2] and (
-            length := re.search(r"length: *(\d+)", source[mark.end() : stop])
-        ):
-            containers.append([name, int(length[1]), 0])
-        elif sizes and _REAL.fullmatch(mark[2]):
-            yield name, (shape, not sizes[3], sizes.end(), stop)
+            parent = containers[-1]
+            parent.members_seen += 1
+            member = parent.members_seen if name == "<cell-element>" else name
+            name = f"{parent.name}/{member}"
+
+        sizes = _SHAPE.match(source, variable.end(), stop)
+        shape = _shape(sizes) if sizes else ()
+        if variable["type"] == "cell":
+            containers.append(_Container(name, math.prod(shape)))
+        elif "struct" in variable["type"]:
+            length = re.search(r"length: *(\d+)", source[variable.end() : stop])
+            if length:
+                containers.append(_Container(name, int(length[1])))
+        elif sizes and _REAL_TYPE.fullmatch(variable["type"]):
+            yield name, _Matrix(shape, sizes["rows"] is not None, sizes.end(), stop)
+
+
+def _shape(sizes: re.Match[str]) -> Shape:
+    """Return the shape in a match of `_SHAPE`."""
+    if sizes["rows"] is not None:
+        return int(sizes["rows"]), int(sizes["columns"])
+    return tuple(map(int, sizes["lengths"].split()))

@@ -12,13 +12,15 @@ from mpfc import _checks
 from mpfc._checks import FloatArray
 from mpfc._files.arrays.stored import Request, Stored
 
-_MARKS = (b"\x89PNG\r\n", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_GREY_MODES = ("1", "L", "I", "F")  # and I;16 and its kin
+# A file starts with one of these if it is a PNG, or a TIFF or BigTIFF in either byte order.
+_SIGNATURES = (b"\x89PNG\r\n", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_GREY_MODES = ("1", "L", "I", "F")  # Pillow's grey modes begin with these, as I;16 does
 
 
 def is_picture(path: Path) -> bool:
+    """Return whether the file is a TIFF or a PNG."""
     with path.open("rb") as file:
-        return file.read(8).startswith(_MARKS)
+        return file.read(8).startswith(_SIGNATURES)
 
 
 @contextmanager
@@ -38,7 +40,8 @@ def read(request: Request) -> Iterator[Stored]:
 
 
 def _stored(request: Request, picture: Any) -> Stored:
-    request.within(8 * picture.width * picture.height)
+    """Return the description of an open picture. Of several pages, each is read when needed."""
+    request.check_size(8 * picture.width * picture.height)
     pages = getattr(picture, "n_frames", 1)
     if pages == 1:
         return Stored.of(_page(request, picture, 0))
@@ -53,15 +56,16 @@ def _stored(request: Request, picture: Any) -> Stored:
             raise ValueError(f"{request.path} has pages of several sizes; set frame to pick one")
         return np.stack(stack, axis=-1)[index[:2]]
 
-    is_series = request.frame is not None
-    return Stored((*shape, pages), values, axes=("x", "y", "t" if is_series else "z"))
+    third_axis = "z" if request.frame is None else "t"
+    return Stored((*shape, pages), values, axes=("x", "y", third_axis))
 
 
 def _page(request: Request, picture: Any, number: int) -> FloatArray:
+    """Return the brightness of one page, indexed [x, y]."""
     from PIL import ImageOps
 
     picture.seek(number)
-    request.within(8 * picture.width * picture.height)
+    request.check_size(8 * picture.width * picture.height)
     page = ImageOps.exif_transpose(picture)
     if not page.mode.startswith(_GREY_MODES) or page.mode in ("LA", "La", "LAB"):
         colours = np.asarray(page.convert("RGB"))
@@ -71,4 +75,4 @@ def _page(request: Request, picture: Any, number: int) -> FloatArray:
                 "colour map, save the picture in grey"
             )
         page = page.convert("RGB").convert("F")
-    return np.asarray(page, float)[::-1].T  # its rows run down from the top
+    return np.asarray(page, float)[::-1].T  # a picture's rows run down from the top

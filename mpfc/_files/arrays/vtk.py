@@ -10,34 +10,57 @@ import numpy as np
 
 from mpfc import _text
 from mpfc._checks import FloatArray
-from mpfc._files.arrays.stored import Request, Stored, pick
+from mpfc._files.arrays.stored import Request, Shape, Stored, pick
 
 _LEGACY = re.compile(r"(?i)#\s*vtk\s+DataFile")
+_ASCII = re.compile(r"(?im)^\s*ASCII\s")
+# A structured grid lists the position of every point. An image gives only those along its axes.
+_STRUCTURED_GRID = re.compile(r"(?i)\bSTRUCTURED_GRID|type\s*=\s*.StructuredGrid")
+_IMAGE = re.compile(r"(?i)STRUCTURED_POINTS|RECTILINEAR_GRID|type\s*=\s*.ImageData")
 _EXTENT = re.compile(r"""Extent\s*=\s*["']([-\d\s]+)["']""")
 _DIMENSIONS = re.compile(r"(?i)DIMENSIONS\s+(\d+)\s+(\d+)\s+(\d+)")
 _POINT_COLUMNS = 4  # a structured grid has three coordinates beside each value
 
 
 def is_vtk(start: bytes) -> bool:
-    return bool(_LEGACY.search(heading := _text.decode(start))) or "<VTKFile" in heading
+    """Return whether a file that begins with these bytes is in one of VTK's formats."""
+    heading = _text.decode(start)
+    return bool(_LEGACY.search(heading)) or "<VTKFile" in heading
 
 
 def read(request: Request) -> Stored:
+    """Return the requested array of a VTK file, which may lie on its points or in its cells."""
     path = request.path
     with path.open("rb") as file:
-        heading = _text.decode(file.read(1 << 16))
-    legacy = _LEGACY.search(heading)
-    has_points = bool(re.search(r"(?i)\bSTRUCTURED_GRID|type\s*=\s*.StructuredGrid", heading))
-    if not has_points and not re.search(
-        r"(?i)STRUCTURED_POINTS|RECTILINEAR_GRID|type\s*=\s*.ImageData", heading
-    ):
+        heading = _text.decode(file.read(2**16))
+    has_points = bool(_STRUCTURED_GRID.search(heading))
+    if not has_points and not _IMAGE.search(heading):
         raise ValueError(f"{path} is a VTK file, but not an image; resample it, and save as .vti")
-    _check_size(request, heading, bool(legacy), has_points)
+    _check_size(request, heading, has_points)
+    dataset = _load(request, heading, has_points)
+
+    extent = dataset.GetExtent()
+    points = tuple(high - low + 1 for low, high in zip(extent[::2], extent[1::2], strict=True))
+    cells = tuple(max(count - 1, 1) for count in points)
+    arrays = _scalars(dataset.GetPointData(), points) | _scalars(dataset.GetCellData(), cells)
+    name, is_frame = pick(request, {name: array.shape for name, array in arrays.items()})
+
+    if has_points:
+        places = _as_numpy(dataset.GetPoints().GetData()).reshape(*points[::-1], 3).T
+        axes, lines = _lines_of(request, places)
+        return Stored.of(arrays[name], axes=axes, coordinates=lines, is_frame=is_frame)
+    coordinates = _coordinates_of_image(request, dataset, points)
+    return Stored.of(arrays[name], coordinates=dict(enumerate(coordinates)), is_frame=is_frame)
+
+
+def _load(request: Request, heading: str, has_points: bool) -> Any:
+    """Return the file's contents as a VTK dataset. The `heading` is the start of its text."""
+    path = request.path
     try:
         from vtkmodules import vtkIOLegacy, vtkIOXML
-        from vtkmodules.util.numpy_support import vtk_to_numpy
     except ImportError:
         raise ValueError(f"{path} is a VTK file; install mpfc with the extra 'vtk'") from None
+    legacy = _LEGACY.search(heading)
     reader: Any
     if legacy:
         reader = vtkIOLegacy.vtkDataSetReader()
@@ -46,38 +69,44 @@ def read(request: Request) -> Stored:
         reader = vtkIOXML.vtkXMLStructuredGridReader()
     else:
         reader = vtkIOXML.vtkXMLImageDataReader()
-    if legacy and re.search(r"(?im)^\s*ASCII\s", heading):
+    if legacy and _ASCII.search(heading):
         # VTK pads a file that is cut short with zeros, unless its last line has an end.
         reader.ReadFromInputStringOn()
-        source = _text.read(path, _POINT_COLUMNS * request.limit(series=True))[legacy.start() :]
-        reader.SetInputString(source.replace("\xa0", " ") + "\n")
+        source = _text.read(path, _POINT_COLUMNS * request.byte_limit(series=True))
+        reader.SetInputString(source[legacy.start() :].replace("\xa0", " ") + "\n")
     else:
         reader.SetFileName(str(path))
     with _raising_complaints(request):
         reader.Update()
-    image = reader.GetOutput()
-    extent = image.GetExtent()
-    points = tuple(high - low + 1 for low, high in zip(extent[::2], extent[1::2], strict=True))
+    return reader.GetOutput()
+
+
+def _as_numpy(array: Any) -> Any:
+    """Return a NumPy view of a VTK array."""
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    return vtk_to_numpy(array)
+
+
+def _scalars(data: Any, shape: Shape) -> dict[str, Any]:
+    """Return the arrays of point or cell data that have one number at each place, by name."""
     arrays = {}
-    for data, shape in (
-        (image.GetPointData(), points),
-        (image.GetCellData(), tuple(max(count - 1, 1) for count in points)),
-    ):
-        for array in filter(None, map(data.GetArray, range(data.GetNumberOfArrays()))):
-            if (array.GetNumberOfComponents(), array.GetNumberOfTuples()) == (1, math.prod(shape)):
-                arrays[array.GetName()] = vtk_to_numpy(array).reshape(shape, order="F").copy()
-    name, is_frame = pick(request, {name: array.shape for name, array in arrays.items()})
-    if has_points:
-        places = vtk_to_numpy(image.GetPoints().GetData()).reshape(*points[::-1], 3).T
-        axes, lines = _lines_of(request, places)
-        return Stored.of(arrays[name], axes=axes, coordinates=lines, is_frame=is_frame)
-    if hasattr(image, "GetSpacing"):
-        if not image.GetDirectionMatrix().IsIdentity():
-            raise ValueError(f"{path} has turned axes; resample it along x, y and z first")
-        along = [h * np.arange(n) for h, n in zip(image.GetSpacing(), points, strict=True)]
-    else:
-        along = [vtk_to_numpy(getattr(image, f"Get{axis}Coordinates")()).copy() for axis in "XYZ"]
-    return Stored.of(arrays[name], coordinates=dict(enumerate(along)), is_frame=is_frame)
+    for number in range(data.GetNumberOfArrays()):
+        array = data.GetArray(number)  # this is None for an array of strings
+        is_scalar = array and array.GetNumberOfComponents() == 1
+        if is_scalar and array.GetNumberOfTuples() == math.prod(shape):
+            arrays[array.GetName()] = _as_numpy(array).reshape(shape, order="F").copy()
+    return arrays
+
+
+def _coordinates_of_image(request: Request, image: Any, points: Shape) -> list[FloatArray]:
+    """Return the coordinates along each axis of an image or a rectilinear grid."""
+    if not hasattr(image, "GetSpacing"):
+        along_axes = (image.GetXCoordinates(), image.GetYCoordinates(), image.GetZCoordinates())
+        return [_as_numpy(coordinates).copy() for coordinates in along_axes]
+    if not image.GetDirectionMatrix().IsIdentity():
+        raise ValueError(f"{request.path} has turned axes; resample it along x, y and z first")
+    return [step * np.arange(count) for step, count in zip(image.GetSpacing(), points, strict=True)]
 
 
 def _lines_of(
@@ -90,6 +119,7 @@ def _lines_of(
     axes = []
     lines = {}
     for axis, count in enumerate(places.shape[1:]):
+        # This is indexed [coordinate, line, point along the line].
         every_line = np.moveaxis(places, axis + 1, -1).reshape(3, -1, count).astype(float)
         first = every_line[:, 0]
         direction = int(np.ptp(first, axis=1).argmax())
@@ -106,31 +136,38 @@ def _lines_of(
     return tuple(axes), lines
 
 
-def _check_size(request: Request, heading: str, legacy: bool, has_points: bool) -> None:
-    """VTK sets memory aside for whatever the heading claims."""
-    request.within(
-        request.path.stat().st_size // (_POINT_COLUMNS if has_points else 1), series=True
-    )
-    for found in (_DIMENSIONS if legacy else _EXTENT).finditer(heading):
-        numbers = [int(n) for n in re.findall(r"-?\d+", found[0])]
-        ends = zip(numbers[::2], numbers[1::2], strict=False)
-        request.within(8 * math.prod(numbers if legacy else (b - a + 1 for a, b in ends)))
+def _check_size(request: Request, heading: str, has_points: bool) -> None:
+    """Refuse a file that is too large, or claims to be. VTK allocates whatever it claims."""
+    columns = _POINT_COLUMNS if has_points else 1
+    request.check_size(request.path.stat().st_size // columns, series=True)
+    is_legacy = bool(_LEGACY.search(heading))
+    for claim in (_DIMENSIONS if is_legacy else _EXTENT).finditer(heading):
+        numbers = [int(number) for number in re.findall(r"-?\d+", claim[0])]
+        if is_legacy:
+            shape = numbers
+        else:  # an extent is the first and the last index along each axis
+            ends = zip(numbers[::2], numbers[1::2], strict=False)
+            shape = [last - first + 1 for first, last in ends]
+        request.check_size(8 * math.prod(shape))
 
 
 @contextmanager
 def _raising_complaints(request: Request) -> Iterator[None]:
-    """VTK only prints what is wrong with a file, and then returns what it has."""
+    """Raise VTK's first complaint as an error. VTK would only print it, and return what it has."""
     from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
 
-    window, usual = vtkStringOutputWindow(), vtkOutputWindow.GetInstance()
+    window = vtkStringOutputWindow()
+    usual_window = vtkOutputWindow.GetInstance()
     verbosity = vtkLogger.GetCurrentVerbosityCutoff()
     vtkOutputWindow.SetInstance(window)
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
     try:
         yield
     finally:
-        vtkOutputWindow.SetInstance(usual)
+        vtkOutputWindow.SetInstance(usual_window)
         vtkLogger.SetStderrVerbosity(verbosity)
-    if lines := str(window.GetOutput()).strip().splitlines():
+    lines = str(window.GetOutput()).strip().splitlines()
+    if lines:
+        # The first line names VTK's source file, and the second starts with an object's address.
         complaint = re.sub(r"^\w+ \(\w+\): ", "", lines[min(1, len(lines) - 1)])
         raise ValueError(f"{request.path} is damaged: {complaint}")

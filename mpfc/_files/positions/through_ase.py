@@ -10,7 +10,7 @@ import numpy as np
 from mpfc import _text
 from mpfc._files.positions.frame import MOST_BYTES, Frame
 
-# ASE's names for the formats that only a file's name tells.
+# These are ASE's names for the formats that only a file's name tells.
 _BY_NAME = {
     ".cfg": "cfg",
     ".cif": "cif",
@@ -40,39 +40,39 @@ def format_of(path: Path, start: str) -> str | None:
     return _BY_NAME.get(path.suffix.lower() or path.name.lower())
 
 
-def read(path: Path, form: str) -> list[Frame]:
-    """Return every frame of a file in the format that ASE calls `form`."""
+def read(path: Path, ase_format: str) -> list[Frame]:
+    """Return every frame of a file in the format that ASE calls `ase_format`."""
     try:
         import ase.io
     except ImportError:
         raise ValueError(f"{path} is a file of atoms; install mpfc with the extra 'ase'") from None
     source: Any = str(path)
-    is_scaled = False
-    if form != "traj":
-        text = _tidied(_text.read(path, MOST_BYTES), form)
+    is_scaled = False  # whether a LAMMPS dump has only coordinates that are fractions of the box
+    if ase_format != "traj":  # which is binary
+        text = _tidied(_text.read(path, MOST_BYTES), ase_format)
         source = io.StringIO(text)
         columns = re.search(r"ITEM: ATOMS (.*)", text)
         is_scaled = columns is not None and not {"x", "xu"} & set(columns[1].split())
     try:
-        found = ase.io.iread(source, ":", form, parallel=False, do_not_split_by_at_sign=True)
+        found = ase.io.iread(source, ":", ase_format, parallel=False, do_not_split_by_at_sign=True)
         frames = [_frame(path, atoms, is_scaled) for atoms in found]
     except _TiltedBoxError:
         raise
     except Exception as error:  # ASE's readers raise errors of every kind
-        raise ValueError(f"{path} cannot be read as {form}: {error!r}") from None
+        raise ValueError(f"{path} cannot be read as {ase_format}: {error!r}") from None
     if not frames:
         raise ValueError(f"{path} holds no frame of atoms")
     return frames
 
 
-def _tidied(source: str, form: str) -> str:
-    """Return the text without what would stop ASE, though it does not change the positions."""
+def _tidied(source: str, ase_format: str) -> str:
+    """Return the text with the details mended that would stop ASE. No position changes."""
     source = source.replace("\xa0", " ").replace("\u2212", "-")
-    if form in ("extxyz", "lammps-dump-text"):
+    if ase_format in ("extxyz", "lammps-dump-text"):
         source = source.strip() + "\n"
-    if form == "lammps-dump-text":
+    if ase_format == "lammps-dump-text":
         source = re.sub(r"(?s)(ITEM: ATOMS [^\n]*)\n(.*?)(?=ITEM:|\Z)", _with_z, source)
-    if form == "extxyz" and "Properties=" not in source:
+    if ase_format == "extxyz" and "Properties=" not in source:
         # ASE wants chemical elements, where programs write types such as 1 or A.
         source = re.sub(r"(?m)^[ \t]*\w+(?=(?:[ \t]+[-+.\d]\S*){3})", "X", source)
     return source
@@ -81,6 +81,7 @@ def _tidied(source: str, form: str) -> str:
 def _with_z(block: re.Match[str]) -> str:
     """Return the atoms of a LAMMPS dump with a column of z, which a 2D run may leave out."""
     heading, rows = block.groups()
+    # A column is y, or ys if it is scaled, with a u added if it is unwrapped.
     y_column = re.search(r" y(s?u?)\b", heading)
     if y_column is None or re.search(r" zs?u?\b", heading):
         return block[0]
