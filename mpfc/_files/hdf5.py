@@ -14,12 +14,13 @@ T = TypeVar("T")
 
 
 def stamp(file: h5py.File, kind: str, version: int) -> None:
+    """Write the format's name and version, and mpfc's version, into the file's attributes."""
     file.attrs.update(format=f"mpfc {kind}", format_version=version, mpfc_version=__version__)
 
 
 def kind_of(path: Path) -> str | None:
-    """Which of our formats a file has, if any."""
-    path.open("rb").close()
+    """Return which of our formats a file has, such as "fields", or None if it has none of them."""
+    path.open("rb").close()  # a missing or forbidden file is an error, and not another format
     with suppress(OSError):
         stamped = transaction.read(path, lambda file: str(file.attrs.get("format")))
         return stamped.removeprefix("mpfc ") if stamped.startswith("mpfc ") else None
@@ -27,7 +28,7 @@ def kind_of(path: Path) -> str | None:
 
 
 def read(path: Path, kind: str, newest: int, work: Callable[[h5py.File], T]) -> T:
-    """Do the `work` on one of our files, whose format version is at most `newest`."""
+    """Return what `work` makes of a file of this kind, whose format version is at most `newest`."""
 
     def checked(file: h5py.File) -> T:
         if str(file.attrs.get("format")) != f"mpfc {kind}":

@@ -6,25 +6,41 @@ from pathlib import Path
 from mpfc._files import atomic, frames, transaction
 from mpfc._run import energies
 
-CASE, CHECKPOINT, SUMMARY = "case.toml", "checkpoint.h5", "summary.png"
+# A run writes these files.
+CASE = "case.toml"
+CHECKPOINT = "checkpoint.h5"
+SUMMARY = "summary.png"
 CASE_MARK = "# The case as mpfc ran it, with every default filled in.\n"
-# The checkpoint is first, so that a kill while clearing leaves none without its frames.
+# The checkpoint is first, so that a kill while clearing leaves no checkpoint without its frames.
 RESULTS = (CHECKPOINT, frames.NAME, energies.NAME)
-ANALYSIS, ATOMS, MICROSTRUCTURE = "analysis.csv", "atoms.xyz", "microstructure.png"
+
+# The analysis of a run adds these.
+ANALYSIS = "analysis.csv"
+ATOMS = "atoms.xyz"
+MICROSTRUCTURE = "microstructure.png"
 OBJECTS = ("grains.csv", "dislocations.csv")
-SIZES, GROWTH, PATHS = "grain-sizes.png", "grain-growth.png", "dislocation-paths.png"
+SIZES = "grain-sizes.png"
+GROWTH = "grain-growth.png"
+PATHS = "dislocation-paths.png"
 GRAIN_MOVIE = "grains.gif"
 ANALYSED = (ANALYSIS, ATOMS, MICROSTRUCTURE, *OBJECTS, SIZES, GROWTH, PATHS, GRAIN_MOVIE)
-FIELD, CURVES, STRESS, MOVIE = "field.png", "energies.png", "stress.png", "movie.gif"
+
+# Plotting a run adds these.
+FIELD = "field.png"
+CURVES = "energies.png"
+STRESS = "stress.png"
+MOVIE = "movie.gif"
+
 _DERIVED = (CASE, SUMMARY, FIELD, CURVES, STRESS, MOVIE, *ANALYSED)
 
 
 def holds_run(folder: Path) -> bool:
+    """Return whether the folder holds any of a run's results."""
     return any((folder / name).exists() for name in RESULTS)
 
 
 def holds_own_case(folder: Path) -> bool:
-    """Whether the folder's case file is the user's, and not one that a run wrote."""
+    """Return whether the folder has a case file that the user wrote, and not a run."""
     if not (folder / CASE).exists():
         return False
     with (folder / CASE).open("rb") as file:
@@ -37,20 +53,22 @@ def would_clear(folder: Path, path: Path) -> bool:
 
 
 def clear(folder: Path) -> None:
+    """Remove a run's files from the folder, and leave all others."""
     for path in _run_files(folder):
         atomic.remove(path)
 
 
 def clear_leftovers(folder: Path) -> None:
-    """Remove the drafts that a killed run was writing. Other programs' may be in use."""
+    """Remove the drafts that a killed run was writing. Other drafts may still be in use."""
     written = [folder / name for name in (*RESULTS, CASE, SUMMARY)]
     for path in (*written, transaction.journal(folder / frames.NAME)):
         atomic.remove(atomic.draft_of(path))
 
 
 def set_aside(folder: Path) -> Path:
-    """Move a run's files to a new folder inside their own."""
-    aside = next(p for n in itertools.count(1) if not (p := folder / f"earlier-{n}").exists())
+    """Move a run's files to a new subfolder, such as earlier-1, and return that subfolder."""
+    candidates = (folder / f"earlier-{number}" for number in itertools.count(1))
+    aside = next(candidate for candidate in candidates if not candidate.exists())
     aside.mkdir()
     for path in _run_files(folder):
         path.rename(aside / path.name)
@@ -60,6 +78,9 @@ def set_aside(folder: Path) -> Path:
 
 
 def _run_files(folder: Path) -> list[Path]:
-    names = [name for name in RESULTS + _DERIVED if name != CASE or not holds_own_case(folder)]
+    """Return the files in the folder that came from a run, in the order in which to remove them."""
+    names = [*RESULTS, *_DERIVED]
+    if holds_own_case(folder):
+        names.remove(CASE)
     paths = [*(folder / name for name in names), transaction.journal(folder / frames.NAME)]
     return [path for path in paths if path.exists()]

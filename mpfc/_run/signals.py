@@ -1,4 +1,4 @@
-"""Holds back the signals that would end a run until it has reached a point where it can stop."""
+"""Signals that would end a run are held back until it reaches a point where it can stop."""
 
 import os
 import signal
@@ -11,60 +11,70 @@ from typing import Any
 # A closed terminal sends SIGHUP, a limit on processor time SIGXCPU, and schedulers any of them.
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU")
 _STOPS = [int(getattr(signal, name)) for name in _NAMES if hasattr(signal, name)]
-_displaced: list[dict[int, Any]] = []  # the handlers that each run in progress has replaced
-_forking = threading.local()
+_saved_handlers: list[dict[int, Any]] = []  # the handlers that each run in progress has replaced
+_forking = threading.local()  # its `mask` is the signal mask to restore after a fork
 
 
 @contextmanager
 def deferred() -> Iterator[list[int]]:
-    """Yield the list of signals received. On leaving, the first one takes effect.
+    """Hold signals back, and yield the list of those received. On leaving, the first takes effect.
 
     SIGINT then raises KeyboardInterrupt, and the others SystemExit, unless the program has a
     handler of its own. A second SIGINT does not wait. An ignored signal stays ignored.
     """
     received: list[int] = []
     if threading.current_thread() is not threading.main_thread():
-        yield received
+        yield received  # only the main thread may set handlers
         return
 
-    def note(number: int, frame: FrameType | None) -> None:
+    def record(number: int, frame: FrameType | None) -> None:
         if number == signal.SIGINT and number in received:
             raise KeyboardInterrupt
         received.append(number)
 
-    handlers = {n: signal.getsignal(n) for n in _STOPS if signal.getsignal(n) != signal.SIG_IGN}
-    _displaced.append(handlers)
+    handlers = {
+        number: signal.getsignal(number)
+        for number in _STOPS
+        if signal.getsignal(number) != signal.SIG_IGN
+    }
+    _saved_handlers.append(handlers)
     try:
         for number in handlers:
-            signal.signal(number, note)
+            signal.signal(number, record)
         yield received
     finally:
-        _put_back()
+        _restore_handlers()
     if received:
         handler = handlers.get(received[0])
         if not callable(handler):
-            raise SystemExit(128 + received[0])
+            raise SystemExit(128 + received[0])  # the shell's status for death by a signal
         handler(received[0], None)
 
 
-def _put_back() -> None:
-    for number, handler in (_displaced.pop() if _displaced else {}).items():
+def _restore_handlers() -> None:
+    """Put back the handlers that the latest run replaced."""
+    if not _saved_handlers:  # a forked child has put them back already
+        return
+    for number, handler in _saved_handlers.pop().items():
+        # None stands for a handler that was not installed from Python.
         signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 def _before_fork() -> None:
-    """A signal must not reach the child before it has the program's own handlers again."""
-    _forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS) if _displaced else None
+    """Block the signals, so that none reaches the child before its handlers are put back."""
+    _forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS) if _saved_handlers else None
 
 
 def _after_fork() -> None:
+    """Unblock the signals that `_before_fork` blocked."""
     if getattr(_forking, "mask", None) is not None:
         signal.pthread_sigmask(signal.SIG_SETMASK, _forking.mask)
 
 
 def _in_child() -> None:
-    while _displaced:
-        _put_back()
+    """Give a forked child the program's own handlers, as it takes no part in the run."""
+    while _saved_handlers:
+        _restore_handlers()
     _after_fork()
 
 

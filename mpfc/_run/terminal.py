@@ -1,4 +1,4 @@
-"""Output that cannot end a run: not in a legacy encoding, nor once nobody is listening."""
+"""Printing that cannot end a run, even if the encoding lacks a letter or the stream is closed."""
 
 import codecs
 import io
@@ -21,26 +21,31 @@ def spell_out_missing_letters() -> None:
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:
+    """Return the spelling of the letter that could not be encoded, and where to go on from."""
     assert isinstance(error, UnicodeEncodeError)
     letter = error.object[error.start]
     name = unicodedata.name(letter, "")
     if name.startswith("GREEK"):
-        return name.split()[-1].lower().replace("lamda", "lambda"), error.start + 1
-    return _SPELLINGS.get(letter, ascii(letter)[1:-1]), error.start + 1
+        # Unicode calls λ "GREEK SMALL LETTER LAMDA".
+        spelling = name.split()[-1].lower().replace("lamda", "lambda")
+    else:
+        escape_sequence = ascii(letter)[1:-1]  # without the quotes
+        spelling = _SPELLINGS.get(letter, escape_sequence)
+    return spelling, error.start + 1
 
 
 @contextmanager
 def even_if_closed(stream: TextIO) -> Iterator[None]:
-    """For writing to a pipe or a terminal that may have gone. Later output is then dropped."""
+    """Ignore a failed write to a pipe or a terminal that has gone, and drop all later output."""
     try:
         yield
     except OSError:
-        # Otherwise the text stays in the buffer, and Python fails on it as it exits.
+        # Redirect the stream, or Python would fail on the text in its buffer as it exits.
         with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
             os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def tell(message: str) -> None:
-    """One line on the error stream."""
+    """Print one line on the error stream."""
     with even_if_closed(sys.stderr):
         print(message, file=sys.stderr, flush=True)
