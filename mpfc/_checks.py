@@ -1,4 +1,7 @@
-"""Checks of arguments. Each error or warning names the argument, its value and what would work."""
+"""Checks of arguments. Each error or warning names the argument, its value and what would work.
+
+Most take the argument's `name` and its `value`, and return the value as a plain Python type.
+"""
 
 import inspect
 import math
@@ -30,9 +33,11 @@ class AccuracyWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give an `AccuracyWarning` that points to the user's own line."""
-    frame, depth = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    depth = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("mpfc."):
-        frame, depth = frame.f_back, depth + 1
+        frame = frame.f_back
+        depth += 1
     warnings.warn(message, AccuracyWarning, stacklevel=depth)
 
 
@@ -44,7 +49,7 @@ def number(
     at_least: float = -math.inf,
     at_most: float = math.inf,
 ) -> float:
-    """A finite real number within the given limits."""
+    """Return the value as a float, if it is a finite real number within the given limits."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -76,6 +81,7 @@ def moderate(name: str, value: object, largest: float = 1e30, **limits: float) -
 
 
 def integer(name: str, value: object, *, at_least: int, at_most: float = 2**63 - 1) -> int:
+    """Return the value as an int, if it is of an integer type and within the given limits."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be a whole number, got {reprlib.repr(value)}")
     if int(value) < at_least:
@@ -86,25 +92,28 @@ def integer(name: str, value: object, *, at_least: int, at_most: float = 2**63 -
 
 
 def flag(name: str, value: object) -> bool:
+    """Return the value as a bool, if it is one. Numbers such as 0 and 1 are refused."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be true or false, got {reprlib.repr(value)}")
     return bool(value)
 
 
 def path(name: str, value: object) -> Path:
-    """A path, with ~ for the home folder. A name such as ~draft.csv stays as it is."""
+    """Return the value as a path, with ~ expanded. A name such as ~draft.csv stays as it is."""
     if not isinstance(value, str | os.PathLike):
         raise TypeError(f"{name} must be the name of a file or folder, got {reprlib.repr(value)}")
     return Path(os.path.expanduser(value))  # noqa: PTH111
 
 
 def instance(name: str, value: object, kind: type[T]) -> T:
+    """Return the value, if it is an instance of `kind`, which is one of mpfc's public classes."""
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be an mpfc.{kind.__name__}, got {reprlib.repr(value)}")
     return value
 
 
 def choice(name: str, value: object, choices: Collection[str]) -> str:
+    """Return the value, if it is one of the choices."""
     if isinstance(value, str) and value in choices:
         return str(value)
     error = ValueError if isinstance(value, str) else TypeError
@@ -112,32 +121,36 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
 
 
 def axis(value: object) -> str:
-    """The name of an axis, from that in either case or from its number."""
+    """Return "x", "y" or "z", given an axis's letter in either case, or its number from 0."""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool) and value in (0, 1, 2):
         return "xyz"[int(value)]
-    return choice("axis", value.strip().lower() if isinstance(value, str) else value, (*"xyz",))
+    if isinstance(value, str):
+        value = value.strip().lower()
+    return choice("axis", value, ("x", "y", "z"))
 
 
 def axis_of(name: str, axes: int) -> int:
-    """Its number, on a grid of so many axes."""
-    if name not in (present := "xyz"[:axes]):
+    """Return the number of the named axis, if a grid with so many axes has it."""
+    present = "xyz"[:axes]
+    if name not in present:
         raise ValueError(f"axis cannot be {name!r}, as the grid has only {' and '.join(present)}")
     return present.index(name)
 
 
 def suggest(word: str, choices: Collection[str]) -> str:
-    """The nearest of the choices, if one is near, and the whole list."""
+    """Return advice for an error message: the choice most like the word, if any, and the list."""
     listed = ", ".join(repr(choice) for choice in choices)
     near = get_close_matches(word.lower(), choices, n=1, cutoff=0.5)
     return f"did you mean {near[0]!r}? (choices: {listed})" if near else f"choose from {listed}"
 
 
 def is_sequence(value: object) -> TypeGuard[Sequence[Any]]:
+    """Return whether the value is a list, a tuple, a range or an array, and so not a string."""
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
 def per_axis(name: str, value: object, axes: int) -> tuple[Any, ...]:
-    """One value for all axes, or a sequence with one for each."""
+    """Return a value for each axis, given one for all of them or a sequence with one for each."""
     values = tuple(value) if is_sequence(value) else (value,) * axes
     if len(values) != axes:
         raise ValueError(f"{name} must have one entry for each of {axes} axes, got {value!r}")
@@ -145,7 +158,7 @@ def per_axis(name: str, value: object, axes: int) -> tuple[Any, ...]:
 
 
 def field(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> FloatArray:
-    """A read-only, C-ordered float64 copy of an array of finite real numbers."""
+    """Return a read-only, C-ordered float64 copy of an array of finite real numbers."""
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked cells; fill them first")
     try:
@@ -168,12 +181,16 @@ def field(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> 
 
 
 def same_shape(name: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> None:
+    """Refuse an array whose shape is not the grid's."""
     if shape != expected:
-        hint = "; it looks transposed: arrays are indexed [x, y, z]" * (shape[::-1] == expected)
-        raise ValueError(f"{name} has shape {shape}, but the grid has shape {expected}{hint}")
+        message = f"{name} has shape {shape}, but the grid has shape {expected}"
+        if shape[::-1] == expected:
+            message += "; it looks transposed: arrays are indexed [x, y, z]"
+        raise ValueError(message)
 
 
 def frozen(array: FloatArray) -> FloatArray:
+    """Make the array read-only, and return it."""
     array.flags.writeable = False
     return array
 
@@ -181,6 +198,7 @@ def frozen(array: FloatArray) -> FloatArray:
 def positive_field(
     name: str, values: ArrayLike, shape: tuple[int, ...] | None = None
 ) -> FloatArray:
+    """Return the values as a `field`, if every one is greater than 0."""
     array = field(name, values, shape)
     if (array <= 0).any():
         raise ValueError(f"{name} must be greater than 0 in every cell, got {array.min():g}")

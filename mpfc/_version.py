@@ -1,4 +1,4 @@
-"""The installed version. pyproject.toml sets it."""
+"""The installed version of mpfc, which pyproject.toml sets."""
 
 from importlib.metadata import version
 

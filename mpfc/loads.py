@@ -1,4 +1,7 @@
-"""What is done to a sample as it runs. These are values; `_stepping/loading/` carries them out."""
+"""The mechanical loads that can be put on a sample.
+
+These classes only describe a load. The controllers in `_stepping/loading/` apply it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,16 +13,17 @@ from mpfc.ramp import Ramp, _scalar
 
 @dataclass(frozen=True)
 class Stretch:
-    """Stretches the box along one axis, and carries φ along at the same mean density.
+    """A load that stretches the box along one axis, and carries φ along at the same mean density.
 
     Parameters
     ----------
     axis
-        "x", "y" or "z".
+        The axis to stretch: "x", "y" or "z".
     rate
-        Of engineering strain: a number or a `Ramp`. A negative one compresses.
+        The rate of engineering strain, as a number or a `Ramp`. A negative rate compresses.
     sides
-        The other sides stay "fixed", or are "free" of stress, or keep the "volume".
+        What the other sides of the box do. They stay "fixed", or move to be "free" of stress, or
+        move to keep the "volume".
     """
 
     axis: str
@@ -28,23 +32,26 @@ class Stretch:
 
     def __post_init__(self) -> None:
         _checks.choice("sides", self.sides, ("fixed", "free", "volume"))
+        # A frozen dataclass can be given its checked values only through `vars`.
         vars(self).update(axis=_checks.axis(self.axis), rate=_scalar("rate", self.rate))
 
 
 @dataclass(frozen=True, init=False)
 class Grips:
-    """Pins two strips to the density that they hold at the start, and moves them apart or across.
+    """A load that grips two strips of the sample, and moves them to pull it or to shear it.
+
+    Each strip is pinned to the density that it holds at the start.
 
     Parameters
     ----------
     axis
-        "x", "y" or "z". The strips follow each other along it, and span the box across it.
+        The axis along which the strips lie apart: "x", "y" or "z". They span the box across it.
     width
-        Of each strip. It should hold a row of atoms or two.
+        The width of each strip. It should hold a row of atoms or two.
     velocity
-        Of the upper strip relative to the lower, each of which makes half the move. It has an
-        entry for each axis: along `axis` to pull, and across it to shear. A single one pulls.
-        The whole, or any entry, may be a `Ramp`.
+        The velocity of the upper strip relative to the lower. Each strip makes half of the move.
+        It has an entry for each axis: the entry along `axis` pulls, and the others shear. A single
+        number pulls. The whole velocity, or any entry, may be a `Ramp`.
     weight
         How firmly the strips are held, as for `Pinning`.
     centres
@@ -67,13 +74,7 @@ class Grips:
         *,
         centres: Sequence[float] | None = None,
     ) -> None:
-        given: Any = velocity
-        if isinstance(given, Ramp) and isinstance(given.values[0], tuple):
-            given = [Ramp(given.times, part) for part in zip(*given.values, strict=True)]
-        if _checks.is_sequence(given):
-            given = tuple(_scalar("velocity", part) for part in given)
-        else:
-            given = _scalar("velocity", given)
+        checked_velocity = _checked_velocity(velocity)
         if centres is not None:
             if not _checks.is_sequence(centres) or len(centres) != 2:
                 raise ValueError(f"centres must be two positions along the axis, got {centres!r}")
@@ -81,7 +82,16 @@ class Grips:
         vars(self).update(
             axis=_checks.axis(axis),
             width=_checks.number("width", width, above=0),
-            velocity=given,
+            velocity=checked_velocity,
             weight=_checks.number("weight", weight, above=0),
             centres=centres,
         )
+
+
+def _checked_velocity(velocity: Any) -> float | Ramp | tuple[float | Ramp, ...]:
+    """Return the velocity of grips, with a `Ramp` of vectors split into a `Ramp` for each axis."""
+    if isinstance(velocity, Ramp) and isinstance(velocity.values[0], tuple):
+        velocity = [Ramp(velocity.times, values) for values in zip(*velocity.values, strict=True)]
+    if _checks.is_sequence(velocity):
+        return tuple(_scalar("velocity", component) for component in velocity)
+    return _scalar("velocity", velocity)

@@ -19,14 +19,16 @@ _FEW_POINTS = 16  # an integral over more points than this is looked up in a tab
 
 @dataclass(frozen=True, init=False)
 class Ramp:
-    """Piecewise linear in the solver's time, and constant before the first time and after the last.
+    """A value that is piecewise linear in the solver's time.
+
+    It is constant before the first of its times, and after the last.
 
     Parameters
     ----------
     times
-        Rising. A time after 0 that is given twice makes a jump.
+        The times of the corners, in rising order. A time after 0 that is given twice makes a jump.
     values
-        One for each time: a number or, for a velocity, a vector.
+        The value at each time: a number or, for a velocity, a vector.
 
     Examples
     --------
@@ -40,30 +42,24 @@ class Ramp:
     values: tuple[Any, ...]
 
     def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
-        when, what = _checks.field("times", times), _checks.field("values", values)
-        if when.ndim != 1 or not 0 < when.size <= _MOST_POINTS:
-            raise ValueError(f"times must list 1 to {_MOST_POINTS:,} numbers, got {when.size:,}")
-        if what.ndim not in (1, 2) or len(what) != len(when):
+        times = _checks.field("times", times)
+        values = _checks.field("values", values)
+        if times.ndim != 1 or not 0 < times.size <= _MOST_POINTS:
+            raise ValueError(f"times must list 1 to {_MOST_POINTS:,} numbers, got {times.size:,}")
+        if values.ndim not in (1, 2) or len(values) != len(times):
             raise ValueError(
-                f"values must have an entry for each of the {len(when)} times, but has shape "
-                f"{what.shape}"
+                f"values must have an entry for each of the {len(times)} times, but has shape "
+                f"{values.shape}"
             )
-        if (falls := np.flatnonzero(np.diff(when) < 0)).size:
-            earlier, later = when[falls[0] : falls[0] + 2]
-            raise ValueError(f"times must rise, but {later:g} follows {earlier:g}")
-        for at in np.flatnonzero(np.diff(when) == 0):
-            if when[at] <= 0 or (at and when[at - 1] == when[at]):
-                raise ValueError(
-                    f"times must rise, but {when[at]:g} is repeated; only a jump after time 0 "
-                    "gives a time twice"
-                )
-        listed = what.tolist() if what.ndim == 1 else map(tuple, what.tolist())
-        vars(self).update(times=tuple(when.tolist()), values=tuple(listed))
+        _check_rising(times)
+        entries = values.tolist() if values.ndim == 1 else map(tuple, values.tolist())
+        # A frozen dataclass can be given its checked values only through `vars`.
+        vars(self).update(times=tuple(times.tolist()), values=tuple(entries))
 
     def __call__(self, time: float) -> Any:
-        """The value at that time. At a jump it is the later one."""
-        after = bisect.bisect_right(self.times, _checks.number("time", time))
-        value = _on_piece(self.times, self._array, after, time).tolist()
+        """Return the value at this time. At a jump, it is the value after the jump."""
+        next_point = bisect.bisect_right(self.times, _checks.number("time", time))
+        value = _on_piece(self.times, self._array, next_point, time).tolist()
         return tuple(value) if isinstance(value, list) else value
 
     @cached_property
@@ -78,7 +74,7 @@ class Ramp:
 
     @cached_property
     def _later_peaks(self) -> list[float]:
-        """For each point of a ramp of numbers, the value of the greatest size from there on."""
+        """The value of greatest magnitude from each point onwards, for a ramp of numbers."""
         peaks = list(self.values)
         for point in reversed(range(len(peaks) - 1)):
             if abs(peaks[point + 1]) > abs(peaks[point]):
@@ -86,8 +82,24 @@ class Ramp:
         return peaks
 
 
+def _check_rising(times: _checks.FloatArray) -> None:
+    """Refuse times that fall, or that repeat other than in pairs after time 0."""
+    intervals = np.diff(times)
+    falls = np.flatnonzero(intervals < 0)
+    if falls.size:
+        earlier, later = times[falls[0] : falls[0] + 2]
+        raise ValueError(f"times must rise, but {later:g} follows {earlier:g}")
+    for point in np.flatnonzero(intervals == 0):
+        is_given_thrice = point > 0 and times[point - 1] == times[point]
+        if times[point] <= 0 or is_given_thrice:
+            raise ValueError(
+                f"times must rise, but {times[point]:g} is repeated; only a jump after time 0 "
+                "gives a time twice"
+            )
+
+
 def _scalar(name: str, value: Any, **limits: float) -> float | Ramp:
-    """A number or a `Ramp` of numbers, within the limits of `_checks.moderate`."""
+    """Return the value, if it is a number or a `Ramp` of numbers within the given limits."""
     if not isinstance(value, Ramp):
         if callable(value) or isinstance(value, str) or _checks.is_sequence(value):
             raise TypeError(f"{name} must be a number or a Ramp, got {reprlib.repr(value)}")
@@ -111,7 +123,10 @@ def _warn_if_overridden(name: str, value: object, kind: type) -> None:
 
 
 class _PiecewiseLinear:
-    """A number or a `Ramp` of numbers, to be integrated over time."""
+    """A number or a `Ramp` of numbers, as a function of time that can be integrated exactly.
+
+    A "point" is one of the ramp's pairs of a time and a value, and a "piece" lies between two.
+    """
 
     def __init__(self, given: float | Ramp) -> None:
         self._ramp = given if isinstance(given, Ramp) else Ramp([0], [given])
@@ -119,64 +134,87 @@ class _PiecewiseLinear:
         self._values = self._ramp.values
 
     def integral(self, start: float, span: float) -> float:
-        """The integral over that span of time."""
+        """Return the integral from `start` to `start + span`."""
         if len(self._times) == 1:
             return float(span * self._values[0])
-        first = bisect.bisect_right(self._times, start)
-        last = bisect.bisect_right(self._times, start + span) - 1
-        if last - first > _FEW_POINTS:
+        first_point = bisect.bisect_right(self._times, start)
+        last_point = bisect.bisect_right(self._times, start + span) - 1
+        if last_point - first_point > _FEW_POINTS:
+            # Look up the whole pieces, and integrate only the two ends.
             integrals = self._ramp._integrals  # noqa: SLF001
-            head = self.integral(start, self._times[first] - start)
-            tail = self.integral(self._times[last], start + span - self._times[last])
-            return head + float(integrals[last] - integrals[first]) + tail
+            head = self.integral(start, self._times[first_point] - start)
+            tail = self.integral(self._times[last_point], start + span - self._times[last_point])
+            return head + float(integrals[last_point] - integrals[first_point]) + tail
         pieces = self._pieces(start, start + span)
-        if len(pieces) == 1:  # a difference of times would lose digits
-            pieces = [(span, *pieces[0][1:])]
-        return math.fsum(length * (first + last) / 2 for length, first, last in pieces)
+        if len(pieces) == 1:
+            _, initial, final = pieces[0]
+            pieces = [(span, initial, final)]  # a difference of two times would lose digits
+        return math.fsum(duration * (initial + final) / 2 for duration, initial, final in pieces)
 
     def mean(self, start: float, span: float) -> float:
-        """Over that span, which may be 0. On a level piece it is exactly the value."""
+        """Return the mean from `start` to `start + span`. It is exact if the value is constant.
+
+        The span may be 0, which gives the value at `start`.
+        """
         pieces = self._pieces(start, start + span)
         if len(pieces) > 1:
             return self.integral(start, span) / span
-        return float(pieces[0][1] + pieces[0][2]) / 2
+        _, initial, final = pieces[0]
+        return float(initial + final) / 2
 
     def integral_range(self, start: float, end: float) -> tuple[float, float]:
-        """The least and the greatest integral from `start` to any time up to `end`."""
-        total, found = 0.0, [0.0]
-        for length, first, last in self._pieces(start, end):
-            if first * last < 0:  # it turns back within the piece
-                found.append(total + length * first / (first - last) * first / 2)
-            found.append(total := total + length * (first + last) / 2)
-        return min(found), max(found)
+        """Return the least and the greatest integral from `start` to any time up to `end`."""
+        total = 0.0
+        candidates = [total]
+        for duration, initial, final in self._pieces(start, end):
+            if initial * final < 0:  # the integral turns back where the value crosses zero
+                time_to_zero = duration * initial / (initial - final)
+                candidates.append(total + time_to_zero * initial / 2)
+            total += duration * (initial + final) / 2
+            candidates.append(total)
+        return min(candidates), max(candidates)
 
     def peak(self, start: float = -math.inf, end: float = math.inf) -> float:
-        """The value of the greatest size."""
-        after = bisect.bisect_right(self._times, start)
-        if end == math.inf and after < len(self._times):
-            now = _on_piece(self._times, self._values, after, start)
-            return float(max(now, self._ramp._later_peaks[after], key=abs))  # noqa: SLF001
+        """Return the value of greatest magnitude between the two times, with its sign."""
+        next_point = bisect.bisect_right(self._times, start)
+        if end == math.inf and next_point < len(self._times):
+            now = _on_piece(self._times, self._values, next_point, start)
+            return float(max(now, self._ramp._later_peaks[next_point], key=abs))  # noqa: SLF001
         values = (value for _, *ends in self._pieces(start, end) for value in ends)
         return max(values, key=abs)
 
     def next_breakpoint(self, time: float) -> float:
-        after = bisect.bisect_right(self._times, time)
-        return self._times[after] if after < len(self._times) > 1 else math.inf
+        """Return the time of the first point after `time`, or infinity if no more corners come."""
+        next_point = bisect.bisect_right(self._times, time)
+        if len(self._times) == 1 or next_point == len(self._times):
+            return math.inf
+        return self._times[next_point]
 
-    def _pieces(self, start: float, end: float) -> list[tuple[float, ...]]:
-        """The length of each straight piece, and its first and last values."""
-        times, first = self._times, bisect.bisect_right(self._times, start)
-        cuts = (start, *times[first : bisect.bisect_left(times, end)], end)
-        return [
-            (b - a, *(_on_piece(times, self._values, after, time) for time in (a, b)))
-            for after, (a, b) in enumerate(pairwise(cuts), first)
-            if b > a or len(cuts) == 2
-        ]
+    def _pieces(self, start: float, end: float) -> list[tuple[float, float, float]]:
+        """Return the duration, initial value and final value of each piece between two times.
+
+        Jumps are left out. If the two times are equal, there is one piece with no duration.
+        """
+        times = self._times
+        first_point = bisect.bisect_right(times, start)
+        inner_times = times[first_point : bisect.bisect_left(times, end)]
+        pieces = []
+        for next_point, (begin, stop) in enumerate(
+            pairwise((start, *inner_times, end)), first_point
+        ):
+            if stop > begin or not inner_times:
+                initial = _on_piece(times, self._values, next_point, begin)
+                final = _on_piece(times, self._values, next_point, stop)
+                pieces.append((stop - begin, initial, final))
+        return pieces
 
 
-def _on_piece(times: tuple[float, ...], values: Any, after: int, time: float) -> Any:
-    """On the piece that ends at the point `after`."""
-    if after in (0, len(times)):
-        return values[min(after, len(times) - 1)]
-    share = (time - times[after - 1]) / (times[after] - times[after - 1])
-    return values[after - 1] + share * (values[after] - values[after - 1])
+def _on_piece(times: tuple[float, ...], values: Any, next_point: int, time: float) -> Any:
+    """Return the value at a time on the piece that ends at the point numbered `next_point`."""
+    if next_point == 0:
+        return values[0]
+    if next_point == len(times):
+        return values[-1]
+    previous = next_point - 1
+    share = (time - times[previous]) / (times[next_point] - times[previous])
+    return values[previous] + share * (values[next_point] - values[previous])

@@ -15,7 +15,7 @@ from mpfc._ranks import Team
 from mpfc._space.slabs import Slabs
 from mpfc.grid import Grid
 
-_BYTES_PER_CELL = 130  # that a solver needs, with its work arrays
+_BYTES_PER_CELL = 130  # a solver needs this much, with its work arrays
 _ALWAYS_FITS = 2**27  # bytes; below this, the node's memory limits are not worth looking up
 # These columns of /proc/self/statm count all mapped pages, and the pages of data.
 _STATM_SIZE = 0
