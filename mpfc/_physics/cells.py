@@ -1,7 +1,6 @@
-"""Relaxes one unit cell of a crystal, in its density and in its sides."""
+"""The relaxation of one unit cell of a crystal, in its density field and in its sides."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,236 +8,252 @@ import numpy as np
 from scipy import fft, optimize
 
 from mpfc._checks import FloatArray
+from mpfc._physics.cell_modes import FourierModes, Stars
 from mpfc._physics.energy import Energy
 from mpfc._physics.lattices import Lattice
-from mpfc._space.fourier import eigenvalues
 
-_MELTED = 1e-3  # of the energy's scale of density
-_FIRST_MOVE = 0.03  # of the same: a longer one could jump the barrier to the liquid
-_MOST_STRAIN = 0.3
+# These three are root mean squares of φ - mean, in units of the energy's `density_scale`.
+_MELTED = 1e-3  # A weaker modulation counts as liquid.
+_FIRST_GUESS = 0.8
+_FIRST_STEP = 0.03  # A longer first step of the minimiser could jump the barrier to the liquid.
 
+# A cell has turned into another lattice if it passes one of these limits.
+_LEAST_MAIN_SHARE = 0.05  # the share of the variance of φ that is in the lattice's main waves
+_MOST_DISTORTION = 1.2  # the ratio of the greatest stretch of a side to the least
 
-class Waves:
-    """The modes of a cell with so many `points`, as NumPy's real FFT lays them out."""
-
-    def __init__(self, points: Sequence[int], laplacian: str) -> None:
-        self.points, self.laplacian = tuple(points), laplacian
-        numbers = [fft.fftfreq(count, 1 / count) for count in points[:-1]]
-        self.numbers = np.array(
-            np.meshgrid(*numbers, np.arange(points[-1] // 2 + 1.0), indexing="ij")
-        )
-        self.counts = np.reshape(points, (-1, *[1] * len(points)))
-        self.copies = np.where(self.numbers[-1] % (points[-1] / 2), 2.0, 1.0)
-        # Each axis's part of the eigenvalue, were that side 1 long.
-        self.parts = eigenvalues(laplacian, 2 * np.pi * self.numbers, 1 / self.counts)
-        # The cells' centres lie half a cell from the origin.
-        self.phases = np.exp(1j * np.pi * (self.numbers / self.counts).sum(axis=0))
-
-    def eigenvalues(self, sides: FloatArray) -> FloatArray:
-        return np.tensordot(sides**-2.0, self.parts, 1)
-
-    def forward(self, field: FloatArray) -> Any:
-        return fft.rfftn(field, norm="forward")
-
-    def inverse(self, spectrum: Any) -> FloatArray:
-        return np.asarray(fft.irfftn(spectrum, self.points, norm="forward"))
-
-    def resampled(self, field: FloatArray) -> Any:
-        """The spectrum here of a field on another grid of the same cell."""
-        other = Waves(field.shape, self.laplacian)
-        shared = (2 * np.abs(self.numbers) < np.minimum(self.counts, other.counts)).all(axis=0)
-        spectrum = np.zeros(shared.shape, complex)
-        spectrum[shared] = (other.forward(field) / other.phases)[
-            *self.numbers[:, shared].astype(int)
-        ]
-        return spectrum * self.phases
+_MOST_STRAIN = 0.3  # No side changes by a larger logarithmic strain in one relaxation.
+_CONVERGED_GRADIENT = 1e-2  # in the scaled unknowns
 
 
 @dataclass(frozen=True)
 class Cell:
-    """A crystal at rest and free of stress."""
+    """The result of relaxing a unit cell. If it `exists`, it is a crystal free of stress."""
 
     energy: Energy
     lattice: Lattice
-    waves: Waves
+    modes: FourierModes
     mean: float
     sides: FloatArray
-    ripple: FloatArray  # φ less its mean, at the centres of the grid's cells
+    modulation: FloatArray  # φ - mean, at the grid's points
     energy_density: float
     mu: float
-    has_settled: bool
+    has_converged: bool
 
     @property
     def has_melted(self) -> bool:
-        return not self.ripple.std() > _MELTED * self.energy.density_scale
+        """Whether the cell has relaxed to a uniform liquid."""
+        return not self.modulation.std() > _MELTED * self.energy.density_scale
 
     @property
-    def has_changed(self) -> bool:
-        """Whether it drifts on, or its own waves have faded or differ, or it has collapsed."""
-        indices = np.array(self.lattice.indices)
-        strengths = np.abs(fft.fftn(self.ripple, norm="forward")[*indices.T])
-        alike = strengths[self.lattice.squares == self.lattice.squares[0]]
-        stretches = self.sides / self.lattice.cell
-        return bool(
-            not self.has_settled
-            or 2 * np.sum(strengths**2) < 0.05 * self.ripple.var()
-            or alike.min() < alike.max() / 2
-            or stretches.max() > 1.2 * stretches.min()
-        )
+    def has_transformed(self) -> bool:
+        """Whether the cell has turned into another lattice, or is still on its way to one."""
+        if not self.has_converged:
+            return True
+        lattice = self.lattice
+        spectrum = fft.fftn(self.modulation, norm="forward")
+        amplitudes = np.abs(spectrum[*np.array(lattice.indices).T])
+        equivalent = amplitudes[lattice.squared_wavenumbers == lattice.squared_wavenumbers[0]]
+        stretches = self.sides / lattice.cell
+
+        has_faded = 2 * np.sum(amplitudes**2) < _LEAST_MAIN_SHARE * self.modulation.var()
+        has_lost_symmetry = equivalent.min() < equivalent.max() / 2
+        is_distorted = stretches.max() > _MOST_DISTORTION * stretches.min()
+        return bool(has_faded or has_lost_symmetry or is_distorted)
 
     @property
     def exists(self) -> bool:
-        return not (self.has_melted or self.has_changed)
+        """Whether the cell is still a crystal of its lattice."""
+        return not (self.has_melted or self.has_transformed)
 
     @property
     def wavenumber(self) -> float:
+        """The wavenumber of the crystal's main waves."""
         return float(self.lattice.cell[0] / self.sides[0])
 
-    def moved(self, mean: float, waves: Waves | None = None) -> "Cell":
-        """Relaxed from this one, at another density or on another grid."""
-        new, old = waves or self.waves, self.waves
-        stretch = self.lattice.unstrained(new.points, new.laplacian)
-        sides = self.sides * stretch / self.lattice.unstrained(old.points, old.laplacian)
-        return _Descent(self.energy, self.lattice, new, mean, sides).run(new.resampled(self.ripple))
+    def relaxed_at(self, mean: float, modes: FourierModes | None = None) -> "Cell":
+        """Return the cell at another density or on another grid, relaxed from this one."""
+        if modes is None:
+            modes = self.modes
+        old_sides = self.lattice.unstrained_sides(self.modes.points, self.modes.laplacian)
+        new_sides = self.lattice.unstrained_sides(modes.points, modes.laplacian)
+        sides = self.sides * new_sides / old_sides
+        spectrum = modes.resampled(self.modulation)
+        return _Relaxation(self.energy, self.lattice, modes, mean, sides, spectrum).run()
 
 
-def grown(energy: Energy, lattice: Lattice, waves: Waves, mean: float) -> Cell:
-    """From strong peaks at the lattice's sites. Of the energy's wells, the best sets the size."""
+def relaxed_from_guess(energy: Energy, lattice: Lattice, modes: FourierModes, mean: float) -> Cell:
+    """Return the cell that relaxes from strong Gaussian peaks at the lattice's sites.
+
+    Each minimum of the interaction K suggests a size for the cell. All are tried, and the crystal
+    of least energy is kept.
+    """
+    sides = lattice.unstrained_sides(modes.points, modes.laplacian)
     sites = np.array([np.zeros(lattice.axes), *lattice.motif])
-    pattern = np.exp(-2j * np.pi * np.tensordot(sites, waves.numbers, 1)).sum(axis=0) * waves.phases
-    ideal = lattice.unstrained(waves.points, waves.laplacian)
-    pattern *= np.exp(-0.5 * waves.eigenvalues(ideal)) * (-1 if mean > energy.centre else 1)
+    structure_factor = np.exp(-2j * np.pi * np.tensordot(sites, modes.indices, 1)).sum(axis=0)
+    sign = -1 if mean > energy.centre else 1  # Above the centre, atoms are minima of φ.
+    guess = structure_factor * modes.phase_shifts
+    guess *= np.exp(-0.5 * modes.eigenvalues(sides)) * sign
     cells = [
-        _Descent(energy, lattice, waves, mean, ideal / well).run(pattern, is_guess=True)
-        for well in energy.interaction.minima
+        _Relaxation(energy, lattice, modes, mean, sides / wavenumber, guess, is_guess=True).run()
+        for wavenumber in energy.interaction.minima
     ]
     return min(cells, key=lambda cell: (not cell.exists, cell.has_melted, cell.energy_density))
 
 
-def rigidity(energy: Energy, eigenvalue: FloatArray, mean: float) -> FloatArray:
-    """Roughly the energy's curvature along a mode. It is infinite past the end of a table."""
-    reach = (0.97 * energy.interaction.largest_wavenumber) ** 2
-    cost = energy.interaction.symbol(np.minimum(eigenvalue, reach)) - energy.interaction.least
+def mode_curvatures(energy: Energy, eigenvalues: FloatArray, mean: float) -> FloatArray:
+    """Return a positive estimate of the energy's second derivative in each mode's amplitude.
+
+    It is infinite for the modes that must not change: the mean, and any that lie near or past the
+    end of a tabulated interaction.
+    """
+    interaction = energy.interaction
+    largest = (0.97 * interaction.largest_wavenumber) ** 2
+    above_least = interaction.symbol(np.minimum(eigenvalues, largest)) - interaction.least
     pointwise = (
         2 * max(energy.depth, 1e-12) + energy.taylor_coefficients(mean)[0] - energy.split.alpha
     )
-    return np.where((eigenvalue > 0) & (eigenvalue < reach), np.abs(cost) + pointwise, np.inf)
+    is_free = (eigenvalues > 0) & (eigenvalues < largest)
+    return np.where(is_free, np.abs(above_least) + pointwise, np.inf)
 
 
-def linear(energy: Energy, eigenvalue: FloatArray) -> FloatArray:
-    return np.asarray(
-        energy.operator(np.minimum(eigenvalue, energy.interaction.largest_wavenumber**2))
-    )
+def operator_at(energy: Energy, eigenvalues: FloatArray) -> FloatArray:
+    """Return the energy's operator L₊ - L₋ at these λ. Past the end of a table it is constant."""
+    largest = energy.interaction.largest_wavenumber**2
+    return np.asarray(energy.operator(np.minimum(eigenvalues, largest)))
 
 
-class _Symmetry:
-    """The waves that a lattice allows on a grid, in stars whose members are equally strong.
+class _Relaxation:
+    """A minimisation, by L-BFGS, of a cell's energy density in excess of the liquid's.
 
-    Searching among the stars alone is fast, and cannot stray into another lattice.
-    """
+    The unknowns are one logarithmic strain for each group of equivalent sides, followed by the
+    coefficients of the stars. They and the energy are scaled so that the second derivative in each
+    unknown is about 1.
 
-    def __init__(self, lattice: Lattice, waves: Waves, usable: Any) -> None:
-        kinds = list(zip(lattice.cell, waves.points, strict=True))
-        # Which sides are alike, and stay so.
-        self.ties = np.array([[kind == one for one in dict.fromkeys(kinds)] for kind in kinds])
-        self.kept = usable.copy()
-        for centring in lattice.centrings * (not any(count % 2 for count in waves.points)):
-            self.kept &= np.tensordot(centring, waves.numbers, 1) % 1 == 0
-        # The shortest wave along an axis is odd on the cells' centres, so a mirror rules it out.
-        even = 2 * np.abs(waves.numbers) < waves.counts
-        self.kept &= (even[::2] if lattice.motif else even).all(axis=0)
-        numbers = np.abs(waves.numbers[:, self.kept])
-        keys = np.concatenate([np.sort(numbers[alike], axis=0) for alike in self.ties.T])
-        codes = np.ravel_multi_index(keys.astype(int), [max(waves.points)] * len(keys))
-        self._stars = np.unique(codes, return_inverse=True)[1]
-        self._phases = waves.phases[self.kept][None]
-        if lattice.motif:  # hcp has no mirror across y, so a star has an odd part too
-            odd = 1j * np.sign(waves.numbers[1, self.kept]) * self._phases
-            self._phases = np.concatenate([even[1, self.kept] * self._phases, odd])
-
-    def spread(self, strengths: FloatArray) -> Any:
-        """From the stars' strengths to the kept waves' amplitudes."""
-        return (self._phases * strengths.reshape(len(self._phases), -1)[:, self._stars]).sum(axis=0)
-
-    def collect(self, amplitudes: Any) -> FloatArray:
-        """The transpose of `spread`."""
-        parts = (amplitudes * self._phases.conj()).real
-        return np.concatenate([np.bincount(self._stars, part) for part in parts])
-
-    def totals(self, weights: FloatArray) -> FloatArray:
-        """Over each star."""
-        return np.tile(np.bincount(self._stars, weights), len(self._phases))
-
-
-class _Descent:
-    """Minimises the energy above the liquid's.
-
-    The unknowns are the logarithms of the sides and the strengths of the stars, scaled so that
-    the curvature is about 1 along each.
+    It starts from the given `sides` and `spectrum`. If the spectrum `is_guess`, only its shape is
+    used.
     """
 
     def __init__(
-        self, energy: Energy, lattice: Lattice, waves: Waves, mean: float, sides: FloatArray
+        self,
+        energy: Energy,
+        lattice: Lattice,
+        modes: FourierModes,
+        mean: float,
+        sides: FloatArray,
+        spectrum: Any,
+        is_guess: bool = False,
     ) -> None:
-        self._energy, self._lattice, self._waves = energy, lattice, waves
-        self._mean, self._sides, self._taylor = mean, sides, energy.taylor_coefficients(mean)
-        self._unit = max(energy.depth * (_FIRST_MOVE * energy.density_scale) ** 2, 1e-100)
-        stiffness = rigidity(energy, waves.eigenvalues(sides), mean)
-        self._symmetry = _Symmetry(lattice, waves, np.isfinite(stiffness))
-        kept = self._symmetry.kept
-        self._copies, self._parts = waves.copies[kept], waves.parts[:, kept]
-        self._stiffness, self._count = stiffness[kept], self._symmetry.ties.shape[1]
-        self._scales = np.sqrt(self._unit / self._symmetry.totals(self._copies * self._stiffness))
+        self._energy = energy
+        self._lattice = lattice
+        self._modes = modes
+        self._mean = mean
+        self._first_sides = sides
+        self._taylor_coefficients = energy.taylor_coefficients(mean)
 
-    def run(self, spectrum: Any, is_guess: bool = False) -> Cell:
-        energy, symmetry = self._energy, self._symmetry
-        amplitudes = spectrum[symmetry.kept]
+        # From here on, an array over the modes holds only those that the lattice allows.
+        curvatures = mode_curvatures(energy, modes.eigenvalues(sides), mean)
+        self._stars = Stars(lattice, modes, usable=np.isfinite(curvatures))
+        allowed = self._stars.allowed
+        self._curvatures = curvatures[allowed]
+        self._multiplicity = modes.multiplicity[allowed]
+        self._axis_eigenvalues = modes.axis_eigenvalues[:, allowed]
+        self._first_amplitudes = spectrum[allowed]
         if is_guess:
-            amplitudes = amplitudes / self._stiffness
-            size = math.sqrt(np.sum(self._copies * np.abs(amplitudes) ** 2))
-            amplitudes *= 0.8 * energy.density_scale / size if size else 0
-        x = self._sides**-2.0 @ self._parts
-        bend = (linear(energy, 1.02 * x) - 2 * linear(energy, x) + linear(energy, 0.98 * x)) / 1e-4
-        modulus = np.sum(self._copies * np.abs(amplitudes**2 * bend)) / self._count + self._unit
-        self._stretches = math.sqrt(self._unit / modulus) * symmetry.ties
+            self._first_amplitudes = self._scaled_guess(self._first_amplitudes)
 
-        strengths = symmetry.collect(self._copies * amplitudes) / symmetry.totals(self._copies)
-        start = np.concatenate([np.zeros(self._count), strengths / self._scales])
-        limits = {"maxiter": 500, "ftol": 1e-15, "gtol": 1e-7, "maxcor": 15}
-        found = optimize.minimize(self._excess, start, jac=True, method="L-BFGS-B", options=limits)
-        sides, _, ripple = self._unpacked(found.x)
-        liquid, mu = energy.uniform(self._mean)
-        return Cell(
-            energy,
-            self._lattice,
-            self._waves,
-            self._mean,
-            sides,
-            ripple,
-            energy_density=float(liquid + found.fun * self._unit),
-            mu=float(mu + np.mean(ripple**2 * (self._taylor[1] + self._taylor[2] * ripple))),
-            has_settled=bool(np.abs(found.jac).max() < 1e-2),
+        # Scale the energy and the unknowns.
+        self._strain_count = self._stars.side_groups.shape[1]
+        self._energy_unit = max(energy.depth * (_FIRST_STEP * energy.density_scale) ** 2, 1e-100)
+        star_curvatures = self._stars.sums(self._multiplicity * self._curvatures)
+        self._coefficient_units = np.sqrt(self._energy_unit / star_curvatures)
+        strain_unit = math.sqrt(self._energy_unit / self._rough_modulus())
+        self._to_strains = strain_unit * self._stars.side_groups
+
+    def _scaled_guess(self, amplitudes: Any) -> Any:
+        """Return a guess with its costly modes weakened, and with a crystal's overall strength."""
+        weakened = amplitudes / self._curvatures
+        root_mean_square = math.sqrt(np.sum(self._multiplicity * np.abs(weakened) ** 2))
+        factor = 0.0
+        if root_mean_square:
+            factor = _FIRST_GUESS * self._energy.density_scale / root_mean_square
+        return weakened * factor
+
+    def _rough_modulus(self) -> float:
+        """Return a positive estimate of the energy's second derivative in a strain."""
+        # Take a central difference over a strain of 1%, which changes each λ by 2%.
+        eigenvalues = self._first_sides**-2.0 @ self._axis_eigenvalues
+        compressed = operator_at(self._energy, 1.02 * eigenvalues)
+        unstrained = operator_at(self._energy, eigenvalues)
+        stretched = operator_at(self._energy, 0.98 * eigenvalues)
+        second_derivative = (compressed - 2 * unstrained + stretched) / 1e-4
+        total = np.sum(self._multiplicity * np.abs(self._first_amplitudes**2 * second_derivative))
+        return float(total / self._strain_count + self._energy_unit)
+
+    def run(self) -> Cell:
+        """Minimise the energy, and return the cell."""
+        projected = self._stars.project(self._multiplicity * self._first_amplitudes)
+        coefficients = projected / self._stars.sums(self._multiplicity)
+        no_strains = np.zeros(self._strain_count)
+        start = np.concatenate([no_strains, coefficients / self._coefficient_units])
+        options = {"maxiter": 500, "ftol": 1e-15, "gtol": 1e-7, "maxcor": 15}
+        minimum = optimize.minimize(
+            self._energy_and_gradient, start, jac=True, method="L-BFGS-B", options=options
         )
 
-    def _unpacked(self, unknowns: FloatArray) -> tuple[FloatArray, Any, FloatArray]:
-        """The sides, the kept waves' amplitudes, and the field."""
-        strains = _MOST_STRAIN * np.tanh(self._stretches @ unknowns[: self._count] / _MOST_STRAIN)
-        amplitudes = self._symmetry.spread(unknowns[self._count :] * self._scales)
-        spectrum = np.zeros(self._symmetry.kept.shape, complex)
-        spectrum[self._symmetry.kept] = amplitudes
-        return self._sides * np.exp(strains), amplitudes, self._waves.inverse(spectrum)
+        # The chemical potential is the mean of δF/δφ, in which the linear terms average to 0.
+        sides, _, modulation = self._unpack(minimum.x)
+        liquid_energy, liquid_mu = self._energy.uniform(self._mean)
+        _, c2, c3 = self._taylor_coefficients
+        return Cell(
+            self._energy,
+            self._lattice,
+            self._modes,
+            self._mean,
+            sides,
+            modulation,
+            energy_density=float(liquid_energy + minimum.fun * self._energy_unit),
+            mu=float(liquid_mu + np.mean(modulation**2 * (c2 + c3 * modulation))),
+            has_converged=bool(np.abs(minimum.jac).max() < _CONVERGED_GRADIENT),
+        )
 
-    def _excess(self, unknowns: FloatArray) -> tuple[float, FloatArray]:
-        """The energy and its gradient."""
-        (sides, amplitudes, ripple), (slope, bend, twist) = self._unpacked(unknowns), self._taylor
-        parts = self._parts / sides[:, None] ** 2
-        x, powers = parts.sum(axis=0), self._copies * np.abs(amplitudes) ** 2
-        down, level, up = linear(self._energy, np.outer([1 - 1e-6, 1, 1 + 1e-6], x))
-        stiffness, square = level + slope, ripple * ripple
-        value = powers @ stiffness / 2 + np.mean(square * (bend / 3 * ripple + twist / 4 * square))
-        force = self._waves.forward(square * (bend + twist * ripple))[self._symmetry.kept]
-        force = self._symmetry.collect(self._copies * (force + stiffness * amplitudes))
-        stress = -parts @ (powers * (up - down) / (2e-6 * x))
-        stress *= 1 - (np.log(sides / self._sides) / _MOST_STRAIN) ** 2
-        gradient = np.concatenate([stress @ self._stretches, self._scales * force])
-        return float(value) / self._unit, gradient / self._unit
+    def _unpack(self, unknowns: FloatArray) -> tuple[FloatArray, Any, FloatArray]:
+        """Return the sides, the amplitudes of the allowed modes, and the field φ - mean."""
+        unbounded_strains = self._to_strains @ unknowns[: self._strain_count]
+        strains = _MOST_STRAIN * np.tanh(unbounded_strains / _MOST_STRAIN)
+        amplitudes = self._stars.expand(unknowns[self._strain_count :] * self._coefficient_units)
+        spectrum = np.zeros(self._stars.allowed.shape, complex)
+        spectrum[self._stars.allowed] = amplitudes
+        return self._first_sides * np.exp(strains), amplitudes, self._modes.inverse(spectrum)
+
+    def _energy_and_gradient(self, unknowns: FloatArray) -> tuple[float, FloatArray]:
+        """Return the scaled excess energy, and its gradient in the unknowns.
+
+        With u = φ - mean, L = L₊ - L₋ and P'(mean + u) = P'(mean) + c1 u + c2 u² + c3 u³, the
+        excess energy is the mean over the cell of
+
+            ½ u (L + c1) u + c2 u³/3 + c3 u⁴/4.
+        """
+        sides, amplitudes, u = self._unpack(unknowns)
+        c1, c2, c3 = self._taylor_coefficients
+        axis_eigenvalues = self._axis_eigenvalues / sides[:, None] ** 2
+        eigenvalues = axis_eigenvalues.sum(axis=0)
+        nearby_eigenvalues = np.outer([1 - 1e-6, 1, 1 + 1e-6], eigenvalues)
+        below, operator, above = operator_at(self._energy, nearby_eigenvalues)
+
+        # Sum the quadratic term over the modes, by Parseval's theorem, and the rest over the grid.
+        powers = self._multiplicity * np.abs(amplitudes) ** 2
+        stiffness = operator + c1
+        square = u * u
+        excess = powers @ stiffness / 2 + np.mean(square * (c2 / 3 * u + c3 / 4 * square))
+
+        # The derivative in the coefficients is δF/δφ, projected on the stars.
+        nonlinear = self._modes.forward(square * (c2 + c3 * u))[self._stars.allowed]
+        forces = self._stars.project(self._multiplicity * (nonlinear + stiffness * amplitudes))
+
+        # A strain acts through the eigenvalues, so its derivative needs dL/dλ, which is a central
+        # difference here. The second line is the chain rule for the tanh that bounds the strains.
+        stresses = -axis_eigenvalues @ (powers * (above - below) / (2e-6 * eigenvalues))
+        stresses *= 1 - (np.log(sides / self._first_sides) / _MOST_STRAIN) ** 2
+
+        gradient = np.concatenate([stresses @ self._to_strains, self._coefficient_units * forces])
+        return float(excess) / self._energy_unit, gradient / self._energy_unit

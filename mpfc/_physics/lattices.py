@@ -1,4 +1,4 @@
-"""The lattices: their cells, their longest waves, and how they may be turned."""
+"""The lattices: their cells, their main waves, and their orientations."""
 
 import math
 from collections.abc import Sequence
@@ -12,96 +12,128 @@ from mpfc._checks import FloatArray
 from mpfc._physics.energy import Energy
 from mpfc._space.fourier import eigenvalues
 
-# An angle about z, or in 3D a rotation vector whose length is the angle.
+# An orientation is an angle about z or, in 3D, a rotation vector whose length is the angle.
 Orientation = float | Sequence[float]
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """A lattice whose main waves have the wavenumber 1."""
+    """A lattice, scaled so that its main waves have the wavenumber 1.
+
+    The main waves are the density waves of the shortest reciprocal lattice vectors. Only one of
+    each pair ±q is listed.
+
+    Attributes
+    ----------
+    cell
+        The sides of the smallest rectangular unit cell.
+    indices
+        The Miller indices of each main wave, which count its periods along the cell's sides. The
+        first waves, one for each axis, are a basis of the reciprocal lattice.
+    centrings
+        The cell's lattice points other than the origin, in fractions of its sides.
+    motif
+        The offsets of any further atoms from each lattice point, in the same fractions.
+    spacing
+        The lattice constant, as a fraction of the first side.
+    pairs, triples
+        The number of ordered pairs, and of ordered triples, of the waves ±q that add up to a given
+        one. The one-mode approximation needs them. `triples` is 0 where it is not used.
+    """
 
     name: str
-    cell: tuple[float, ...]  # the sides of the smallest rectangular unit cell
-    indices: tuple[tuple[int, ...], ...]  # each wave's periods in that cell; a basis comes first
-    # In fractions of the cell: the other lattice points, and the peaks that belong to each point.
+    cell: tuple[float, ...]
+    indices: tuple[tuple[int, ...], ...]
     centrings: tuple[tuple[float, ...], ...] = ()
     motif: tuple[tuple[float, ...], ...] = ()
-    spacing: float = 1.0  # as a share of the first side
-    # For the one-mode energy's: how many pairs and triples of waves ±q add up to a given one.
+    spacing: float = 1.0
     pairs: int = 0
     triples: int = 0
 
     @property
     def axes(self) -> int:
+        """The number of axes along which the density varies."""
         return len(self.cell)
 
     @property
-    def crystal(self) -> str:
-        """For a message."""
+    def description(self) -> str:
+        """A phrase for messages, such as "an fcc crystal"."""
         article = "an" if self.name in ("fcc", "hcp") else "a"
-        return f"{article} {self.name.replace('stripes', 'striped')} crystal"
+        adjective = "striped" if self.name == "stripes" else self.name
+        return f"{article} {adjective} crystal"
 
     @property
     def wavevectors(self) -> FloatArray:
-        """One of each pair ±q, with three components."""
+        """The wavevectors of the main waves, with shape (waves, 3)."""
         return np.pad(2 * np.pi * np.divide(self.indices, self.cell), ((0, 0), (0, 3 - self.axes)))
 
     @property
-    def combinations(self) -> FloatArray:
-        """Each wavevector as a sum of whole multiples of the basis."""
-        return np.rint(self.indices @ np.linalg.inv(self.indices[: self.axes]))
-
-    def amplitude(self, mean: float, epsilon: float, name: str = "mean") -> float:
-        """The A of φ = mean + A Σ exp(iq·x), over the waves ±q, with the one-mode energy.
-
-        It is signed so that an atom lies at the origin: a minimum of φ if the mean is positive.
-        """
-        mean = _checks.moderate(name, mean)
-        undercooled = undercooling(epsilon, above=0)
-        # The amplitude is the larger root of  triples A² - 3 pairs mean A + 3 mean² - ε.
-        threshold = 3 - (3 * self.pairs) ** 2 / (4 * self.triples)
-        root = math.sqrt(max(undercooled - threshold * abs(mean) ** 2, 0) / self.triples)
-        size = 3 * self.pairs * abs(mean) / (2 * self.triples) + root
-        limit = math.sqrt(undercooled / threshold)
-        if abs(mean) >= limit:
-            raise ValueError(
-                f"{name} must be within ±{limit:.4f} for {self.crystal} to exist at "
-                f"epsilon={epsilon:g}, got {mean:g}"
-            )
-        return -size if mean > 0 else size
-
-    def points(self, points: int | Sequence[int], axes: int) -> tuple[int, ...]:
-        """Grid cells along each side of the unit cell: as given, or to match those along x."""
-        given = _checks.per_axis("points", points, axes)
-        each = [_checks.integer("points", count, at_least=4, at_most=10**6) for count in given]
-        if not _checks.is_sequence(points):
-            for axis, side in enumerate(self.cell):
-                if side != self.cell[0]:  # even, so that all atoms sit alike
-                    each[axis] = 2 * round(each[0] * side / self.cell[0] / 2)
-        if self.cell[1:2] > self.cell[:1] and each[1] < 6:
-            raise ValueError(
-                f"points must be at least 6 along y, which has two rows, got {each[1]}"
-            )
-        return tuple(each)
-
-    def unstrained(self, points: Sequence[int], laplacian: str) -> FloatArray:
-        """The cell's sides on such a grid, if the waves are to have the continuum's eigenvalues.
-
-        Each axis adds to an eigenvalue in proportion to 1 / side².
-        """
-        sides, waves = np.array(self.cell), self.wavevectors[:, : self.axes]
-        parts = eigenvalues(laplacian, waves, sides / points[: self.axes])
-        return np.asarray(sides / np.sqrt(np.linalg.lstsq(parts, self.squares, rcond=None)[0]))
-
-    @property
-    def squares(self) -> FloatArray:
-        """Of the wavevectors' lengths. All are 1, except in hcp."""
+    def squared_wavenumbers(self) -> FloatArray:
+        """The squared length of each wavevector. All are 1, except in hcp."""
         return np.asarray(np.round(np.square(self.wavevectors).sum(axis=1), 12))
 
-    def turned(self, rotation: Rotation, axes: int) -> FloatArray:
-        """The wavevectors of a turned crystal, with shape (waves, axes)."""
-        turned: FloatArray = rotation.apply(self.wavevectors)
-        return turned[:, :axes]
+    @property
+    def basis_coefficients(self) -> FloatArray:
+        """The whole multiples of the basis that make up each wave, with shape (waves, axes)."""
+        return np.rint(self.indices @ np.linalg.inv(self.indices[: self.axes]))
+
+    def one_mode_amplitude(self, mean: float, epsilon: float, name: str = "mean") -> float:
+        """Return the amplitude A of φ = mean + A Σ exp(iq·x), summed over the waves ±q.
+
+        It minimises the one-mode energy. It is signed so that an atom lies at the origin, which
+        is a minimum of φ if the mean is positive. Errors call the mean by this `name`.
+        """
+        mean = _checks.moderate(name, mean)
+        undercooling = checked_epsilon(epsilon, above=0)
+        # |A| is the larger root of  triples A² - 3 pairs |mean| A + 3 mean² - ε,  whose roots are
+        # real as long as ε exceeds  threshold × mean².
+        threshold = 3 - (3 * self.pairs) ** 2 / (4 * self.triples)
+        largest_mean = math.sqrt(undercooling / threshold)
+        if abs(mean) >= largest_mean:
+            raise ValueError(
+                f"{name} must be within ±{largest_mean:.4f} for {self.description} to exist at "
+                f"epsilon={epsilon:g}, got {mean:g}"
+            )
+        root = math.sqrt(max(undercooling - threshold * abs(mean) ** 2, 0) / self.triples)
+        magnitude = 3 * self.pairs * abs(mean) / (2 * self.triples) + root
+        return -magnitude if mean > 0 else magnitude
+
+    def points_per_side(self, points: int | Sequence[int], axes: int) -> tuple[int, ...]:
+        """Return the number of grid points along each side of the unit cell.
+
+        A single number of `points` is the one along x, and the other sides get about its spacing.
+        """
+        given = _checks.per_axis("points", points, axes)
+        counts = [_checks.integer("points", count, at_least=4, at_most=10**6) for count in given]
+        if not _checks.is_sequence(points):
+            for axis, side in enumerate(self.cell):
+                if side != self.cell[0]:
+                    # With an even count, all the atoms sit alike on the grid.
+                    counts[axis] = 2 * round(counts[0] * side / self.cell[0] / 2)
+        has_two_rows = self.axes > 1 and self.cell[1] > self.cell[0]
+        if has_two_rows and counts[1] < 6:
+            raise ValueError(
+                f"points must be at least 6 along y, which has two rows, got {counts[1]}"
+            )
+        return tuple(counts)
+
+    def unstrained_sides(self, points: Sequence[int], laplacian: str) -> FloatArray:
+        """Return the sides at which the main waves, on this grid, have the continuum's eigenvalues.
+
+        Each axis adds a term to an eigenvalue that is in proportion to 1 / side². So the factors
+        by which those terms must change solve a linear problem, by least squares.
+        """
+        sides = np.array(self.cell)
+        terms = eigenvalues(
+            laplacian, self.wavevectors[:, : self.axes], sides / points[: self.axes]
+        )
+        factors = np.linalg.lstsq(terms, self.squared_wavenumbers, rcond=None)[0]
+        return np.asarray(sides / np.sqrt(factors))
+
+    def rotated_wavevectors(self, rotation: Rotation, axes: int) -> FloatArray:
+        """Return the wavevectors of a rotated crystal, with shape (waves, axes)."""
+        rotated: FloatArray = rotation.apply(self.wavevectors)
+        return rotated[:, :axes]
 
 
 _TRIANGULAR = Lattice(
@@ -126,7 +158,8 @@ LATTICES = {
             triples=45,
         ),
         Lattice("square", (2 * math.pi,) * 2, ((1, 0), (0, 1))),
-        # The maxima of φ where its minima are triangular. The origin is a hexagon's middle.
+        # Where the minima of φ form a triangular lattice, its maxima form a honeycomb. The origin
+        # is the middle of a hexagon.
         replace(_TRIANGULAR, name="honeycomb", spacing=1 / math.sqrt(3), pairs=0, triples=0),
         Lattice(
             "fcc",
@@ -134,7 +167,7 @@ LATTICES = {
             ((1, 1, 1), (1, 1, -1), (1, -1, 1), (-1, 1, 1)),
             centrings=((1 / 2, 1 / 2, 0), (1 / 2, 0, 1 / 2), (0, 1 / 2, 1 / 2)),
         ),
-        # Its close-packed planes lie across z, and as far apart as those of fcc.
+        # The close-packed planes of hcp lie across z, as far apart as those of fcc.
         Lattice(
             "hcp",
             (math.pi * math.sqrt(6), math.pi * math.sqrt(18), 4 * math.pi),
@@ -144,40 +177,58 @@ LATTICES = {
         ),
     )
 }
+_DEFAULT_BY_AXES = {1: "stripes", 2: "triangular", 3: "bcc"}
 
 
-def undercooling(epsilon: float, **limits: float) -> float:
-    """An ε at which there are crystals."""
+def checked_epsilon(epsilon: float, **limits: float) -> float:
+    """Return an ε from 0 to 1 that is also within the `limits`, or raise an error."""
     if _checks.number("epsilon", epsilon) < 0:
         raise ValueError(f"epsilon must be greater than 0, got {epsilon}; {_checks.SIGN_HINT}")
     return _checks.number("epsilon", epsilon, at_most=1, **limits)
 
 
 def canonical(name: str) -> str:
-    """Many papers call the triangular lattice hexagonal."""
+    """Return our name for a lattice. Many papers call the triangular lattice hexagonal."""
     return "triangular" if isinstance(name, str) and name == "hexagonal" else name
 
 
 def favoured(energy: Energy | None) -> Lattice | None:
-    """The lattice that an interaction's first two wells are made for, if any.
+    """Return the lattice that the minima of the interaction K are made for, or None.
 
-    Those of bcc are as far apart as a square's, and a triangular lattice has only one. These two
-    are told by XPFC's lattice constant of 1.
+    The ratio of the first two minima tells fcc and square. It cannot tell bcc, whose ratio is the
+    same as a square's, nor a triangular lattice, which needs only one minimum. Those two are
+    recognised if the first minimum gives them a lattice constant of 1, as it does in XPFC.
     """
-    first, second = (*(energy.interaction.minima if energy else [1]), math.inf)[:2]
-    ratios = {"fcc": math.sqrt(4 / 3), "square": math.sqrt(2)}
-    name = next((n for n, r in ratios.items() if math.isclose(second / first, r, rel_tol=0.03)), "")
-    other = LATTICES["bcc" if name == "square" else "triangular"]
-    if name != "fcc" and math.isclose(other.cell[0], first, rel_tol=1e-3):
-        return other
-    return LATTICES.get(name)
+    if energy is None:
+        return None
+    minima = energy.interaction.minima
+
+    def has_ratio(ratio: float) -> bool:
+        return len(minima) > 1 and math.isclose(minima[1] / minima[0], ratio, rel_tol=0.03)
+
+    def has_unit_side(name: str) -> bool:
+        return math.isclose(LATTICES[name].cell[0], minima[0], rel_tol=1e-3)
+
+    if has_ratio(math.sqrt(4 / 3)):
+        return LATTICES["fcc"]
+    if has_ratio(math.sqrt(2)):
+        return LATTICES["bcc" if has_unit_side("bcc") else "square"]
+    if has_unit_side("triangular"):
+        return LATTICES["triangular"]
+    return None
 
 
 def named(name: str | None, axes: int, energy: Energy | None = None) -> Lattice:
-    """The lattice called `name`. By default one with the grid's axes, and the energy's wells."""
+    """Return the lattice called `name`, which must fit in a grid of so many `axes`.
+
+    Without a name, return the lattice that the energy favours, if it has just that many axes.
+    Failing that, return stripes in 1D, the triangular lattice in 2D and bcc in 3D.
+    """
     if name is None:
         suited = favoured(energy)
-        return suited if suited and suited.axes == axes else list(LATTICES.values())[axes - 1]
+        if suited is not None and suited.axes == axes:
+            return suited
+        return LATTICES[_DEFAULT_BY_AXES[axes]]
     lattice = LATTICES[_checks.choice("lattice", canonical(name), LATTICES)]
     if lattice.axes > axes:
         raise ValueError(f"lattice {name!r} needs {lattice.axes} axes, but the grid has {axes}")
@@ -185,6 +236,7 @@ def named(name: str | None, axes: int, energy: Energy | None = None) -> Lattice:
 
 
 def rotation(name: str, orientation: Orientation, axes: int) -> Rotation:
+    """Return the rotation for an `orientation` in degrees. Errors call it by this `name`."""
     vector = _checks.field(name, orientation)
     _checks.moderate(name, np.abs(vector).max(initial=0))
     if axes == 1 and vector.any():
@@ -201,11 +253,13 @@ def rotation(name: str, orientation: Orientation, axes: int) -> Rotation:
 def rotations(
     orientations: Sequence[Orientation] | None, count: int, axes: int, random: np.random.Generator
 ) -> list[Rotation]:
-    """One rotation for each of `count` grains: those given, or uniformly random ones."""
+    """Return a rotation for each of `count` grains. Without `orientations`, they are random."""
     if orientations is None:
         if axes == 3:
+            # A quaternion of normal numbers gives a uniformly distributed rotation.
             return [Rotation.from_quat(random.normal(size=4)) for _ in range(count)]
-        orientations = list(random.uniform(0, 180 * (axes - 1), count))
+        largest_angle = 180 if axes == 2 else 0
+        orientations = list(random.uniform(0, largest_angle, count))
     if not _checks.is_sequence(orientations) or len(orientations) != count:
         raise ValueError(
             f"orientations must list one for each of {count} centres, got {orientations!r}"

@@ -1,4 +1,4 @@
-"""A crystal beside its liquid."""
+"""The densities at which a crystal coexists with its liquid."""
 
 from typing import NamedTuple
 
@@ -10,19 +10,19 @@ from mpfc.model import Model
 class Coexistence(NamedTuple):
     """A crystal in equilibrium with its liquid.
 
-    Its mirror image about the density ``-cubic / (3 quartic)`` is another. This is the one with
-    positive densities or, with a cubic term, the one whose atoms are maxima.
+    Its mirror image about the density ``-cubic / (3 quartic)`` is an equilibrium too. Of the two,
+    this is the one with positive densities or, with a cubic term, the one whose atoms are maxima.
 
     Attributes
     ----------
     solid, liquid
-        The mean density of each. A box whose mean lies between them holds both.
+        The mean density of each phase. A box whose mean lies between them holds both.
     mu
         The chemical potential.
     wavenumber
-        Of the relaxed crystal's longest waves.
+        The wavenumber of the relaxed crystal's longest waves.
     spacing
-        Its lattice constant: between neighbours or, for bcc and fcc, the cube's edge.
+        The lattice constant: the distance between neighbours or, for bcc and fcc, the cube's edge.
     """
 
     solid: float
@@ -35,7 +35,7 @@ class Coexistence(NamedTuple):
 def coexistence(
     epsilon: float | Model | None = None, lattice: str | None = None, *, model: Model | None = None
 ) -> Coexistence:
-    """Solid-liquid coexistence, from a unit cell relaxed in shape and size.
+    """Find where a crystal coexists with its liquid, from a unit cell relaxed in shape and size.
 
     Parameters
     ----------
@@ -44,10 +44,15 @@ def coexistence(
     lattice
         As for `crystal`. By default the one that the model is made for, or else "triangular".
     model
-        In place of `epsilon`.
+        A model to use in place of `epsilon`.
+
+    Returns
+    -------
+    Coexistence
+        The two densities and their chemical potential, and the crystal's wavenumber and spacing.
     """
     if epsilon is not None and not isinstance(epsilon, Model):
-        lattices.undercooling(epsilon, at_least=0.001)
+        lattices.checked_epsilon(epsilon, at_least=0.001)
     physics = given_model(epsilon, model)
     if lattice is None:
         kind = lattices.favoured(Energy.of(physics)) or lattices.LATTICES["triangular"]

@@ -15,8 +15,9 @@ from mpfc.grid import Grid
 if TYPE_CHECKING:
     from mpfc._files.arrays import Request
 
-_SAME_BOX = 1e-7  # a relaxed cell's last digits depend on the machine
-_SAME_PRINTED_BOX = 1e-3  # other programs print their coordinates with few digits
+# Two boxes count as the same if their sides agree to these relative tolerances.
+_SAME_BOX = 1e-7  # A relaxed cell's last digits depend on the machine.
+_SAME_PRINTED_BOX = 1e-3  # Other programs print their coordinates with few digits.
 
 
 def file(
@@ -28,7 +29,7 @@ def file(
     transpose: bool = False,
     dtype: DTypeLike | None = None,
 ) -> FloatArray:
-    """An array from a file, as it stands. Nothing is ever unpickled.
+    """Read an array from a file, as it stands. Nothing is ever unpickled.
 
     Parameters
     ----------
@@ -40,14 +41,19 @@ def file(
         for each x, one line for each cell or one value a line; raw binary; or an earlier run's
         folder, fields file or checkpoint.
     name
-        Which array or column, if the file has several. By default the one called phi.
+        The array or column to read, if the file has several. By default the one called phi.
     frame
-        Which frame of a time series. By default -1, the last, if the file names its time axis.
+        The frame to read from a time series. By default the last, if the file names its time axis.
     transpose
         Whether the file has its axes in reverse order, with x last. Axes that the file
         names are put in order without it.
     dtype
-        For raw binary: the type of its numbers, such as "float32" or ">f8".
+        The type of the numbers in a raw binary file, such as "float32" or ">f8".
+
+    Returns
+    -------
+    ndarray
+        The file's value for each cell.
     """
     from mpfc._files import arrays, earlier  # loads h5py
 
@@ -63,7 +69,7 @@ def file(
 
 
 def grid_arguments(path: str | os.PathLike[str], **reading: Any) -> dict[str, Any]:
-    """Return those arguments of `Grid` that the file tells. `reading` is as for `file`."""
+    """Return the arguments of `Grid` that the file gives. `reading` is as for `file`."""
     from mpfc._files import arrays, earlier  # loads h5py
 
     request = _request(path, **reading, shape=None)
@@ -89,6 +95,7 @@ def _request(
     dtype: DTypeLike | None,
     shape: tuple[int, ...] | None,
 ) -> "Request":
+    """Check the arguments of `file`, and return them as a request to the readers."""
     from mpfc._files.arrays import Request  # loads h5py
 
     if not isinstance(name, str | None):
@@ -102,7 +109,8 @@ def _request(
 def _check_box(
     request: "Request", grid: Grid, earlier: Grid | None, size: tuple[float, ...]
 ) -> None:
-    """Warn if the box is not that of an `earlier` run, or has not the `size` of the coordinates."""
+    """Warn if the box differs from an `earlier` run's, or from the `size` that the file gives."""
+    # Axes that are one cell thick are left out of the comparison.
     counts = np.array(grid.shape)
     sides = np.array(grid.size)[counts > 1]
     if earlier is not None:
@@ -129,4 +137,5 @@ def _check_box(
 
 
 def _listed(sides: Any) -> str:
+    """Return the sides of a box as they would be written in a case file."""
     return f"[{', '.join(f'{side:.8g}' for side in sides)}]"

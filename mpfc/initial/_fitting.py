@@ -1,209 +1,205 @@
-"""Fitting a crystal and a grid to each other."""
+"""Fitting a crystal's waves to a grid and its box.
+
+Two things move the wavevectors from their ideal values. Finite differences prefer a slightly
+shorter wavelength than the continuum. And a crystal that spans the box must join up, so each wave
+needs a whole number of periods along that side. Both are met by a small uniform deformation.
+
+An array of waves holds their wavevectors, with shape (waves, axes). The basis comes first.
+"""
 
 import itertools
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from mpfc import _checks
-from mpfc._checks import LAPLACIANS, FloatArray
-from mpfc._physics import Energy, lattices, unit_cell
+from mpfc._checks import FloatArray
 from mpfc._physics.lattices import Lattice
 from mpfc._space import geometry
 from mpfc._space.fourier import eigenvalues
 from mpfc.grid import Grid
-from mpfc.model import Model
 
-_LINE = lattices.LATTICES["stripes"]
+# Two grains may keep a shear that they share up to this fraction of their misorientation.
+_MOST_SHARED_SHEAR = 0.12
 
 
-def fitted_grid(
-    cells: int | Sequence[int],
-    points: int | Sequence[int] = 8,
-    *,
-    lattice: str | None = None,
-    boundary: str | Sequence[str] = "periodic",
-    laplacian: str | None = None,
-    model: Model | None = None,
-    mean: float | None = None,
-    comm: Any = None,
-) -> Grid:
-    """A grid that holds whole unit cells of a crystal at orientation 0, without strain.
+class TiltBoundary(NamedTuple):
+    """Two grains that meet across x, fitted to a box.
 
-    Finite differences prefer a shorter wavelength than the continuum, by 2 to 3% at 8 points to
-    an atom spacing, and the box is sized for that.
-
-    Parameters
-    ----------
-    cells
-        The number of unit cells: along each axis, or one count for all the lattice's axes.
-        A triangular cell is rectangular, √3 times as tall as wide, and holds two atoms.
-        So does the cube of bcc.
-    points
-        Grid cells to a unit cell: along each axis, or along x, with the other axes to match.
-    lattice
-        As for `crystal`.
-    boundary, comm
-        As for `Grid`.
-    laplacian
-        The Laplacian to size the box for, by default finite differences. The grid passes it on to
-        every function that takes the grid. A solver with the other one gives an `AccuracyWarning`.
-    model, mean
-        With these, the box is that of the relaxed cell, and free of stress. Without, it is
-        sized for waves of wavenumber 1.
+    Between walls along y, the box does not restrict the dislocations, and both counts are 0.
     """
-    if (model is None) != (mean is None):
-        raise TypeError("model and mean must be given together, to size the box for that crystal")
-    energy = None if model is None else Energy.of(unit_cell.bulk(model))
-    if _checks.is_sequence(cells):
-        axes = len(cells)
-    else:
-        axes = (lattices.named(lattice, 3) if lattice else lattices.favoured(energy) or _LINE).axes
-    if not 1 <= axes <= 3:
-        raise ValueError(f"cells must have one to three axes, got {cells!r}")
-    counts = [
-        _checks.integer("cells", n, at_least=1, at_most=10**9)
-        for n in _checks.per_axis("cells", cells, axes)
-    ]
-    kind = lattices.named(lattice, axes, energy)
-    each, spare = kind.points(points, axes), axes - kind.axes
-    fits = {name: kind.unstrained(each, name) for name in LAPLACIANS}
-    named = laplacian
-    laplacian = "finite-difference" if named is None else named
-    sides = fits[_checks.choice("laplacian", laplacian, LAPLACIANS)]
-    width = kind.cell[0]
-    if model is not None and mean is not None:
-        cell, elastic = unit_cell.checked(model, kind, mean, laplacian, each[: kind.axes])
-        sides, width = cell.sides, cell.sides[0]
-        if not unit_cell.is_stable(elastic) and unit_cell.is_stable(
-            unit_cell.checked(model, kind, mean)[1]
-        ):
-            _checks.warn(
-                f"{kind.crystal} is elastically unstable on a grid of {each} points, though not "
-                f"in the model; {unit_cell.finer(laplacian)}"
-            )
-    shape, size = np.multiply(counts, each), np.multiply(counts, [*sides, *[width] * spare])
-    grid = Grid(shape.tolist(), size.tolist(), boundary, laplacian=named, comm=comm)
-    return geometry.with_origin(
-        grid,
-        lattice=kind.name if lattice else None,
-        fitted_for=laplacian,
-        misfit=float(np.abs(np.log(np.divide(*fits.values()))).max()),
-    )
+
+    wavevectors: FloatArray  # with shape (2 grains, waves, axes)
+    dislocations: float  # the whole number that a boundary holds
+    franks_count: float  # the number that Frank's formula gives for the ideal grains
 
 
 def wavevectors(
-    grid: Grid, kind: Lattice, ideal: FloatArray, unit: float, laplacian: str, across: Iterable[int]
+    grid: Grid,
+    lattice: Lattice,
+    ideal: FloatArray,
+    wavenumber: float,
+    laplacian: str,
+    fitted_axes: Iterable[int],
 ) -> FloatArray:
-    """The `ideal` ones on this grid, strained to span the box along the axes `across`.
+    """Return the `ideal` waves adapted to the grid, and strained to fit along the `fitted_axes`."""
+    # The work is done in units of the crystal's own wavenumber.
+    scaled = ideal / wavenumber
+    preferred = _preferred_by_grid(grid, scaled, wavenumber, laplacian)
 
-    The work is done in multiples of the crystal's own wavenumber, the `unit`.
-    """
-    ideal, periodic = ideal / unit, geometry.periodic(grid)
-    # A periodic axis takes whole waves. Walls take half ones, if the crystal is its own mirror.
-    steps = {
-        axis: (1 + periodic[axis]) * np.pi / (grid.size[axis] * unit)
-        for axis in spanned_axes(grid, ideal, across)
-    }
-    preferred = _preferred(grid, ideal, unit, laplacian)
-    periods = np.array([ideal[:, axis] / step for axis, step in steps.items()])
-    made_to_measure = (
+    # Along each axis, the box allows only the multiples of a fundamental wavenumber. A periodic
+    # side holds whole periods, and one between walls holds half periods.
+    fundamentals = {}
+    for axis in spanned_axes(grid, scaled, fitted_axes):
+        phase = 2 * np.pi if geometry.periodic(grid)[axis] else np.pi
+        fundamentals[axis] = phase / (grid.size[axis] * wavenumber)
+
+    # If the box was made for the ideal crystal, keep that crystal. In a large box, the one that
+    # the grid prefers would have more rows of atoms.
+    periods = np.array([scaled[:, axis] / step for axis, step in fundamentals.items()])
+    box_fits_ideal = (
         np.any(np.abs(periods) > 0.5) and np.abs(periods - periods.round()).max() < 0.01
     )
-    fitted = _spanning(kind, ideal if made_to_measure else preferred, steps)
-    _check_rank(grid, kind, fitted)
-    return fitted * unit
+    fitted = _commensurate(lattice, scaled if box_fits_ideal else preferred, fundamentals)
+    _check_rank(grid, lattice, fitted)
+    return fitted * wavenumber
 
 
-def spanned_axes(grid: Grid, waves: FloatArray, across: Iterable[int]) -> list[int]:
-    """Return those of the axes `across` along which the waves can, and so must, fit the box."""
-    return [axis for axis in across if geometry.periodic(grid)[axis] or _is_mirrored(waves, axis)]
+def spanned_axes(grid: Grid, waves: FloatArray, axes: Iterable[int]) -> list[int]:
+    """Return the `axes` along which the waves can, and so must, fit the box.
+
+    A wall acts as a mirror, so only a crystal that is its own mirror image can fit between walls.
+    """
+    return [axis for axis in axes if geometry.periodic(grid)[axis] or _has_mirror(waves, axis)]
 
 
-def _is_mirrored(waves: FloatArray, axis: int) -> bool:
-    mirrored = waves * np.where(np.arange(waves.shape[1]) == axis, -1, 1)
-    gaps = np.minimum(*(np.abs(mirrored[:, None] + sign * waves).max(axis=2) for sign in (1, -1)))
-    return bool(gaps.min(axis=1).max() < 4e-5)
+def _has_mirror(waves: FloatArray, axis: int) -> bool:
+    """Return whether a reflection across the axis turns each wave into one of the waves ±q."""
+    reflected = waves.copy()
+    reflected[:, axis] *= -1
+    from_same = np.abs(reflected[:, None] - waves).max(axis=2)
+    from_opposite = np.abs(reflected[:, None] + waves).max(axis=2)
+    from_nearest = np.minimum(from_same, from_opposite).min(axis=1)
+    return bool(from_nearest.max() < 4e-5)
 
 
-def _preferred(grid: Grid, waves: FloatArray, unit: float, laplacian: str) -> FloatArray:
-    """Strain the waves until they have the eigenvalues of the continuum, as far as can be."""
-    goals, widths = np.round(np.square(waves).sum(axis=1), 12), np.multiply(grid.spacing, unit)
+def _preferred_by_grid(
+    grid: Grid, waves: FloatArray, wavenumber: float, laplacian: str
+) -> FloatArray:
+    """Return the waves strained until their eigenvalues on the grid are those of the continuum.
+
+    This is a Gauss–Newton iteration that uses the continuum's Jacobian. If no strain suits every
+    wave, it finds the least-squares fit.
+    """
+    targets = np.round(np.square(waves).sum(axis=1), 12)
+    spacings = np.multiply(grid.spacing, wavenumber)
     for _ in range(50):
-        excess = eigenvalues(laplacian, waves, widths).sum(axis=1) - goals
-        slopes = 2 * np.einsum("wa,wb->wab", waves, waves).reshape(len(waves), -1)
-        strain = np.linalg.lstsq(slopes, -excess, rcond=None)[0]
-        if np.abs(slopes @ strain).max() < 1e-12 and np.abs(waves * widths).max() < 2:
+        excess = eigenvalues(laplacian, waves, spacings).sum(axis=1) - targets
+        jacobian = 2 * np.einsum("wa,wb->wab", waves, waves).reshape(len(waves), -1)
+        strain = np.linalg.lstsq(jacobian, -excess, rcond=None)[0]
+        # A wave needs about three cells to a period, or a phase of under 2 from cell to cell.
+        if np.abs(jacobian @ strain).max() < 1e-12 and np.abs(waves * spacings).max() < 2:
             return waves
         waves = waves + waves @ strain.reshape(len(grid.shape), -1)
-        if np.abs(waves).max() > 2:
+        if np.abs(waves).max() > 2:  # The iteration is diverging.
             break
-    wavelength = "2π" if unit == 1 else f"{2 * np.pi / unit:.3g}"
+    wavelength = "2π" if wavenumber == 1 else f"{2 * np.pi / wavenumber:.3g}"
     raise ValueError(
         f"cells {max(grid.spacing):.3g} wide are too coarse for a crystal of wavelength "
-        f"{wavelength}; use cells no wider than {1.5 / unit:.2g}, and better {0.8 / unit:.2g}"
+        f"{wavelength}; use cells no wider than {1.5 / wavenumber:.2g}, and better "
+        f"{0.8 / wavenumber:.2g}"
     )
 
 
-def tilted(
-    grid: Grid, kind: Lattice, ideals: FloatArray, unit: float, laplacian: str
-) -> tuple[FloatArray, float, float]:
-    """The waves of two grains that meet across x, their boundary's dislocations, and Frank's count.
-
-    The difference of their periods along y counts the dislocations, so that is rounded first.
-    """
-    axes = range(1, len(grid.shape))
-    if not geometry.periodic(grid)[1]:
-        return np.array([wavevectors(grid, kind, w, unit, laplacian, axes) for w in ideals]), 0, 0
-    others = [axis for axis in axes if axis > 1]
-    waves = np.array([wavevectors(grid, kind, w, unit, laplacian, others) for w in ideals])
-    bases, step = waves[:, : kind.axes], 2 * np.pi / grid.size[1]
-    periods = bases[..., 1] / step
-    gap = _whole(kind, wanted := periods[1] - periods[0])
-    first = _whole(kind, (periods.sum(axis=0) - gap) / 2)
-    changes = step * (np.array([first, first + gap]) - periods)
-    strains = np.einsum("gaw,gw->ga", np.linalg.pinv(bases), changes)
-    # A shear that the two share cannot relax, and would drive the boundaries together. Unless it is
-    # slight, they turn instead.
-    shared, tilt = strains[:, 0].mean(), np.abs(waves[1] - waves[0]).max() / unit
-    shears = strains[:, 0] - 2 * shared * (abs(shared) > 0.12 * tilt)
-    fitted = waves.copy()
-    fitted[..., 0] += shears[:, None] * waves[..., 1]
-    fitted[..., 1] += np.einsum("gwa,ga->gw", waves, strains)
-    counts = np.abs([gap, wanted] @ kind.combinations.T)
-    # A wave without dislocations has to join up at the second boundary too, or they split in two.
-    middle = fitted.mean(axis=0)
-    heights = np.abs(middle[:, 1]) * (counts[0] == 0)
-    if geometry.periodic(grid)[0] and heights.max() > unit / 2:
-        along, across = middle[heights.argmax(), :2] * grid.size[0] / (2 * np.pi)
-        fitted[..., 0] += (round(along) - along) / across * fitted[..., 1]
-    _check_rank(grid, kind, fitted / unit)
-    count, franks = counts[:, counts[1].argmax()].tolist()
-    return fitted, count, franks
+def _commensurate(
+    lattice: Lattice, waves: FloatArray, fundamentals: dict[int, float]
+) -> FloatArray:
+    """Return the nearest waves whose components are multiples of each axis's fundamental."""
+    basis = waves[: lattice.axes]
+    axes = waves.shape[1]
+    distortion = np.zeros((axes, axes))
+    for axis, step in fundamentals.items():
+        changes = _whole_periods(lattice, basis[:, axis] / step) * step - basis[:, axis]
+        distortion[:, axis] = np.linalg.pinv(basis) @ changes
+    # The columns of the other axes are free. Make them symmetric, to rotate the crystal least.
+    fitted_axes = list(fundamentals)
+    for axis in range(axes):
+        if axis not in fundamentals:
+            distortion[fitted_axes, axis] = distortion[axis, fitted_axes]
+    return waves + waves @ distortion
 
 
-def _check_rank(grid: Grid, kind: Lattice, waves: FloatArray) -> None:
-    if np.min(np.linalg.matrix_rank(waves, tol=0.3)) < kind.axes:
+def _whole_periods(lattice: Lattice, periods: FloatArray) -> FloatArray:
+    """Return the basis's `periods`, each rounded up or down, to change the main waves least."""
+    choices = np.floor(periods) + list(itertools.product((0, 1), repeat=lattice.axes))
+    changes = np.linalg.norm((choices - periods) @ lattice.basis_coefficients.T, axis=1)
+    return np.asarray(choices[changes.argmin()])
+
+
+def _check_rank(grid: Grid, lattice: Lattice, waves: FloatArray) -> None:
+    """Raise an error if fitting has collapsed the waves into fewer dimensions than the lattice."""
+    if np.min(np.linalg.matrix_rank(waves, tol=0.3)) < lattice.axes:
         raise ValueError(
             f"the box {grid.size} is too small for this crystal; fitted_grid makes one that fits"
         )
 
 
-def _whole(kind: Lattice, periods: FloatArray) -> FloatArray:
-    """The whole numbers for a basis that change all the main waves the least."""
-    choices = np.floor(periods) + list(itertools.product((0, 1), repeat=kind.axes))
-    return np.asarray(
-        choices[np.linalg.norm((choices - periods) @ kind.combinations.T, axis=1).argmin()]
-    )
+def tilt_boundary(
+    grid: Grid, lattice: Lattice, ideals: FloatArray, wavenumber: float, laplacian: str
+) -> TiltBoundary:
+    """Fit two grains that meet across x to the box. `ideals` holds the ideal waves of each."""
+
+    def fitted_along(axes: range) -> FloatArray:
+        return np.array(
+            [wavevectors(grid, lattice, ideal, wavenumber, laplacian, axes) for ideal in ideals]
+        )
+
+    if not geometry.periodic(grid)[1]:
+        return TiltBoundary(fitted_along(range(1, len(grid.shape))), 0, 0)
+    waves = fitted_along(range(2, len(grid.shape)))
+
+    # Round the periods along y. Their difference between the grains counts the dislocations, and
+    # so sets the misorientation. That difference is therefore rounded first.
+    bases = waves[:, : lattice.axes]
+    fundamental = 2 * np.pi / grid.size[1]
+    periods = bases[..., 1] / fundamental
+    ideal_difference = periods[1] - periods[0]
+    difference = _whole_periods(lattice, ideal_difference)
+    first = _whole_periods(lattice, (periods.sum(axis=0) - difference) / 2)
+    changes = fundamental * (np.array([first, first + difference]) - periods)
+
+    # Deform each grain to make those changes along y. An equal shear of the components along x
+    # makes that a pure strain. But a shear that both grains share cannot relax, and would drive
+    # the boundaries together. Unless it is slight, reverse it along x, which makes it a rotation.
+    strains = np.einsum("gaw,gw->ga", np.linalg.pinv(bases), changes)
+    shears = strains[:, 0]
+    shared_shear = shears.mean()
+    misorientation = np.abs(waves[1] - waves[0]).max() / wavenumber
+    if abs(shared_shear) > _MOST_SHARED_SHEAR * misorientation:
+        shears = shears - 2 * shared_shear
+    fitted = waves.copy()
+    fitted[..., 0] += shears[:, None] * waves[..., 1]
+    fitted[..., 1] += np.einsum("gwa,ga->gw", waves, strains)
+
+    # Count the dislocations that each wave has. The wave with the most is the one to report.
+    counts, franks_counts = np.abs([difference, ideal_difference] @ lattice.basis_coefficients.T)
+    if geometry.periodic(grid)[0]:
+        _join_second_boundary(fitted, counts, grid.size[0], wavenumber)
+    _check_rank(grid, lattice, fitted / wavenumber)
+    most = franks_counts.argmax()
+    return TiltBoundary(fitted, float(counts[most]), float(franks_counts[most]))
 
 
-def _spanning(kind: Lattice, waves: FloatArray, steps: dict[int, float]) -> FloatArray:
-    """The nearest waves whose components are multiples of the steps, turned as little as can be."""
-    basis, strain = waves[: kind.axes], np.zeros((waves.shape[1],) * 2)
-    for axis, step in steps.items():
-        changes = _whole(kind, basis[:, axis] / step) * step - basis[:, axis]
-        strain[:, axis] = np.linalg.pinv(basis) @ changes
-    for axis in set(range(len(strain))) - set(steps):
-        strain[list(steps), axis] = strain[axis, list(steps)]
-    return waves + waves @ strain
+def _join_second_boundary(
+    waves: FloatArray, dislocations: FloatArray, width: float, wavenumber: float
+) -> None:
+    """Shear both grains in place, so that a wave without dislocations joins up along x.
+
+    If that wave were out of phase at the second boundary, the dislocations there would split.
+    """
+    average = waves.mean(axis=0)
+    # A shear can adjust only a wave that has a large component along y.
+    along_y = np.where(dislocations == 0, np.abs(average[:, 1]), 0)
+    if along_y.max() > wavenumber / 2:
+        periods_x, periods_y = average[along_y.argmax(), :2] * width / (2 * np.pi)
+        waves[..., 0] += (round(periods_x) - periods_x) / periods_y * waves[..., 1]

@@ -1,7 +1,7 @@
 """The warning for a crystal that has to be strained to fit its box.
 
 A crystal that spans an axis must join up there, so each of its waves needs a whole number of
-periods along that side. Unless the side suits the crystal, it is strained or turned.
+periods along that side. Unless the side suits the crystal, it is strained or rotated.
 """
 
 import math
@@ -19,41 +19,45 @@ from mpfc.grid import Grid
 from mpfc.initial import _fitting
 from mpfc.initial._patterns import Pattern
 
-_MOST_MISFIT = 0.005  # a strain, or a turn in radians
-# The misfit along each side of the box that the warning suggests. The larger one is accepted if
-# the smaller would change the side by over a third.
+_MOST_MISFIT = 0.005  # a strain, or a rotation in radians
+# The box that the warning suggests has at most this misfit along each side. The larger misfit is
+# accepted if the smaller would change the side by over a third.
 _GOOD_FIT = 0.0015
 _FAIR_FIT = 0.003
-_MOST_GROWTH = 100  # of the box's volume, beyond which the suggestion is of no use
-_LONGEST_SIDE = 1000  # in wavelengths; some side below this fits any crystal that well
+_MOST_GROWTH = 100  # A suggested box with over this many times the volume is of no use.
+_LONGEST_SIDE = 1000  # Some side of under this many wavelengths gives any crystal a good fit.
 
 
-def check(pattern: Pattern, turn: Rotation, axes: Sequence[int]) -> None:
+def check(pattern: Pattern, rotation: Rotation, axes: Sequence[int]) -> None:
     """Warn if a crystal with this orientation does not fit the sides along these `axes`."""
-    _check(pattern, [turn], axes, lambda crystal: _distortion(crystal, turn, axes))
+    _check(pattern, [rotation], axes, lambda crystal: _distortion(crystal, rotation, axes))
 
 
-def check_bicrystal(pattern: Pattern, turns: Sequence[Rotation]) -> None:
+def check_bicrystal(pattern: Pattern, rotations: Sequence[Rotation]) -> None:
     """Warn if two grains with these orientations do not fit the sides along their boundary."""
     axes = range(1, len(pattern.grid.shape))
-    _check(pattern, turns, axes, lambda crystal: (_strain_along_boundary(crystal, turns), 0.0))
+    _check(
+        pattern, rotations, axes, lambda crystal: (_strain_along_boundary(crystal, rotations), 0.0)
+    )
 
 
 def _check(
     pattern: Pattern,
-    turns: Sequence[Rotation],
+    rotations: Sequence[Rotation],
     axes: Sequence[int],
     strain_and_angle: Callable[[Pattern], tuple[float, float]],
 ) -> None:
+    """Warn if the strain or the angle that `strain_and_angle` finds for a pattern is too large."""
     if max(strain_and_angle(pattern)) <= _MOST_MISFIT or not Slabs.of(pattern.grid).is_root:
         return
-    # One mode misjudges the lattice constant, by up to 1%, so the relaxed cell has the last word.
+    # The one-mode lattice constant is wrong by up to 1%, so check again with the relaxed cell.
     pattern = pattern.relaxed()
     strain, angle = strain_and_angle(pattern)
-    if max(strain, angle) <= _MOST_MISFIT or pattern.native_cell(turns[0]):
+    if max(strain, angle) <= _MOST_MISFIT or pattern.cell_on_grid(rotations[0]) is not None:
         return
+
     turned = f" and turned by {math.degrees(angle):.1f} degrees" if angle > _MOST_MISFIT / 2 else ""
-    shape, size = _box_that_fits(pattern, turns, axes)
+    shape, size = _box_that_fits(pattern, rotations, axes)
     sides = ", ".join(f"{side:.6g}" for side in size)
     advice = f"a box that fits has shape={list(shape)} and size=[{sides}]"
     if math.prod(size) > _MOST_GROWTH * math.prod(pattern.grid.size):
@@ -64,40 +68,44 @@ def _check(
     )
 
 
-def _distortion(pattern: Pattern, turn: Rotation, axes: Sequence[int]) -> tuple[float, float]:
-    """Return the largest principal strain that fitting gives the crystal, and its turn."""
-    free = _basis(pattern, pattern.grid, turn)
-    fitted = _basis(pattern, pattern.grid, turn, axes)
-    # The products of the basis vectors do not change in a turn, so they give the strain alone.
+def _distortion(pattern: Pattern, rotation: Rotation, axes: Sequence[int]) -> tuple[float, float]:
+    """Return the largest principal strain that fitting gives the crystal, and its rotation."""
+    free = _basis(pattern, pattern.grid, rotation)
+    fitted = _basis(pattern, pattern.grid, rotation, axes)
+    # The products of the basis vectors do not change in a rotation, so they give the strain alone.
     stretches = np.sqrt(linalg.eigvalsh(free @ free.T, fitted @ fitted.T))
     return float(np.abs(stretches - 1).max()), _angle_between(free, fitted)
 
 
-def _strain_along_boundary(pattern: Pattern, turns: Sequence[Rotation]) -> float:
-    """Return the largest normal strain along y or z. Shear relaxes, as the grains can turn."""
-    ideals = np.array([pattern.ideal(turn) for turn in turns])
-    grains, *_ = _fitting.tilted(
-        pattern.grid, pattern.lattice, ideals, pattern.wavenumber, pattern.laplacian
-    )
+def _strain_along_boundary(pattern: Pattern, rotations: Sequence[Rotation]) -> float:
+    """Return the largest normal strain along y or z. Shear relaxes, as the grains can rotate."""
+    grains = pattern.tilt_boundary(rotations).wavevectors
     strains = []
-    for turn, waves in zip(turns, grains, strict=True):
+    for rotation, waves in zip(rotations, grains, strict=True):
         fitted = waves[: pattern.lattice.axes]
-        gradient = np.linalg.pinv(fitted) @ (_basis(pattern, pattern.grid, turn) - fitted)
+        gradient = np.linalg.pinv(fitted) @ (_basis(pattern, pattern.grid, rotation) - fitted)
         strains.append(np.diag(gradient)[1:])
     return float(np.abs(strains).max())
 
 
-def _basis(pattern: Pattern, grid: Grid, turn: Rotation, axes: Sequence[int] = ()) -> FloatArray:
+def _basis(
+    pattern: Pattern, grid: Grid, rotation: Rotation, axes: Sequence[int] = ()
+) -> FloatArray:
     """Return the basis of the crystal's waves on this grid, fitted along these `axes`."""
     waves = _fitting.wavevectors(
-        grid, pattern.lattice, pattern.ideal(turn), pattern.wavenumber, pattern.laplacian, axes
+        grid,
+        pattern.lattice,
+        pattern.ideal_wavevectors(rotation),
+        pattern.wavenumber,
+        pattern.laplacian,
+        axes,
     )
     return waves[: pattern.lattice.axes]
 
 
 def _angle_between(free: FloatArray, fitted: FloatArray) -> float:
     """Return the angle of the rotation in the map from the `free` waves to the `fitted` ones."""
-    if len(free) == 1:  # stripes have no other wave to shear against
+    if len(free) == 1:  # Stripes have no other wave to shear against.
         cosine = free[0] @ fitted[0] / np.linalg.norm(free) / np.linalg.norm(fitted)
         return math.acos(min(cosine, 1))
     # The antisymmetric part of a small rotation by θ has the norm √2 θ. This is twice that part.
@@ -106,27 +114,30 @@ def _angle_between(free: FloatArray, fitted: FloatArray) -> float:
 
 
 def _box_that_fits(
-    pattern: Pattern, turns: Sequence[Rotation], axes: Sequence[int]
+    pattern: Pattern, rotations: Sequence[Rotation], axes: Sequence[int]
 ) -> tuple[tuple[int, ...], tuple[float, ...]]:
     """Return the shape and size of the nearest box that fits, with cells about as wide."""
     grid = pattern.grid
-    size = _sides_that_fit(pattern, grid, turns, axes)
-    shape = tuple(
-        count if round(side / width) == count else fft.next_fast_len(round(side / width), real=True)
-        for count, side, width in zip(grid.shape, size, grid.spacing, strict=True)
-    )
+    size = _sides_that_fit(pattern, grid, rotations, axes)
+    counts = []
+    for old_count, side, spacing in zip(grid.shape, size, grid.spacing, strict=True):
+        count = round(side / spacing)
+        counts.append(count if count == old_count else fft.next_fast_len(count, real=True))
+    shape = tuple(counts)
     # The wavelength that finite differences prefer depends on the cells, which have just changed.
-    return shape, _sides_that_fit(pattern, Grid(shape, size, grid.boundary), turns, axes)
+    return shape, _sides_that_fit(pattern, Grid(shape, size, grid.boundary), rotations, axes)
 
 
 def _sides_that_fit(
-    pattern: Pattern, grid: Grid, turns: Sequence[Rotation], axes: Sequence[int]
+    pattern: Pattern, grid: Grid, rotations: Sequence[Rotation], axes: Sequence[int]
 ) -> tuple[float, ...]:
     """Return the grid's sides, each moved to the nearest length along which the waves join up."""
     wavenumber = pattern.wavenumber
-    bases = [_basis(pattern, grid, turn) for turn in turns]
+    bases = [_basis(pattern, grid, rotation) for rotation in rotations]
     size = list(grid.size)
-    for axis in _fitting.spanned_axes(grid, pattern.ideal(turns[0]) / wavenumber, axes):
+    for axis in _fitting.spanned_axes(
+        grid, pattern.ideal_wavevectors(rotations[0]) / wavenumber, axes
+    ):
         # Between walls, a crystal joins up with its mirror image after twice the side.
         repeats = 1 if geometry.periodic(grid)[axis] else 2
         size[axis] = _nearest_period(bases, axis, repeats * size[axis], wavenumber) / repeats
@@ -137,7 +148,7 @@ def _nearest_period(bases: list[FloatArray], axis: int, length: float, wavenumbe
     """Return the length nearest to `length` after which all these waves repeat along the axis."""
     components = np.concatenate([basis[:, axis] for basis in bases])
     fastest = np.abs(components).max()
-    if fastest < _GOOD_FIT * wavenumber:  # nothing varies along this axis
+    if fastest < _GOOD_FIT * wavenumber:  # Nothing varies along this axis.
         return length
     # Each candidate holds a whole number of periods of the fastest wave, and is then adjusted
     # to suit all the waves by least squares.

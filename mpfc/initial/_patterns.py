@@ -12,7 +12,8 @@ from scipy.spatial.transform import Rotation
 from mpfc import _checks
 from mpfc._checks import FloatArray
 from mpfc._physics import Energy, lattices, unit_cell
-from mpfc._physics.cells import Cell, Waves
+from mpfc._physics.cell_modes import FourierModes
+from mpfc._physics.cells import Cell
 from mpfc._physics.lattices import Lattice
 from mpfc._physics.phases import coexisting
 from mpfc._space import geometry
@@ -20,9 +21,17 @@ from mpfc.grid import Grid
 from mpfc.initial import _fitting, _shapes
 from mpfc.model import Model
 
+_LEAST_NODES = 48  # of the spline, along each side of a unit cell
+_CELLS_AT_A_TIME = 2**16  # The spline is evaluated in pieces, to save memory.
+_MOST_CELL_POINTS = 10**5  # A unit cell with more grid points would take too long to relax.
+
 
 class Pattern:
-    """`scale` times a function of the phases of its main waves. Here, the sum of their cosines."""
+    """The density modulation φ - mean of a perfect crystal, for use on a grid.
+
+    It is `scale` times a function of the phases q·x of the lattice's main waves. In this class the
+    function is the sum of their cosines. To rotate or strain the crystal, change the wavevectors q.
+    """
 
     def __init__(self, grid: Grid, lattice: Lattice, scale: float, laplacian: str | None) -> None:
         self.grid = grid
@@ -41,12 +50,17 @@ class Pattern:
         laplacian: str | None = None,
         name: str = "mean",
     ) -> "Pattern":
-        """From the arguments of an initial state."""
-        axes, physics = _shapes.axes_of(grid), given_model(epsilon, model, grid)
+        """Return the pattern for the arguments of an initial state, as `crystal` describes them.
+
+        Errors call the mean by this `name`.
+        """
+        axes = _shapes.axes_of(grid)
+        physics = given_model(epsilon, model, grid)
         kind = lattices.named(lattice, axes, Energy.of(physics))
-        if model is None and not isinstance(epsilon, Model) and kind.triples:
+        has_only_epsilon = model is None and not isinstance(epsilon, Model)
+        if has_only_epsilon and kind.triples > 0:
             return _OneMode(grid, kind, physics, mean, laplacian, name)
-        return _Relaxed(grid, kind, _lasting_cell(physics, kind, mean, name), laplacian)
+        return _Relaxed(grid, kind, _checked_cell(physics, kind, mean, name), laplacian)
 
     @staticmethod
     def in_a_liquid(
@@ -57,52 +71,67 @@ class Pattern:
         lattice: str | None,
         laplacian: str | None = None,
     ) -> "tuple[Pattern, float]":
-        """With its density: the mean or, where no crystal has that, the one that coexists."""
+        """Return the pattern for a crystal that a liquid surrounds, and the crystal's density.
+
+        The density is the `mean` if a crystal exists there. Otherwise it is that of the solid at
+        coexistence, provided that the mean lies between the coexisting solid and liquid.
+        """
         mean = _checks.moderate("mean", mean)
         try:
             return Pattern.of(grid, mean, epsilon, model, lattice, laplacian), mean
         except ValueError as error:
             try:
                 physics = given_model(epsilon, model, grid)
-                kind = lattices.named(lattice, len(grid.shape), energy := Energy.of(physics))
-                cell, liquid, _ = coexisting(physics, kind)
+                kind = lattices.named(lattice, len(grid.shape), Energy.of(physics))
+                solid, liquid = _coexisting_densities(physics, kind, mean)
             except ValueError:
                 raise error from None
-            side = -1 if not energy.cubic and cell.mean * mean < 0 else 1
-            solid, liquid = side * cell.mean, side * liquid
-            if not 0 <= (mean - solid) / (liquid - solid) <= 1 + 1e-6:
+            liquid_fraction = (mean - solid) / (liquid - solid)
+            if not 0 <= liquid_fraction <= 1 + 1e-6:
                 raise ValueError(f"{error}; in a liquid it lasts as far as {liquid:.4f}") from None
-        return _Relaxed(grid, kind, _lasting_cell(physics, kind, solid, "mean"), laplacian), solid
+        return _Relaxed(grid, kind, _checked_cell(physics, kind, solid, "mean"), laplacian), solid
 
-    def ideal(self, turn: Rotation) -> FloatArray:
-        """The main wavevectors in the continuum, with shape (waves, axes)."""
-        return self.lattice.turned(turn, len(self.grid.shape))
+    def ideal_wavevectors(self, rotation: Rotation) -> FloatArray:
+        """Return the main wavevectors in the continuum, with shape (waves, axes)."""
+        return self.lattice.rotated_wavevectors(rotation, len(self.grid.shape))
 
-    def waves(self, turn: Rotation, across: Sequence[int] = ()) -> FloatArray:
-        """Those that suit the grid, strained to span the box along the axes `across`."""
+    def wavevectors(self, rotation: Rotation, fitted_axes: Sequence[int] = ()) -> FloatArray:
+        """Return the wavevectors that suit the grid, strained to fit along the `fitted_axes`."""
+        ideal = self.ideal_wavevectors(rotation)
         return _fitting.wavevectors(
-            self.grid, self.lattice, self.ideal(turn), self.wavenumber, self.laplacian, across
+            self.grid, self.lattice, ideal, self.wavenumber, self.laplacian, fitted_axes
+        )
+
+    def tilt_boundary(self, rotations: Sequence[Rotation]) -> _fitting.TiltBoundary:
+        """Return two grains with these orientations that meet across x, fitted to the box."""
+        ideals = np.array([self.ideal_wavevectors(rotation) for rotation in rotations])
+        return _fitting.tilt_boundary(
+            self.grid, self.lattice, ideals, self.wavenumber, self.laplacian
         )
 
     def at(
-        self, position: Sequence[FloatArray], waves: FloatArray, phases: Any = None
+        self, position: Sequence[FloatArray], wavevectors: FloatArray, phases: Any = None
     ) -> FloatArray:
-        """At positions given by axis, as arrays that broadcast."""
-        return _shapes.plane_waves(position, waves, phases)
+        """Return the pattern, without its `scale`, at a `position` that has an array for each axis.
 
-    def of_phases(self, phases: FloatArray) -> FloatArray:
-        """From an array whose last axis has the phase of each wave."""
+        Any `phases` hold a number or an array for each wave, which is added to its q·x.
+        """
+        return _shapes.plane_waves(position, wavevectors, phases)
+
+    def at_phases(self, phases: FloatArray) -> FloatArray:
+        """Return the pattern, without its `scale`, given each wave's phase along the last axis."""
         return np.asarray(np.cos(phases).sum(-1))
 
-    def share(self, depth: FloatArray) -> FloatArray:
-        return _shapes.share(depth * self.wavenumber)
+    def weight(self, depth: FloatArray) -> FloatArray:
+        """Return the crystal's weight, from 0 to 1, at this `depth` below its surface."""
+        return _shapes.smooth_step(depth * self.wavenumber)
 
     def relaxed(self) -> "Pattern":
         """Return the same crystal with the lattice constant of its relaxed unit cell."""
         return self
 
-    def native_cell(self, turn: Rotation) -> Cell | None:
-        """Return the cell that this very grid prefers, if whole ones fill the box."""
+    def cell_on_grid(self, rotation: Rotation) -> Cell | None:
+        """Return the unit cell relaxed on this very grid, if whole copies of it fill the box."""
         return None
 
 
@@ -118,15 +147,15 @@ class _OneMode(Pattern):
         laplacian: str | None,
         name: str,
     ) -> None:
-        amplitude = lattice.amplitude(mean, Energy.of(model).epsilon, name)
+        amplitude = lattice.one_mode_amplitude(mean, Energy.of(model).epsilon, name)
         super().__init__(grid, lattice, 2 * amplitude, laplacian)
         self._model = model
         self._mean = mean
 
     def relaxed(self) -> Pattern:
         try:
-            cell, _ = unit_cell.checked(self._model, self.lattice, self._mean)
-        except ValueError:  # it melts, or turns into another lattice
+            cell, _ = unit_cell.relaxed_cell(self._model, self.lattice, self._mean)
+        except ValueError:  # The crystal melts, or turns into another lattice.
             return self
         return _Relaxed(self.grid, self.lattice, cell, self.laplacian)
 
@@ -137,87 +166,110 @@ class _Relaxed(Pattern):
     def __init__(self, grid: Grid, lattice: Lattice, cell: Cell, laplacian: str | None) -> None:
         super().__init__(grid, lattice, 1.0, laplacian)
         self.wavenumber = cell.wavenumber
-        self._sides = cell.sides
         self._cell = cell
-        self._use(cell)
+        self._fit_spline(cell)
 
-    def native_cell(self, turn: Rotation) -> Cell | None:
-        if turn.magnitude() > 0:
+    def cell_on_grid(self, rotation: Rotation) -> Cell | None:
+        if rotation.magnitude() > 0:
             return None
-        cell = self._cell
-        axes, grid = self.lattice.axes, self.grid
-        widths = np.array(grid.spacing[:axes])
-        nearest = np.rint(cell.sides / widths).astype(int).tolist()
-        # A stencil's cell is a little smaller than the continuum's.
+        spacings = np.array(self.grid.spacing[: self.lattice.axes])
+        nearest = np.rint(self._cell.sides / spacings).astype(int).tolist()
+        # A cell is a little smaller with finite differences, so it may also have one point fewer.
         choices = [
             [points for points in (n, n - 1) if points >= 4 and count % points == 0]
-            for n, count in zip(nearest, grid.shape, strict=False)
+            for n, count in zip(nearest, self.grid.shape, strict=False)
         ]
         for points in itertools.product(*choices):
-            if math.prod(points) < 10**5:
-                native = cell.moved(cell.mean, Waves(points, self.laplacian))
-                if native.exists and np.allclose(native.sides / points, widths, rtol=2e-3):
-                    return native
+            if math.prod(points) < _MOST_CELL_POINTS:
+                cell = self._cell.relaxed_at(self._cell.mean, FourierModes(points, self.laplacian))
+                if cell.exists and np.allclose(cell.sides / points, spacings, rtol=2e-3):
+                    return cell
         return None
 
-    def _use(self, cell: Cell) -> None:
-        """The spline's nodes include the cell's own points, where it is then exact."""
-        nodes, factors = cell.ripple, [math.ceil(48 / count) for count in cell.ripple.shape]
-        for axis, (count, factor) in enumerate(zip(cell.ripple.shape, factors, strict=True)):
+    def _fit_spline(self, cell: Cell) -> None:
+        """Make the pattern a periodic cubic spline through this cell's density."""
+        # Refine the cell by Fourier interpolation. The factors are whole numbers, so the nodes
+        # include the cell's own points, and the spline is exact there.
+        shape = cell.modulation.shape
+        factors = [math.ceil(_LEAST_NODES / count) for count in shape]
+        nodes = cell.modulation
+        for axis, (count, factor) in enumerate(zip(shape, factors, strict=True)):
             spectrum = fft.rfft(np.moveaxis(nodes, axis, -1), norm="forward")
-            spectrum[..., -1] /= 2 if count % 2 == 0 and factor > 1 else 1  # it stood for ±k
+            if count % 2 == 0 and factor > 1:
+                spectrum[..., -1] /= 2  # The Nyquist mode becomes a pair of modes ±k.
             nodes = np.moveaxis(fft.irfft(spectrum, count * factor, norm="forward"), -1, axis)
         self._spline = ndimage.spline_filter(nodes, mode="grid-wrap")
-        self._first_node = np.divide(factors, 2)  # half one of the cell's own from the origin
+
+        # These turn the phases of the basis into a position among the nodes. The first node lies
+        # half of the cell's own grid spacing from the origin.
         basis = np.array(self.lattice.indices[: self.lattice.axes])
-        self._to_nodes = np.linalg.inv(basis).T * nodes.shape / (2 * np.pi)
+        self._phases_to_nodes = np.linalg.inv(basis).T * nodes.shape / (2 * np.pi)
+        self._first_node = np.divide(factors, 2)
 
-    def ideal(self, turn: Rotation) -> FloatArray:
-        return self._turned(turn, self._sides)
+    def ideal_wavevectors(self, rotation: Rotation) -> FloatArray:
+        return self._wavevectors_for(rotation, self._cell.sides)
 
-    def _turned(self, turn: Rotation, sides: FloatArray) -> FloatArray:
-        stretches = np.pad(self.lattice.cell / sides, (0, 3 - len(sides)))
-        return np.asarray(
-            turn.apply(self.lattice.wavevectors * stretches)[:, : len(self.grid.shape)]
-        )
+    def _wavevectors_for(self, rotation: Rotation, sides: FloatArray) -> FloatArray:
+        """Return the rotated wavevectors of a unit cell with these sides."""
+        factors = np.pad(self.lattice.cell / sides, (0, 3 - len(sides)))
+        rotated = rotation.apply(self.lattice.wavevectors * factors)
+        return np.asarray(rotated[:, : len(self.grid.shape)])
 
-    def waves(self, turn: Rotation, across: Sequence[int] = ()) -> FloatArray:
-        if not across or not (native := self.native_cell(turn)):
-            return super().waves(turn, across)
-        self._use(native)
-        points = native.ripple.shape
-        return self._turned(turn, np.multiply(points, self.grid.spacing[: len(points)]))
+    def wavevectors(self, rotation: Rotation, fitted_axes: Sequence[int] = ()) -> FloatArray:
+        """Return the wavevectors that suit the grid, strained to fit along the `fitted_axes`.
+
+        If there is a `cell_on_grid`, the pattern switches to that cell, so that the crystal is at
+        rest on this grid.
+        """
+        cell = self.cell_on_grid(rotation) if fitted_axes else None
+        if cell is None:
+            return super().wavevectors(rotation, fitted_axes)
+        self._fit_spline(cell)
+        points = cell.modulation.shape
+        sides = np.multiply(points, self.grid.spacing[: len(points)])
+        return self._wavevectors_for(rotation, sides)
 
     def at(
-        self, position: Sequence[FloatArray], waves: FloatArray, phases: Any = None
+        self, position: Sequence[FloatArray], wavevectors: FloatArray, phases: Any = None
     ) -> FloatArray:
-        """A plane at a time, to save memory."""
+        # The phases of the basis alone fix a point of the cell.
         count = self.lattice.axes
-        starts = [0.0] * count if phases is None else phases[:count]
-        arrays = np.broadcast_arrays(*position, *starts)
+        basis = wavevectors[:count]
+        basis_phases = [0.0] * count if phases is None else phases[:count]
+        arrays = np.broadcast_arrays(*position, *basis_phases)
         result = np.empty(arrays[0].shape)
-        for piece in np.array_split(np.arange(len(result)), result.size // 2**16 + 1):
-            local = np.stack([array[piece] for array in arrays], axis=-1)
-            result[piece] = self.of_phases(
-                local[..., :-count] @ waves[:count].T + local[..., -count:]
-            )
+        for planes in np.array_split(np.arange(len(result)), result.size // _CELLS_AT_A_TIME + 1):
+            stacked = np.stack([array[planes] for array in arrays], axis=-1)
+            points = stacked[..., :-count]
+            added_phases = stacked[..., -count:]
+            result[planes] = self.at_phases(points @ basis.T + added_phases)
         return result
 
-    def of_phases(self, phases: FloatArray) -> FloatArray:
-        nodes = np.moveaxis(
-            phases[..., : self.lattice.axes] @ self._to_nodes - self._first_node, -1, 0
-        )
+    def at_phases(self, phases: FloatArray) -> FloatArray:
+        among_nodes = phases[..., : self.lattice.axes] @ self._phases_to_nodes - self._first_node
+        coordinates = np.moveaxis(among_nodes, -1, 0)
         return np.asarray(
-            ndimage.map_coordinates(self._spline, nodes, mode="grid-wrap", prefilter=False)
+            ndimage.map_coordinates(self._spline, coordinates, mode="grid-wrap", prefilter=False)
         )
 
 
-def _lasting_cell(model: Model, lattice: Lattice, mean: float, name: str) -> Cell:
+def _coexisting_densities(model: Model, lattice: Lattice, mean: float) -> tuple[float, float]:
+    """Return the densities of the solid and the liquid at coexistence.
+
+    Without a cubic term, their mirror images coexist too, so they take the sign of the `mean`.
+    """
+    cell, liquid, _ = coexisting(model, lattice)
+    if not model.cubic and cell.mean * mean < 0:
+        return -cell.mean, -liquid
+    return cell.mean, liquid
+
+
+def _checked_cell(model: Model, lattice: Lattice, mean: float, name: str) -> Cell:
     """Return the relaxed unit cell, with a warning if it is elastically unstable."""
-    cell, elastic = unit_cell.checked(model, lattice, mean, name=name)
+    cell, elastic = unit_cell.relaxed_cell(model, lattice, mean, name=name)
     if not unit_cell.is_stable(elastic):
         _checks.warn(
-            f"{lattice.crystal} is elastically unstable at {name}={mean:g} in this "
+            f"{lattice.description} is elastically unstable at {name}={mean:g} in this "
             "model, so it will not last; unit_cell tells where it is stable"
         )
     return cell
@@ -226,9 +278,16 @@ def _lasting_cell(model: Model, lattice: Lattice, mean: float, name: str) -> Cel
 def given_model(
     epsilon: float | Model | None, model: Model | None, grid: Grid | None = None
 ) -> Model:
-    """The one that `epsilon` or `model` stands for."""
-    if (epsilon is None) == (model is None):
-        raise TypeError(f"epsilon or model must be given{', but not both' * (model is not None)}")
-    if epsilon is None or isinstance(epsilon, Model):
-        return unit_cell.bulk(epsilon or model, grid)
-    return Model(lattices.undercooling(epsilon, above=0))
+    """Return the bulk model that the argument `epsilon` or `model` stands for.
+
+    A model may also be given in the place of `epsilon`.
+    """
+    if epsilon is None and model is None:
+        raise TypeError("epsilon or model must be given")
+    if epsilon is not None and model is not None:
+        raise TypeError("epsilon or model must be given, but not both")
+    if epsilon is None:
+        return unit_cell.bulk(model, grid)
+    if isinstance(epsilon, Model):
+        return unit_cell.bulk(epsilon, grid)
+    return Model(lattices.checked_epsilon(epsilon, above=0))

@@ -1,4 +1,4 @@
-"""What the initial states share: positions in the box, and the exact mean."""
+"""The geometry that initial states share: points in the box, soft edges and plane waves."""
 
 from collections.abc import Sequence
 
@@ -10,42 +10,46 @@ from mpfc._space import geometry
 from mpfc._space.slabs import Slabs
 from mpfc.grid import Grid
 
-Centres = int | Sequence[Sequence[float]]
-EDGE = 2.0  # a crystal fades over about this length, which is a third of a wavelength
+Centres = int | Sequence[Sequence[float]]  # a list of points, or how many to place at random
+EDGE = 2.0  # A crystal fades over about this length, which is a third of a wavelength of 2π.
 
 
 def axes_of(grid: Grid) -> int:
+    """Check that the argument is a grid, and return its number of axes."""
     return len(_checks.instance("grid", grid, Grid).shape)
 
 
-def several_axes(grid: Grid, what: str) -> int:
-    """Their number, for a state that has no meaning in 1D."""
-    if (axes := axes_of(grid)) == 1:
+def at_least_two_axes(grid: Grid, what: str) -> int:
+    """Return the grid's number of axes, for a state that has no meaning in 1D."""
+    axes = axes_of(grid)
+    if axes == 1:
         raise ValueError(f"{what} needs a grid of two or three axes, but this has one")
     return axes
 
 
 def positions(grid: Grid) -> list[FloatArray]:
-    """The cell centres by axis, as arrays that broadcast."""
+    """Return the coordinates of the cell centres, one array for each axis. They broadcast."""
     return list(np.meshgrid(*geometry.local_centres(grid), indexing="ij", sparse=True))
 
 
-def share(depth: FloatArray) -> FloatArray:
-    """A crystal's share of the points at `depth` below its surface."""
+def smooth_step(depth: FloatArray) -> FloatArray:
+    """Return a weight that rises from 0 outside a shape to 1 inside, by the `depth` within it."""
     return np.asarray((1 + np.tanh(depth / EDGE)) / 2)
 
 
 def generator(seed: int) -> np.random.Generator:
+    """Check the `seed`, and return a generator of random numbers that starts from it."""
     return np.random.default_rng(_checks.integer("seed", seed, at_least=0, at_most=np.inf))
 
 
 def with_mean(grid: Grid, phi: FloatArray, mean: float) -> FloatArray:
+    """Shift `phi` in place to have this mean over the whole box, and return it."""
     phi += mean - Slabs.of(grid).mean(phi)
     return phi
 
 
 def points(grid: Grid, centres: Centres, random: np.random.Generator) -> FloatArray:
-    """The given points, or that many random ones, with shape (points, axes)."""
+    """Return the given points, or that many random ones, with shape (points, axes)."""
     if _checks.is_sequence(centres):
         return given_points(grid.size, centres)
     count = _checks.integer("centres", centres, at_least=1, at_most=10**7)
@@ -53,7 +57,9 @@ def points(grid: Grid, centres: Centres, random: np.random.Generator) -> FloatAr
 
 
 def given_points(size: tuple[float, ...], centres: Sequence[Sequence[float]]) -> FloatArray:
-    given, axes = _checks.field("centres", centres), len(size)
+    """Check that the points lie in a box of this `size`, and return them as an array."""
+    given = _checks.field("centres", centres)
+    axes = len(size)
     if given.ndim != 2 or given.shape[1] != axes or not given.size:
         raise ValueError(
             f"centres must list points with {axes} coordinates each, got {given.tolist()}"
@@ -65,23 +71,32 @@ def given_points(size: tuple[float, ...], centres: Sequence[Sequence[float]]) ->
 
 
 def offsets(grid: Grid, centre: Sequence[float] | FloatArray) -> list[FloatArray]:
-    """Along each axis, the way from `centre`, or its nearest periodic image, to each cell."""
-    return [
-        (x - at + length / 2) % length - length / 2 if periodic else x - at
-        for x, at, length, periodic in zip(
-            geometry.local_centres(grid), centre, grid.size, geometry.periodic(grid), strict=True
-        )
-    ]
+    """Return, along each axis, the cells' offsets from `centre` or its nearest periodic image."""
+    result = []
+    for x, origin, length, is_periodic in zip(
+        geometry.local_centres(grid), centre, grid.size, geometry.periodic(grid), strict=True
+    ):
+        offset = x - origin
+        if is_periodic:
+            offset = (offset + length / 2) % length - length / 2
+        result.append(offset)
+    return result
 
 
 def ball(
     grid: Grid, centre: Sequence[float] | None, radius: float | None
 ) -> tuple[FloatArray, FloatArray, float]:
-    """Its centre, each cell's distance from that, and its radius. It may be a cylinder along z."""
-    middle, axes = np.array(grid.size) / 2, len(grid.shape)
+    """Return the centre of a ball, each cell's distance from that centre, and the ball's radius.
+
+    By default the ball lies in the middle of the box, and spans half of the shortest side. In 3D,
+    a `centre` of only (x, y) makes it a cylinder along z.
+    """
+    middle = np.array(grid.size) / 2
+    axes = len(grid.shape)
     if centre is not None:
         given = np.atleast_1d(_checks.field("centre", centre))
-        axes = 2 if given.shape == (2,) and axes == 3 else axes
+        if given.shape == (2,) and axes == 3:
+            axes = 2
         if given.shape != (axes,) or ((given < 0) | (given > grid.size[:axes])).any():
             raise ValueError(f"centre must be a point in the box {grid.size}, got {given.tolist()}")
         middle[:axes] = given
@@ -89,8 +104,8 @@ def ball(
     radius = shortest / 4 if radius is None else _checks.number("radius", radius, above=0)
     if 2 * radius >= shortest:
         raise ValueError(f"radius must be below {shortest / 2:g} to fit in the box, got {radius:g}")
-    along = np.meshgrid(*offsets(grid, middle), indexing="ij", sparse=True)[:axes]
-    return middle, np.sqrt(sum(x * x for x in along)), radius
+    from_middle = np.meshgrid(*offsets(grid, middle), indexing="ij", sparse=True)[:axes]
+    return middle, np.sqrt(sum(x * x for x in from_middle)), radius
 
 
 def plane_waves(
@@ -98,9 +113,10 @@ def plane_waves(
     wavevectors: FloatArray,
     phases: Sequence[FloatArray] | FloatArray | None = None,
 ) -> FloatArray:
-    """The sum of cos(q·x + phase), at positions given by axis as arrays that broadcast."""
+    """Return the sum of cos(q·x + phase). The `position` has one array for each axis."""
     total = np.zeros(np.broadcast_shapes(*(x.shape for x in position)))
     for index, wavevector in enumerate(wavevectors):
-        start = 0.0 if phases is None else phases[index]
-        total += np.cos(sum((q * x for q, x in zip(wavevector, position, strict=True)), start))
+        phase = 0.0 if phases is None else phases[index]
+        terms = (q * x for q, x in zip(wavevector, position, strict=True))
+        total += np.cos(sum(terms, start=phase))
     return total
