@@ -87,7 +87,7 @@ def notch(
     x, y, *_ = np.meshgrid(*_shapes.offsets(grid, middle), indexing="ij", sparse=True)
 
     # The point of the slot's centre line that is nearest to a cell is  along × half.
-    squared_length = half @ half
+    squared_length = float(half @ half)
     if squared_length == 0:  # The ends coincide, and any divisor will do.
         squared_length = 1
     along = np.clip((x * half[0] + y * half[1]) / squared_length, -1, 1)

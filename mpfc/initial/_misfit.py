@@ -36,9 +36,11 @@ def check(pattern: Pattern, rotation: Rotation, axes: Sequence[int]) -> None:
 def check_bicrystal(pattern: Pattern, rotations: Sequence[Rotation]) -> None:
     """Warn if two grains with these orientations do not fit the sides along their boundary."""
     axes = range(1, len(pattern.grid.shape))
-    _check(
-        pattern, rotations, axes, lambda crystal: (_strain_along_boundary(crystal, rotations), 0.0)
-    )
+
+    def strain_and_angle(crystal: Pattern) -> tuple[float, float]:
+        return _strain_along_boundary(crystal, rotations), 0.0
+
+    _check(pattern, rotations, axes, strain_and_angle)
 
 
 def _check(
@@ -92,13 +94,9 @@ def _basis(
     pattern: Pattern, grid: Grid, rotation: Rotation, axes: Sequence[int] = ()
 ) -> FloatArray:
     """Return the basis of the crystal's waves on this grid, fitted along these `axes`."""
+    ideal = pattern.ideal_wavevectors(rotation)
     waves = _fitting.wavevectors(
-        grid,
-        pattern.lattice,
-        pattern.ideal_wavevectors(rotation),
-        pattern.wavenumber,
-        pattern.laplacian,
-        axes,
+        grid, pattern.lattice, ideal, pattern.wavenumber, pattern.laplacian, axes
     )
     return waves[: pattern.lattice.axes]
 
@@ -135,9 +133,8 @@ def _sides_that_fit(
     wavenumber = pattern.wavenumber
     bases = [_basis(pattern, grid, rotation) for rotation in rotations]
     size = list(grid.size)
-    for axis in _fitting.spanned_axes(
-        grid, pattern.ideal_wavevectors(rotations[0]) / wavenumber, axes
-    ):
+    ideal = pattern.ideal_wavevectors(rotations[0]) / wavenumber
+    for axis in _fitting.spanned_axes(grid, ideal, axes):
         # Between walls, a crystal joins up with its mirror image after twice the side.
         repeats = 1 if geometry.periodic(grid)[axis] else 2
         size[axis] = _nearest_period(bases, axis, repeats * size[axis], wavenumber) / repeats
