@@ -12,6 +12,7 @@ from mpfc._paper.smooth import smooth_solver
 
 
 def run(out: Path, quick: bool) -> Iterator[Result]:
+    """Yield how often each energy rises in 1,000 steps, and draw the energies."""
     solver = smooth_solver(64 if quick else 128, mpfc.Model(0.025, beta=0.01), 0.1, tol=1e-12)
     rows = [(solver.time, *solver.energies())]
     for _ in range(1000):
@@ -20,14 +21,13 @@ def run(out: Path, quick: bool) -> Iterator[Result]:
     history = dict(zip(("time", "free", "pseudo", "modified"), np.transpose(rows), strict=True))
 
     rises = {name: int(np.sum(np.diff(values) > 0)) for name, values in history.items()}
-    yield claim("steps of 1,000 in which F rises", rises["free"], "paper: some", rises["free"])
+    yield claim("steps of 1,000 in which F rises", rises["free"], "paper: some", rises["free"] > 0)
     yield claim(
-        "… the modified energy rises", rises["modified"], "paper: none", not rises["modified"]
+        "… the modified energy rises", rises["modified"], "paper: none", rises["modified"] == 0
     )
-    gap = float(np.max(history["modified"] - history["pseudo"]) / np.ptp(history["free"]))
-    yield claim(
-        "modified minus pseudo, over F's range", gap, "paper: nearly 0; under 0.01", gap < 0.01
-    )
+    excess = float(np.max(history["modified"] - history["pseudo"]) / np.ptp(history["free"]))
+    what = "modified minus pseudo, over F's range"
+    yield claim(what, excess, "paper: nearly 0; under 0.01", excess < 0.01)
     yield Result("modified energy at t = 100", f"{history['modified'][-1]:.8f}")
 
     figure = Figure((6, 4.2), layout="constrained")

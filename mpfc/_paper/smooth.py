@@ -1,4 +1,4 @@
-"""The smooth start that sections 4.1 to 4.3 share."""
+"""The smooth initial state that sections 4.1 to 4.3 share."""
 
 from typing import Any
 
@@ -8,7 +8,9 @@ import mpfc
 
 
 def smooth_solver(cells: int, model: mpfc.Model, dt: float, **options: Any) -> mpfc.Solver:
+    """Return a solver that starts from the smooth state, on a square of cells × cells."""
     grid = mpfc.Grid(shape=(cells, cells), size=(32, 32))
+    # Here x and y are the paper's coordinates times π/32, so `shift` is its unit of length.
     x, y = (np.pi * coordinate / 32 for coordinate in grid.coordinates())
     shift = np.pi / 32
     phi = (
