@@ -254,9 +254,9 @@ def test_workers_are_asked_to_stop_where_terminate_would_kill(monkeypatch):
     received = []
     with Pool(1, 1, received) as pool:
         pool.start(0, run_until_stopped)
-        assert list(pool.news(60)) == [(0, 0.5)]
+        assert list(pool.poll(60)) == [(0, 0.5)]
         received.append(signal.SIGINT)
-        assert list(pool.news(60)) == [(0, Outcome("stopped", "at a checkpoint"))]
+        assert list(pool.poll(60)) == [(0, Outcome("stopped", "at a checkpoint"))]
 
 
 MANY = ",".join(map(str, range(1, 400)))
@@ -349,4 +349,4 @@ def test_jobs_share_eight_cores(case, monkeypatch, asked, count, own, shares):
         Case.named(case), ["model.beta=1,2"], {"solver.threads": own}, mpfc.Output(OUT), None
     )
     sweep.check()
-    assert sweep._sharing(asked, count) == shares
+    assert sweep._jobs_and_threads(asked, count) == shares

@@ -6,6 +6,7 @@ process waits for a lock here: one that is suspended must not hold up the others
 """
 
 import json
+import os
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -38,20 +39,22 @@ class Records:
         return sorted(path.parent.name for path in self._folder.glob(f"*/{_RECORD}"))
 
     def put(self, member: Member, outcome: Outcome) -> None:
+        """Replace a member's record, and publish the change."""
         folder = self._folder / member.folder
         folder.mkdir(exist_ok=True)
         write_shared(folder / _RECORD, json.dumps(asdict(replace(outcome, values=member.values))))
         self.publish(member.folder)
 
     def forget(self, name: str) -> None:
+        """Delete a member's record, and publish the change."""
         atomic.remove(self._folder / name / _RECORD)
         self.publish(name)
 
     def publish(self, name: str) -> None:
-        """Append a member's record to the journal, unless it is the last entry for it already.
+        """Append a member's record to the journal, unless the journal has it already.
 
-        Both are read again afterwards. The record may have changed meanwhile, and on NFS one of two
-        lines that are appended at the same moment can be lost.
+        The record and the journal are read again afterwards. The record may have changed meanwhile,
+        and on NFS one of two lines that are appended at the same moment can be lost.
         """
         while True:
             entry = json.dumps([name, asdict(self.of(name))])
@@ -59,18 +62,19 @@ class Records:
                 return
             path = self._folder / _JOURNAL
             with atomic.naming(path), path.open("ab", buffering=0) as file:
-                file.write(f"\n{entry}\n".encode())  # the first line end closes any broken line
+                file.write(f"\n{entry}\n".encode())  # The first line end closes any broken line.
 
     def latest(self) -> dict[str, Outcome]:
         """Return the last entry for each member. Only the journal's new lines are read."""
         with suppress(FileNotFoundError), (self._folder / _JOURNAL).open("rb") as file:
-            if file.seek(0, 2) < self._bytes_read:  # it has been deleted, and begun again
+            if file.seek(0, os.SEEK_END) < self._bytes_read:  # It was deleted, and begun again.
                 self._bytes_read = 0
             file.seek(self._bytes_read)
+            # An unfinished last line is left for the next call.
             lines, end, _ = file.read().rpartition(b"\n")
             self._bytes_read += len(lines + end)
             for line in filter(None, lines.split(b"\n")):
-                with suppress(ValueError, TypeError):  # a line that a kill has cut short
+                with suppress(ValueError, TypeError):  # A kill may have cut the line short.
                     name, outcome = json.loads(line)
                     self._journalled[name] = Outcome(**outcome)
         return self._journalled

@@ -11,69 +11,88 @@ from typing import Any
 
 from mpfc._case.sweep.outcome import Outcome
 
-Task = Callable[[Callable[[float], None]], Outcome]  # it is given a way to tell its progress
+# A task is called with a function to which it reports the fraction of its work that is done.
+Task = Callable[[Callable[[float], None]], Outcome]
+_SIGKILL = 9  # Windows has no `signal.SIGKILL`.
 
 
 class Pool(ExitStack):
-    """Up to `jobs` processes of so many `threads`. Each takes one task after another.
+    """Up to `jobs` worker processes of so many `threads`. Each takes one task after another.
 
-    Once a signal is `received`, they are asked to stop.
+    The caller's signal handler fills the list `received`. Once it holds a signal, the workers are
+    asked to stop.
     """
 
     def __init__(self, jobs: int, threads: int, received: list[int]) -> None:
         super().__init__()
-        self._jobs, self._threads, self._received = jobs, threads, received
-        self._processes: dict[Any, Any] = {}  # by our end of their pipe
-        self._stops: dict[Any, Any] = {}  # for each, a second pipe, which is closed to stop it
-        self._busy: dict[Any, int] = {}
-        self.push(self._end)
+        self._jobs = jobs
+        self._threads = threads
+        self._received = received
+        # These three know a worker by our end of its pipe.
+        self._processes: dict[Any, Any] = {}
+        self._stop_pipes: dict[Any, Any] = {}  # a second pipe, which is closed to stop the worker
+        self._busy: dict[Any, int] = {}  # the number of the task that it is doing
+        self.push(self._shut_down)
 
     @property
     def has_room(self) -> bool:
+        """Whether another task may start."""
         return len(self._busy) < self._jobs and not self._received
 
     @property
     def is_busy(self) -> bool:
+        """Whether any task is running."""
         return bool(self._busy)
 
     def start(self, number: int, task: Task) -> None:
-        pipe = next((each for each in self._processes if each not in self._busy), None)
-        self._busy[pipe := pipe or self._spawned()] = number
-        with suppress(OSError):  # `news` finds that it has died
+        """Give a task to an idle worker, or else to a new one."""
+        idle = [pipe for pipe in self._processes if pipe not in self._busy]
+        pipe = idle[0] if idle else self._spawn()
+        self._busy[pipe] = number
+        with suppress(OSError):  # If the worker has died, `poll` will find out.
             pipe.send(task)
 
-    def news(self, patience: float) -> Iterator[tuple[int, float | Outcome]]:
-        """By a task's number: the share of it that is done, or its outcome."""
+    def poll(self, timeout: float) -> Iterator[tuple[int, float | Outcome]]:
+        """Wait for the workers' messages, and yield each with the number of its task.
+
+        A message is either the fraction of the task that is done, or its outcome.
+        """
         if self._received:
             self._stop()
         pipe: Any
-        for pipe in connection.wait(list(self._busy), patience):
+        for pipe in connection.wait(list(self._busy), timeout):
             try:
                 message = pipe.recv()
             except (EOFError, OSError):
-                message = self._death(self._processes.pop(pipe))
-            is_over = isinstance(message, Outcome)
-            yield self._busy.pop(pipe) if is_over else self._busy[pipe], message
+                message = self._outcome_of_death(self._processes.pop(pipe))
+            number = self._busy[pipe]
+            if isinstance(message, Outcome):
+                del self._busy[pipe]
+            yield number, message
 
     def _stop(self) -> None:
         """Ask the busy processes to save and stop. On Windows, `terminate` would kill them."""
         for pipe in self._busy:
-            self._stops[pipe].close()
+            self._stop_pipes[pipe].close()
 
-    def _spawned(self) -> Any:
-        """A forked process could not use threads."""
+    def _spawn(self) -> Any:
+        """Start a worker, and return our end of its pipe."""
+        # A forked process could not use threads.
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
-        their_stop, self._stops[ours] = context.Pipe(duplex=False)
+        their_stop, self._stop_pipes[ours] = context.Pipe(duplex=False)
         process = context.Process(target=_serve, args=(theirs, their_stop), daemon=True)
-        with theirs, their_stop, self._share_of_cores(), _ctrl_c_held_back():
+        with theirs, their_stop, self._worker_environment(), _ctrl_c_held_back():
             process.start()
         self._processes[ours] = process
         return ours
 
     @contextmanager
-    def _share_of_cores(self) -> Iterator[None]:
-        """The environment for a new process, which leaves its threads unbound."""
+    def _worker_environment(self) -> Iterator[None]:
+        """Set the environment variables that give a new worker its threads.
+
+        Several workers must not bind their threads, or all would bind to the same cores.
+        """
         before = os.environ.copy()
         os.environ.update(OMP_NUM_THREADS=str(self._threads), OPENBLAS_NUM_THREADS="1")
         if self._jobs > 1:
@@ -84,17 +103,18 @@ class Pool(ExitStack):
             os.environ.clear()
             os.environ.update(before)
 
-    def _death(self, process: Any) -> Outcome:
+    def _outcome_of_death(self, process: Any) -> Outcome:
+        """Return the outcome of a task whose worker has died."""
         process.join()
         if self._received:
             return Outcome("stopped")
         if process.exitcode >= 0:
             return Outcome("failed", f"its process ended with code {process.exitcode}")
-        hint = ", perhaps for lack of memory" * (process.exitcode == -9)
+        hint = ", perhaps for lack of memory" if process.exitcode == -_SIGKILL else ""
         return Outcome("failed", f"its process was killed by signal {-process.exitcode}{hint}")
 
-    def _end(self, error: type[BaseException] | None, *_: object) -> None:
-        """Only a second Ctrl-C does not wait for their checkpoints."""
+    def _shut_down(self, error: type[BaseException] | None, *_: object) -> None:
+        """Stop the workers and wait for their checkpoints. After a second Ctrl-C, kill them."""
         self._stop()
         for pipe, process in self._processes.items():
             pipe.close()
@@ -102,17 +122,21 @@ class Pool(ExitStack):
                 process.kill()
         for process in self._processes.values():
             process.join()
-        for stop in self._stops.values():
+        for stop in self._stop_pipes.values():
             stop.close()
 
 
 @contextmanager
 def _ctrl_c_held_back() -> Iterator[None]:
-    """We get it afterwards. A process started meanwhile never does, as it inherits the mask."""
+    """Block Ctrl-C, which this process then gets afterwards.
+
+    A process that is started meanwhile inherits the signal mask, and so never gets it.
+    """
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    resource_tracker.ensure_running()  # or the first spawn starts it, and that lifts the mask
+    # Otherwise the first spawn would start the resource tracker, which lifts the mask.
+    resource_tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
@@ -124,12 +148,13 @@ def _await_stop(stop: Any) -> None:
     """Once the sweep closes the pipe, or dies, make the run save its state and stop."""
     with suppress(EOFError, OSError):
         stop.recv()
-    signal.raise_signal(signal.SIGTERM)  # from within the process, it reaches the handler anywhere
+    # Raised from within the process, the signal reaches its handler on every platform.
+    signal.raise_signal(signal.SIGTERM)
 
 
 def _serve(pipe: Any, stop: Any) -> None:
     """Do one task after another, until the sweep closes the `pipe`."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the sweep to pass on
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the sweep to pass on.
     threading.Thread(target=_await_stop, args=(stop,), daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
