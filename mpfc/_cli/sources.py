@@ -102,14 +102,14 @@ def _doubt_the_picture(
 
 def _doubt_the_reading(grid: Grid, phi: FloatArray) -> None:
     """No grid checks the shape here, and a wrong size would put every length in other units."""
-    peak = _scale.measured(grid, phi)
+    peak = _scale.measured_wavenumber(grid, phi)
     if cell_aspect(grid.shape, grid.size) > 5 or (phi.ndim == 1 and grid.spacing[0] < 0.025):
         doubt = (
             f"the field was read with shape {grid.shape}, which makes its cells "
             f"{' x '.join(f'{h:.3g}' for h in grid.spacing)}; if that is wrong, give --shape, "
             "or --frame for a time series"
         )
-    elif peak and not any(low < peak < high for low, high in (_scale.USUAL, _XPFC)):
+    elif peak and not any(low < peak < high for low, high in (_scale.USUAL_WAVENUMBERS, _XPFC)):
         size = ",".join(f"{peak * length:.3g}" for length in grid.size)
         doubt = (
             f"the field's main wavelength is {2 * np.pi / peak:.3g}, and all lengths are in such "

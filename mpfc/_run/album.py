@@ -8,7 +8,7 @@ from mpfc import plot
 from mpfc._checks import FloatArray
 from mpfc._run import folder as names
 from mpfc.analysis import Atoms
-from mpfc.analysis._following import Rows, Table, joined
+from mpfc.analysis._tracker import FrameTables, Table, concatenated
 from mpfc.plot import _figures, _movies
 
 _MOST_FRAMES = 60  # evenly chosen
@@ -25,7 +25,7 @@ class Album(ExitStack):
         self._frame, self._samples = 0, list[list[Table]]()
         self._add_to_movie: Any = None
 
-    def add(self, time: float, atoms: Atoms, rows: Rows) -> None:
+    def add(self, time: float, atoms: Atoms, rows: FrameTables) -> None:
         if self._frame in self._chosen and len(self._chosen) > 1:
             pairs = zip(rows, _KEPT, strict=True)
             self._samples.append([{k: table[k] for k in keys} for table, keys in pairs])
@@ -46,7 +46,7 @@ class Album(ExitStack):
         if has_grains and len(atoms.grains()):
             figures[names.SIZES] = _figures.curve(plot.grain_sizes, atoms.grains().sizes)
         if self._samples:
-            grains, dislocations = map(joined, zip(*self._samples, strict=True))
+            grains, dislocations = map(concatenated, zip(*self._samples, strict=True))
             if len(grains["time"]):
                 figures[names.GROWTH] = _figures.curve(plot.grain_growth, grains)
             if len(dislocations["time"]):

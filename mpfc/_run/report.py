@@ -19,9 +19,9 @@ from mpfc._files.frames import Frames, checked_frame
 from mpfc._run import folder as names
 from mpfc._run.album import Album
 from mpfc.analysis import Atoms
-from mpfc.analysis._atoms import as_xyz, why_uncounted
-from mpfc.analysis._finding import examined
-from mpfc.analysis._following import AtomIds, Follower, Rows
+from mpfc.analysis._atoms import as_xyz, why_uncountable
+from mpfc.analysis._finding import atoms_and_solid_fraction
+from mpfc.analysis._tracker import AtomIds, FrameTables, Tracker
 from mpfc.grid import Grid
 
 _COUNTS = ("grains", "mean_grain_size", "dislocations")
@@ -87,7 +87,7 @@ def of_atoms(frames: Iterable[tuple[float, Atoms]], count: int, folder: Path) ->
 
 def _written(frames: Iterable[_Measured], count: int, folder: Path) -> Report:
     folder.mkdir(parents=True, exist_ok=True)
-    follower = Follower()
+    follower = Tracker()
     atom_ids = AtomIds()
     written = [names.ANALYSIS, names.ATOMS]
     with ExitStack() as stack:
@@ -99,7 +99,7 @@ def _written(frames: Iterable[_Measured], count: int, folder: Path) -> Report:
                 files[name] = stack.enter_context(partial.open("w", encoding="ascii"))
             return files[name]
 
-        def add_objects(rows: Rows) -> None:
+        def add_objects(rows: FrameTables) -> None:
             for name, table in zip(names.OBJECTS, rows, strict=True):
                 if table:
                     _append(opened(name), table)
@@ -112,10 +112,10 @@ def _written(frames: Iterable[_Measured], count: int, folder: Path) -> Report:
             if "grains" in row:
                 counted = Atoms(atoms.grid, atoms.positions[:0]) if remark else atoms
                 add_objects(follower.add(time, counted))
-                album.add(time, counted, follower.last)
-            grain_ids = follower.last.grains.get("id")
+                album.add(time, counted, follower.latest)
+            grain_ids = follower.latest.grains.get("id")
             opened(names.ATOMS).write(as_xyz(atoms, time, atom_ids.add(atoms), grain_ids))
-        add_objects(follower.last)
+        add_objects(follower.latest)
         pictures = album.finish(time, atoms, phi, has_grains="grains" in row and not remark)
     written += [names.MICROSTRUCTURE, *(name for name in names.OBJECTS if name in files), *pictures]
     for name in set(names.ANALYSED) - set(written):  # they would be of another analysis
@@ -127,7 +127,7 @@ def measure(
     grid: Grid, phi: FloatArray, **options: Any
 ) -> tuple[Atoms, dict[str, float], str | None]:
     """With a frame's row, and the reason if that has NaN for the grains and dislocations."""
-    atoms, solid = examined(grid, phi, **options)
+    atoms, solid = atoms_and_solid_fraction(grid, phi, **options)
     return atoms, *_with_counts(atoms, {"atoms": len(atoms), "solid_fraction": solid})
 
 
@@ -136,7 +136,7 @@ def _with_counts(atoms: Atoms, row: dict[str, float]) -> tuple[dict[str, float],
     if len(atoms.grid.shape) == 1:
         return row, None
     try:
-        reason = why_uncounted(atoms)
+        reason = why_uncountable(atoms)
     except ImportError as error:
         return row, str(error)
     if reason:

@@ -13,7 +13,7 @@ from mpfc.analysis._fields import (
 )
 from mpfc.analysis._finding import find_atoms, solid_fraction
 from mpfc.analysis._grains import Grains
-from mpfc.analysis._ovito import DislocationLines
+from mpfc.analysis._lines import DislocationLines
 from mpfc.analysis._tracks import Tracks, track
 
 __all__ = [

@@ -1,122 +1,194 @@
-"""The network of neighbours in 2D, from a Delaunay triangulation that stops at the liquid."""
+"""The bonds of a 2D crystal, from a Delaunay triangulation that stops at the liquid."""
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import Delaunay
 
 from mpfc._checks import FloatArray
 from mpfc._space import geometry
 from mpfc.analysis import _box
-from mpfc.analysis._box import Indices, Mask
-from mpfc.analysis._nets import Net
+from mpfc.analysis._box import ComplexArray, Indices, Mask
+from mpfc.analysis._plane_lattices import PlaneLattice
 from mpfc.grid import Grid
 
-Complex = NDArray[Any]
-# In spacings. A triangle's circumradius is at most 0.71 in a perfect crystal, and 1 over a vacancy.
-_HOLLOW, _OPEN, _MARGIN = 0.9, 1.5, 6
+# These lengths are in lattice spacings. A triangle's circumradius is at most 0.71 in a perfect
+# crystal, and 1 over a vacancy.
+_HOLE_RADIUS = 0.9  # A triangle with a larger circumradius lies over a hole.
+_LIQUID_RADIUS = 1.5  # A hole with a triangle this large is liquid, or lies beyond a wall.
+_IMAGE_MARGIN = 6  # Periodic images are added up to this far outside the box.
+HONEYCOMB_CUTOFF = 1.35  # A honeycomb's atoms are bonded within this many nearest distances.
+
+# This odd fraction of the box is added to a triangle's centroid, so that none lies on an edge.
+_CENTROID_SHIFT = 1.234567e-4
 
 
 @dataclass(frozen=True)
 class Bonds:
-    """Among the `sites` of a `net`. Every bond is there twice, once from each end."""
+    """The bonds and triangles among the sites of a lattice.
+
+    Every bond is listed twice, once from each end, and the list is sorted by `origins`.
+    """
 
     grid: Grid
-    net: Net
-    sites: FloatArray
-    origins: Indices
-    ends: Indices
-    vectors: Complex
-    spacing: float
-    enclosed: Mask  # by site: it is at no wall and at no surface
-    triangles: Indices  # of the solid, anticlockwise
-    corners: Complex  # of those, across any periodic edge
+    lattice: PlaneLattice
+    sites: FloatArray  # the positions, with shape (sites, 2)
+    origins: Indices  # the site at which each bond starts
+    ends: Indices  # the site at which each bond ends
+    vectors: ComplexArray  # the vector along each bond
+    spacing: float  # the mean distance between neighbouring sites
+    is_interior: Mask  # whether each site is away from all walls and surfaces
+    triangles: Indices  # the three sites of each triangle in the solid, anticlockwise
+    corners: ComplexArray  # the positions of those sites, unwrapped across periodic edges
 
     @property
     def coordination(self) -> Indices:
+        """The number of bonds of each site."""
         return np.bincount(self.origins, minlength=len(self.sites))
 
     @property
     def areas(self) -> FloatArray:
-        """Of each site, as far as it lies inside the walls."""
-        depths = np.minimum(self.sites, self.grid.size - self.sites) / self.spacing
-        shares = np.minimum(0.5 + depths / math.sqrt(self.net.area), 1)
-        shares = np.where(geometry.periodic(self.grid), 1, shares).prod(axis=1)
-        return np.asarray(shares * self.net.area * self.spacing**2)
+        """The area of each site, taken as a square around it, less any part beyond a wall."""
+        site_area = self.lattice.site_area
+        wall_distances = np.minimum(self.sites, self.grid.size - self.sites) / self.spacing
+        inside_by_axis = np.minimum(0.5 + wall_distances / math.sqrt(site_area), 1)
+        inside = np.where(geometry.periodic(self.grid), 1, inside_by_axis).prod(axis=1)
+        return np.asarray(inside * site_area * self.spacing**2)
 
-    def phasors(self) -> Complex:
-        """Each site's mean of exp(i fold angle) over its short bonds, or 0 without any."""
-        short = np.abs(self.vectors) < self.net.bond * self.spacing
-        origins, count = self.origins[short], len(self.sites)
-        totals = _box.sums(
-            origins, np.exp(1j * self.net.fold * np.angle(self.vectors[short])), count
-        )
-        return np.asarray(totals / np.maximum(np.bincount(origins, minlength=count), 1))
+    def bond_order(self) -> ComplexArray:
+        """Return each site's bond-orientational order parameter, ψ₆ or, for squares, ψ₄.
+
+        ψₙ is the mean of exp(inθ) over the site's short bonds, or 0 if it has none. Its size says
+        how regular the site is, and its phase is n times the orientation of the lattice there.
+        """
+        is_short = np.abs(self.vectors) < self.lattice.bond_cutoff * self.spacing
+        origins = self.origins[is_short]
+        terms = np.exp(1j * self.lattice.fold * np.angle(self.vectors[is_short]))
+        totals = _box.sum_by_label(origins, terms, len(self.sites))
+        counts = np.bincount(origins, minlength=len(self.sites))
+        return np.asarray(totals / np.maximum(counts, 1))
 
 
-def triangulate(grid: Grid, sites: FloatArray, net: Net) -> Bonds:
-    count, nearest = len(sites), _box.nearest_distance(grid, sites)
-    images, owners = _with_images(grid, sites, _MARGIN * nearest)
-    # A nudge that a site shares with its images settles ties alike on both sides of an edge.
-    nudges = np.random.default_rng(0).normal(0, 1e-6 * nearest, sites.shape)[owners]
-    frame = np.array([(-1, -1), (-1, 2), (2, -1), (2, 2.1)]) * (max(grid.size) + 12 * nearest)
-    mesh = Delaunay(np.concatenate([images + nudges, frame]) / nearest)
-    points, triangles = np.concatenate([images, frame]) @ [1, 1j], mesh.simplices.astype(np.intp)
-    sides = np.roll(corners := points[triangles], -1, axis=1) - corners
+def triangulate(grid: Grid, sites: FloatArray, lattice: PlaneLattice) -> Bonds:
+    """Return the bonds and triangles among the sites, leaving out those that cross the liquid."""
+    nearest = _box.nearest_distance(grid, sites)
+    mesh, points, site_of_point = _periodic_delaunay(grid, sites, nearest)
+    triangles = mesh.simplices.astype(np.intp)
+    corners = points[triangles]
+    sides = np.roll(corners, -1, axis=1) - corners
     lengths = np.abs(sides)
-    typical = lengths[lengths < (net.bond + 0.05) * nearest]
-    spacing = float(np.mean(typical)) if typical.size else nearest
 
-    twice_area = np.maximum((sides[:, 0].conj() * sides[:, 1]).imag, 1e-12 * spacing**2)
-    solid = ~_outside(lengths.prod(axis=1) / (2 * twice_area * spacing), mesh.neighbors)
-    enclosed = np.ones(len(points), bool)
-    enclosed[triangles[~solid]] = False
+    # The spacing is the mean length of the sides that are short enough to be bonds.
+    short_lengths = lengths[lengths < (lattice.bond_cutoff + 0.05) * nearest]
+    spacing = float(np.mean(short_lengths)) if short_lengths.size else nearest
 
-    # The diagonals of squares are sides of triangles, but no bonds.
-    bonded = (solid[:, None] & (net.fold == 6)) | (lengths < net.bond * spacing)
-    edges = np.stack([triangles, np.roll(triangles, -1, axis=1)])[:, bonded]
-    edges = np.concatenate([edges, edges[::-1]], axis=1)
-    codes = np.unique((edges[0] * len(points) + edges[1])[edges[0] < count])
-    origins, ends = np.divmod(codes, len(points))
-    # Of a triangle's images, one has its middle in the box. The shift keeps ties off the edges.
-    middles = mesh.points[triangles].mean(axis=1) * nearest / grid.size + 1.234567e-4
-    own = solid & ((middles // 1 == 0) | ~np.array(geometry.periodic(grid))).all(axis=1)
+    # Tell solid from liquid by each triangle's circumradius, which is abc / (4 area).
+    twice_areas = np.maximum((sides[:, 0].conj() * sides[:, 1]).imag, 1e-12 * spacing**2)
+    circumradii = lengths.prod(axis=1) / (2 * twice_areas * spacing)
+    is_solid = ~_is_liquid(circumradii, mesh.neighbors)
+    is_interior = np.ones(len(points), bool)
+    is_interior[triangles[~is_solid]] = False
+
+    # Short sides are bonds. So is any side in the solid, unless it may be a square's diagonal.
+    is_bond = lengths < lattice.bond_cutoff * spacing
+    if lattice.fold == 6:
+        is_bond |= is_solid[:, None]
+    origins, ends = _directed_bonds(triangles, is_bond, len(sites), len(points))
+
+    # Of each triangle's periodic images, keep the one whose centroid is in the box.
+    centroids = mesh.points[triangles].mean(axis=1) * nearest / grid.size + _CENTROID_SHIFT
+    is_in_box = ((centroids // 1 == 0) | ~np.array(geometry.periodic(grid))).all(axis=1)
+    is_kept = is_solid & is_in_box
+
     return Bonds(
-        grid, net, sites, origins, owners[ends], points[ends] - points[origins], spacing,
-        enclosed[:count], owners[triangles[own]], corners[own],
-    )  # fmt: skip
+        grid=grid,
+        lattice=lattice,
+        sites=sites,
+        origins=origins,
+        ends=site_of_point[ends],
+        vectors=points[ends] - points[origins],
+        spacing=spacing,
+        is_interior=is_interior[: len(sites)],
+        triangles=site_of_point[triangles[is_kept]],
+        corners=corners[is_kept],
+    )
 
 
-def ring_middles(grid: Grid, atoms: FloatArray) -> FloatArray:
-    """Of a honeycomb. One lies behind each bond of each atom, so most are proposed six times."""
-    spacing, vectors = _box.nearest_distance(grid, atoms), _box.nearest(grid, atoms, 3)[1]
-    proposals = (atoms[:, None] - vectors)[np.linalg.norm(vectors, axis=2) < 1.35 * spacing]
-    proposals = _box.inside(grid, proposals)
-    links = _box.tree(grid, proposals).query_pairs(0.5 * spacing, output_type="ndarray")
-    rings = _box.components(len(proposals), *links.T)
-    _, first, votes = np.unique(rings, return_index=True, return_counts=True)
-    offsets = _box.sums(rings, _box.shortest(grid, proposals - proposals[first][rings]), len(first))
-    return _box.inside(grid, proposals[first] + offsets / votes[:, None])[votes > 2]
+def ring_centres(grid: Grid, atoms: FloatArray) -> FloatArray:
+    """Return the centres of the rings of a honeycomb, from the positions of its atoms."""
+    # A ring's centre lies one bond length behind each bond of each atom, so a whole ring gets six
+    # estimates.
+    bond_length = _box.nearest_distance(grid, atoms)
+    _, bonds = _box.nearest_neighbours(grid, atoms, 3)
+    is_bond = np.linalg.norm(bonds, axis=2) < HONEYCOMB_CUTOFF * bond_length
+    estimates = _box.wrapped(grid, (atoms[:, None] - bonds)[is_bond])
+
+    # Estimates that lie close together belong to one ring. They are averaged as offsets from the
+    # ring's first, because they may lie on both sides of a periodic edge.
+    pairs = _box.close_pairs(grid, estimates, 0.5 * bond_length)
+    rings = _box.components(len(estimates), *pairs.T)
+    _, first, counts = np.unique(rings, return_index=True, return_counts=True)
+    offsets = _box.minimum_image(grid, estimates - estimates[first][rings])
+    mean_offsets = _box.sum_by_label(rings, offsets, len(first)) / counts[:, None]
+    centres = _box.wrapped(grid, estimates[first] + mean_offsets)
+
+    # Atoms at a surface also point to rings that are not there, which get one or two estimates.
+    return centres[counts > 2]
 
 
-def _with_images(grid: Grid, positions: FloatArray, margin: float) -> tuple[FloatArray, Indices]:
-    """The points followed by their periodic images near the box, and which point each one is."""
-    points, owners = positions, np.arange(len(positions))
+def _periodic_delaunay(
+    grid: Grid, sites: FloatArray, nearest: float
+) -> tuple[Delaunay, ComplexArray, Indices]:
+    """Triangulate the sites together with their periodic images.
+
+    Return the triangulation, whose unit of length is `nearest`; its points in the grid's units,
+    beginning with the sites themselves; and the site of which each point is an image.
+    """
+    images, site_of_point = _with_images(grid, sites, _IMAGE_MARGIN * nearest)
+    # Four points on a circle can be triangulated in two ways. A tiny jitter, which a site shares
+    # with its images, makes the choice the same on both sides of a periodic edge.
+    jitter = np.random.default_rng(0).normal(0, 1e-6 * nearest, sites.shape)[site_of_point]
+    # Four distant points enclose the rest, so that even no sites, or a line, can be triangulated.
+    extent = max(grid.size) + 2 * _IMAGE_MARGIN * nearest
+    enclosure = np.array([(-1, -1), (-1, 2), (2, -1), (2, 2.1)]) * extent
+    mesh = Delaunay(np.concatenate([images + jitter, enclosure]) / nearest)
+    return mesh, _box.as_complex(np.concatenate([images, enclosure])), site_of_point
+
+
+def _with_images(grid: Grid, sites: FloatArray, margin: float) -> tuple[FloatArray, Indices]:
+    """Return the sites followed by their periodic images near the box, and each point's site."""
+    points = sites
+    site_of_point = np.arange(len(sites))
     for axis in np.flatnonzero(geometry.periodic(grid)):
         length = grid.size[axis]
-        turns = sorted(range(-math.ceil(margin / length), math.ceil(margin / length) + 1), key=abs)
-        points = np.concatenate([points + turn * length * np.eye(2)[axis] for turn in turns])
-        near = np.abs(points[:, axis] - length / 2) < length / 2 + margin
-        points, owners = points[near], np.tile(owners, len(turns))[near]
-    return points, owners
+        most = math.ceil(margin / length)
+        shifts = sorted(range(-most, most + 1), key=abs)  # The unshifted points come first.
+        copies = np.concatenate([points + shift * length * np.eye(2)[axis] for shift in shifts])
+        is_near = np.abs(copies[:, axis] - length / 2) < length / 2 + margin
+        points = copies[is_near]
+        site_of_point = np.tile(site_of_point, len(shifts))[is_near]
+    return points, site_of_point
 
 
-def _outside(radii: FloatArray, adjacent: Indices) -> Mask:
-    """The hollow triangles that open on to liquid or a wall. A small closed hole is solid."""
-    hollow = radii > _HOLLOW
-    first, side = np.nonzero(hollow[:, None] & hollow[adjacent] & (adjacent >= 0))
-    holes = _box.components(len(radii), first, adjacent[first, side])
-    return np.isin(holes, holes[radii > _OPEN])
+def _is_liquid(circumradii: FloatArray, adjacent: Indices) -> Mask:
+    """Return which triangles lie in the liquid or beyond a wall.
+
+    `adjacent` lists the three triangles beside each one, with -1 for none. Large triangles that
+    touch form a hole. A small closed hole, such as a vacancy, counts as solid.
+    """
+    is_large = circumradii > _HOLE_RADIUS
+    triangle, side = np.nonzero(is_large[:, None] & is_large[adjacent] & (adjacent >= 0))
+    holes = _box.components(len(circumradii), triangle, adjacent[triangle, side])
+    return np.isin(holes, holes[circumradii > _LIQUID_RADIUS])
+
+
+def _directed_bonds(
+    triangles: Indices, is_bond: Mask, site_count: int, point_count: int
+) -> tuple[Indices, Indices]:
+    """Return the first and last point of each bond that starts at a site, and not at an image."""
+    one_way = np.stack([triangles, np.roll(triangles, -1, axis=1)])[:, is_bond]
+    origins, ends = np.concatenate([one_way, one_way[::-1]], axis=1)
+    # Coding each pair as one integer lets `unique` sort the bonds and drop the repeats.
+    codes = np.unique((origins * point_count + ends)[origins < site_count])
+    return np.divmod(codes, point_count)

@@ -1,8 +1,11 @@
-"""Locates a dislocation's core between the atoms.
+"""The position of a dislocation's core, to a fraction of a lattice spacing.
 
-Around a core, the phase of each wave with q·b ≠ 0 winds, so its amplitude vanishes there. The
-amplitude is φ exp(-iq·x) under a Gaussian window, and Newton's method finds that zero. An error δq
-shifts it by δq times the window's width squared, so q is that of the lattice in a ring around it.
+A crystal is a sum of density waves. Around a core with Burgers vector b, the phase of each wave
+with q·b ≠ 0 winds, so its complex amplitude vanishes at the core. The amplitude at a point is the
+sum of φ exp(-iq·x) under a Gaussian window there, and the Gauss–Newton method finds its zero.
+
+An error δq in the wavevector shifts the zero by δq times the window's width squared. So q is
+measured from the lattice in a ring around each core, and not taken from the perfect crystal.
 """
 
 import math
@@ -12,127 +15,211 @@ import numpy as np
 from mpfc._checks import FloatArray
 from mpfc._space import geometry
 from mpfc.analysis import _box
-from mpfc.analysis._bonds import Bonds, Complex
-from mpfc.analysis._box import Indices, Mask
+from mpfc.analysis._bonds import Bonds
+from mpfc.analysis._box import ComplexArray, Indices, Mask
 from mpfc.analysis._filters import Image
 from mpfc.grid import Grid
 
-_WINDOW = 3.5  # over the wavenumber: it leaves 0.2% of the other waves
-_FURTHEST = 1.3  # spacings from where the network has it; a zero beyond is another core's
-_RING = 3.0  # spacings
-_AT_A_TIME = 500
+# The window's width is this over the wavenumber, which lets through 0.2% of the other waves.
+_WINDOW_WIDTH = 3.5
+_LARGEST_SHIFT = 1.3  # A zero more than this many spacings from the guess is another core's.
+_RING_RADIUS = 3.0  # in spacings
+_ITERATIONS = (4, 2, 2)  # Before each of these rounds of iterations, q is measured again.
+_BATCH_SIZE = 500  # Cores are located in batches, which bounds the memory.
+_CELLS_PER_SPACING = 6  # in an image that is drawn from the atoms
 
 
-def located(
-    bonds: Bonds, image: Image | None, middles: FloatArray, burgers: Complex, angles: FloatArray
+def locate(
+    bonds: Bonds,
+    image: Image | None,
+    guesses: FloatArray,
+    burgers: ComplexArray,
+    angles: FloatArray,
 ) -> FloatArray:
-    """From near `middles`, in lattices at those `angles`. Where that fails, the middles stay."""
-    if not len(found := middles.copy()):
-        return found
-    image, surroundings = image or _drawn(bonds), _Surroundings(bonds)
-    furthest = _FURTHEST * bonds.spacing
-    for part in np.array_split(np.arange(len(found)), len(found) // _AT_A_TIME + 1):
-        starts, moves = middles[part], np.zeros((len(part), 2))
-        patches = _Patches(
-            image, starts, _WINDOW * bonds.spacing / abs(bonds.net.waves[0]), furthest
-        )
-        for steps in (4, 2, 2):
-            waves = surroundings.waves(starts + moves, angles[part])
-            winds = np.abs((waves.conj() * burgers[part, None]).real) > np.pi
-            moves, last = patches.zeros(waves, winds, moves, steps)
-        is_found = (last < 0.01 * furthest) & (np.linalg.norm(moves, axis=1) < furthest)
-        found[part] = _box.inside(bonds.grid, starts + moves * is_found[:, None])
-    twins = _box.tree(bonds.grid, found).query_pairs(bonds.spacing / 2, output_type="ndarray")
-    found[twins] = middles[twins]
-    return found
+    """Return the positions of the cores near the `guesses`. Where a search fails, its guess stays.
+
+    `angles` has the orientation of the lattice around each core, in radians. If there is no `image`
+    of the field, one is drawn from the sites.
+    """
+    cores = guesses.copy()
+    if not len(cores):
+        return cores
+    if image is None:
+        image = _image_of_sites(bonds)
+    local_lattice = _LocalLattice(bonds)
+    width = _WINDOW_WIDTH * bonds.spacing / abs(bonds.lattice.wavevectors[0])
+    largest_shift = _LARGEST_SHIFT * bonds.spacing
+
+    for batch in np.array_split(np.arange(len(cores)), len(cores) // _BATCH_SIZE + 1):
+        starts = guesses[batch]
+        patches = _Patches(image, starts, width, largest_shift)
+        shifts = np.zeros((len(batch), 2))
+        for iterations in _ITERATIONS:
+            wavevectors = local_lattice.wavevectors(starts + shifts, angles[batch])
+            # q·b is a multiple of 2π, so comparing it with π tells whether it is 0.
+            winds = np.abs((wavevectors.conj() * burgers[batch, None]).real) > np.pi
+            shifts, last_steps = patches.find_zeros(wavevectors, winds, shifts, iterations)
+        has_converged = last_steps < 0.01 * largest_shift
+        is_near = np.linalg.norm(shifts, axis=1) < largest_shift
+        is_found = has_converged & is_near
+        cores[batch] = _box.wrapped(bonds.grid, starts + np.where(is_found[:, None], shifts, 0))
+
+    # If two searches have ended at the same zero, neither can be trusted.
+    duplicates = _box.close_pairs(bonds.grid, cores, bonds.spacing / 2)
+    cores[duplicates] = guesses[duplicates]
+    return cores
 
 
-class _Surroundings:
-    """A core's own distortion averages to nothing in a ring, which leaves that of the crystal."""
+class _LocalLattice:
+    """The rotation and strain of the lattice, averaged over a ring around any point.
+
+    A core's own distortion averages to nothing over a ring, which leaves that of the crystal.
+    """
 
     def __init__(self, bonds: Bonds) -> None:
-        self._bonds, count, fold = bonds, len(bonds.sites), bonds.net.fold
-        regular = bonds.coordination == fold
-        self._tree, self._phasors = (
-            _box.tree(bonds.grid, bonds.sites[regular]),
-            bonds.phasors()[regular],
-        )
-        # A small stretch z → z + s z + t z̄ makes these 2s and 2t.
-        vectors = bonds.vectors / bonds.spacing
-        moments = np.stack([np.abs(vectors) ** 2 - 1, vectors**2], axis=1)
-        self._moments = _box.sums(bonds.origins, moments, count)[regular] / fold
+        self._bonds = bonds
+        fold = bonds.lattice.fold
+        is_regular = bonds.coordination == fold
+        self._tree = _box.tree(bonds.grid, bonds.sites[is_regular])
+        self._bond_order = bonds.bond_order()[is_regular]
 
-    def waves(self, points: FloatArray, angles: FloatArray) -> Complex:
-        """Around each point, where the lattice is near that angle."""
-        grid, net, spacing = self._bonds.grid, self._bonds.net, self._bonds.spacing
-        centres = _box.tree(grid, _box.inside(grid, points))
-        near = centres.sparse_distance_matrix(
-            self._tree, 2 * _RING * spacing, output_type="ndarray"
-        )
-        point, site, share = near["i"], near["j"], near["v"] / (2 * _RING * spacing)
-        turns = np.angle(self._phasors[site] * np.exp(-1j * net.fold * angles)[point]) / net.fold
-        columns = np.column_stack([np.ones(len(site)), turns, self._moments[site]])
-        totals = _box.sums(point, columns * np.sin(np.pi * share)[:, None] ** 4, len(points))
-        turn, swelling, shear = (totals[:, 1:] / np.maximum(totals[:, :1].real, 1)).T[..., None]
-        waves = np.exp(1j * (angles[:, None] + turn.real)) * net.waves / spacing
-        return np.asarray((1 - swelling / 2) * waves - shear / 2 * waves.conj())
+        # A small strain takes each bond z to z + s z + t z̄, with a dilation s and a shear t. Over a
+        # site's bonds, the mean of |z|² - 1 is then 2s, and the mean of z² is 2t.
+        z = bonds.vectors / bonds.spacing
+        moments = np.stack([np.abs(z) ** 2 - 1, z**2], axis=1)
+        totals = _box.sum_by_label(bonds.origins, moments, len(bonds.sites))
+        self._strain_moments = totals[is_regular] / fold
+
+    def wavevectors(self, points: FloatArray, angles: FloatArray) -> ComplexArray:
+        """Return the lattice's wavevectors around each point, with shape (points, waves).
+
+        `angles` has the approximate orientation of the lattice at each point, in radians.
+        """
+        grid = self._bonds.grid
+        lattice = self._bonds.lattice
+        spacing = self._bonds.spacing
+
+        # Pair each point with the sites around it, under a weight that peaks at the ring's radius.
+        cutoff = 2 * _RING_RADIUS * spacing
+        centres = _box.tree(grid, _box.wrapped(grid, points))
+        pairs = centres.sparse_distance_matrix(self._tree, cutoff, output_type="ndarray")
+        point = pairs["i"]
+        site = pairs["j"]
+        weights = np.sin(np.pi * (pairs["v"] / cutoff)) ** 4
+
+        # Average the sites' rotations and strains. The column of ones sums the weights.
+        phases = np.angle(self._bond_order[site] * np.exp(-1j * lattice.fold * angles)[point])
+        columns = [np.ones(len(site)), phases / lattice.fold, self._strain_moments[site]]
+        totals = _box.sum_by_label(point, np.column_stack(columns) * weights[:, None], len(points))
+        means = totals[:, 1:] / np.maximum(totals[:, :1].real, 1)
+        rotation, twice_dilation, twice_shear = means.T[..., None]
+
+        # Rotate the perfect wavevectors, and then strain them the opposite way to the bonds.
+        q = np.exp(1j * (angles[:, None] + rotation.real)) * lattice.wavevectors / spacing
+        return np.asarray((1 - twice_dilation / 2) * q - twice_shear / 2 * q.conj())
 
 
 class _Patches:
-    """The image around each start, for a window of that `width` that moves at most so far."""
+    """A square of the image around each start, in which to search for a zero of the amplitudes.
 
-    def __init__(self, image: Image, starts: FloatArray, width: float, furthest: float) -> None:
-        (rows, x), (columns, y) = (
-            _around(image.grid, a, starts, 4 * width + furthest) for a in (0, 1)
-        )
+    Each is large enough for a window of the given `width` that moves by up to `largest_shift`.
+    """
+
+    def __init__(
+        self, image: Image, starts: FloatArray, width: float, largest_shift: float
+    ) -> None:
+        self._width = width
+        self._largest_shift = largest_shift
+        radius = 4 * width + largest_shift
+        rows, x = _cells_around(image.grid, 0, starts, radius)
+        columns, y = _cells_around(image.grid, 1, starts, radius)
         values = image.values[rows[:, :, None], columns[:, None]].astype(float)
         self._values = values - values.mean(axis=(1, 2), keepdims=True)
-        # A blur weakens short waves more than long ones, which would act as an error in q.
-        self._sharpening = (
-            1 + (image.blur**2 + np.mean(np.square(image.grid.spacing)) / 12) / width**2
-        )
-        self._places, self._width, self._furthest = (x[..., None], y[..., None]), width, furthest
+        # The cells' offsets from the start are indexed as [core, cell, wave].
+        self._x = x[..., None]
+        self._y = y[..., None]
 
-    def zeros(
-        self, waves: Complex, winds: Mask, moves: FloatArray, steps: int
+        # Blurring weakens short waves more than long ones, which would act as an error in q. The
+        # blur's variance is that of the smoothing, plus h² / 12 for the average over a cell.
+        blur_variance = image.blur**2 + np.mean(np.square(image.grid.spacing)) / 12
+        self._blur_correction = 1 + blur_variance / width**2
+
+    def find_zeros(
+        self, wavevectors: ComplexArray, winds: Mask, shifts: FloatArray, iterations: int
     ) -> tuple[FloatArray, FloatArray]:
-        """Better moves from the starts, and the length of the last step."""
-        width, parts = self._width, self._sharpening * np.array([waves.real, waves.imag])
-        phases = [np.exp(-1j * x * q[:, None]) for x, q in zip(self._places, parts, strict=True)]
-        for _ in range(steps):
-            # Along each axis the wave in its window, as [core, cell, wave].
-            x, y = (self._places[axis] - moves[:, axis, None, None] for axis in (0, 1))
-            along, across = (
-                p * np.exp(-((u / width) ** 2) / 2) for p, u in zip(phases, (x, y), strict=True)
-            )
-            level, sloped = (
-                (self._values @ each.view(float)).view(complex) for each in (across, across * y)
-            )
-            values = winds * (along * level).sum(axis=1)
-            slopes = winds * np.array([along * x * level, along * sloped]).sum(axis=2) / width**2
-            matrix = np.einsum("anw,bnw->nab", slopes.conj(), slopes).real
-            pull = np.einsum("anw,nw->na", slopes.conj(), values).real
-            step = -(np.linalg.pinv(matrix, hermitian=True) @ pull[..., None])[..., 0]
-            moves = np.clip(moves + np.clip(step, -width, width), -self._furthest, self._furthest)
-        return moves, np.linalg.norm(step, axis=1)
+        """Move each window towards the common zero of the waves that wind around its core.
+
+        `shifts` has the windows' offsets from the starts. Return the new offsets, and the length of
+        each window's last step.
+        """
+        qx, qy = self._blur_correction * np.array([wavevectors.real, wavevectors.imag])
+        wave_x = np.exp(-1j * self._x * qx[:, None])
+        wave_y = np.exp(-1j * self._y * qy[:, None])
+        for _ in range(iterations):
+            amplitudes, gradients = self._amplitudes(wave_x, wave_y, winds, shifts)
+            # Solve the normal equations. Here n counts cores, w waves, and a and b axes.
+            matrix = np.einsum("anw,bnw->nab", gradients.conj(), gradients).real
+            right_side = np.einsum("anw,nw->na", gradients.conj(), amplitudes).real
+            steps = -(np.linalg.pinv(matrix, hermitian=True) @ right_side[..., None])[..., 0]
+            shifts = shifts + np.clip(steps, -self._width, self._width)
+            shifts = np.clip(shifts, -self._largest_shift, self._largest_shift)
+        return shifts, np.linalg.norm(steps, axis=1)
+
+    def _amplitudes(
+        self, wave_x: ComplexArray, wave_y: ComplexArray, winds: Mask, shifts: FloatArray
+    ) -> tuple[ComplexArray, ComplexArray]:
+        """Return the amplitudes as [core, wave], and their gradients as [axis, core, wave].
+
+        Both are 0 for a wave that does not wind. The wave and the window are products of a factor
+        in x and a factor in y, so the sum over a patch is taken along y first and then along x.
+        """
+        width = self._width
+        x = self._x - shifts[:, 0, None, None]
+        y = self._y - shifts[:, 1, None, None]
+        kernel_x = wave_x * np.exp(-((x / width) ** 2) / 2)
+        kernel_y = wave_y * np.exp(-((y / width) ** 2) / 2)
+        sums = self._sum_along_y(kernel_y)
+        moments = self._sum_along_y(kernel_y * y)
+        amplitudes = winds * (kernel_x * sums).sum(axis=1)
+        terms = np.array([kernel_x * x * sums, kernel_x * moments])
+        return amplitudes, winds * terms.sum(axis=2) / width**2
+
+    def _sum_along_y(self, kernel: ComplexArray) -> ComplexArray:
+        """Return the patches times the kernel, summed along y."""
+        # Viewing complex numbers as pairs of real ones spares a complex copy of the patches.
+        return np.asarray(self._values @ kernel.view(float)).view(complex)
 
 
-def _around(grid: Grid, axis: int, points: FloatArray, reach: float) -> tuple[Indices, FloatArray]:
-    """The cells within reach along an axis, mirrored in any wall, and their offsets."""
-    h, count, x = grid.spacing[axis], grid.shape[axis], points[:, axis, None]
-    cells = (x // h).astype(int) + np.arange(-math.ceil(reach / h), math.ceil(reach / h) + 1)
-    folded = cells % (count if geometry.periodic(grid)[axis] else 2 * count)
-    return np.minimum(folded, 2 * count - 1 - folded), (cells + 0.5) * h - x
+def _cells_around(
+    grid: Grid, axis: int, points: FloatArray, radius: float
+) -> tuple[Indices, FloatArray]:
+    """Return the cells within `radius` of each point along an axis, and their offsets from it.
+
+    Cells beyond the box are wrapped round a periodic edge, or mirrored in a wall.
+    """
+    h = grid.spacing[axis]
+    count = grid.shape[axis]
+    x = points[:, axis, None]
+    reach = math.ceil(radius / h)
+    cells = (x // h).astype(int) + np.arange(-reach, reach + 1)
+    # Between walls, the field and its mirror image repeat together every two boxes.
+    period = count if geometry.periodic(grid)[axis] else 2 * count
+    in_period = cells % period
+    in_box = np.minimum(in_period, 2 * count - 1 - in_period)
+    return in_box, (cells + 0.5) * h - x
 
 
-def _drawn(bonds: Bonds) -> Image:
-    """For atoms that came without a field: each site, shared among the four nearest cells."""
+def _image_of_sites(bonds: Bonds) -> Image:
+    """Draw the sites as a field, sharing each among its four nearest cells (cloud-in-cell)."""
     size = bonds.grid.size
-    grid = Grid([math.ceil(6 * side / bonds.spacing) for side in size], size, bonds.grid.boundary)
-    (rows, x), (columns, y) = (_around(grid, a, bonds.sites, grid.spacing[a]) for a in (0, 1))
-    along, across = (
-        np.maximum(1 - np.abs(u) / h, 0) for u, h in zip((x, y), grid.spacing, strict=True)
-    )
+    shape = [math.ceil(_CELLS_PER_SPACING * side / bonds.spacing) for side in size]
+    grid = Grid(shape, size, bonds.grid.boundary)
+    hx, hy = grid.spacing
+    rows, x = _cells_around(grid, 0, bonds.sites, hx)
+    columns, y = _cells_around(grid, 1, bonds.sites, hy)
+    weights_x = np.maximum(1 - np.abs(x) / hx, 0)
+    weights_y = np.maximum(1 - np.abs(y) / hy, 0)
+    weights = weights_x[:, :, None] * weights_y[:, None]
     values = np.zeros(grid.shape)
-    np.add.at(values, (rows[:, :, None], columns[:, None]), along[:, :, None] * across[:, None])
+    np.add.at(values, (rows[:, :, None], columns[:, None]), weights)
     return Image(grid, values, blur=0.0)

@@ -17,12 +17,20 @@ from mpfc.analysis import _filters, _scale
 from mpfc.grid import Grid
 from mpfc.model import Model
 
-_DEFAULT_WIDTH = 4.0  # of the average, for a lattice whose wavenumber is 1
+_DEFAULT_WIDTH = 4.0  # The Gaussian average is this wide for a lattice whose wavenumber is 1.
 
 
 def structure_factor(grid: Grid, phi: ArrayLike) -> tuple[tuple[FloatArray, ...], FloatArray]:
-    """The wavenumbers along each axis, ascending, and ``|∫ (φ - mean) exp(-ik·x)|² / volume``."""
-    values = _filters.checked(grid, phi)
+    """Compute the structure factor, ``S(k) = |∫ (φ - mean) exp(-ik·x)|² / volume``.
+
+    Returns
+    -------
+    wavenumbers : tuple of arrays
+        The wavenumbers along each axis, in ascending order.
+    values : array
+        S at those wavenumbers, with the grid's shape.
+    """
+    values = _filters.checked_field(grid, phi)
     spectrum = fft.fftn(values - values.mean(), norm="forward", workers=machine.default_threads())
     wavenumbers = tuple(
         2 * np.pi * fft.fftshift(fft.fftfreq(count, h))
@@ -32,17 +40,20 @@ def structure_factor(grid: Grid, phi: ArrayLike) -> tuple[tuple[FloatArray, ...]
 
 
 def radial_structure_factor(grid: Grid, phi: ArrayLike) -> tuple[FloatArray, FloatArray]:
-    """Wavenumbers, and the mean of `structure_factor` over the shell around each.
+    """Return wavenumbers, and the mean of `structure_factor` over the shell around each.
 
-    The shells are 2π over the box's longest side apart, and stop at the grid's resolution.
+    The shells are 2π / L apart, where L is the box's longest side. They stop at the highest
+    wavenumber that the grid resolves along every axis.
     """
     wavenumbers, values = structure_factor(grid, phi)
-    step = 2 * np.pi / max(grid.size)
+    thickness = 2 * np.pi / max(grid.size)
     radii = np.sqrt(sum(k * k for k in np.meshgrid(*wavenumbers, indexing="ij", sparse=True)))
-    shells = np.rint(radii / step).astype(int).ravel()
-    counts = np.bincount(shells)[: int(np.pi / max(grid.spacing) / step) + 1]
-    (filled,) = counts.nonzero()
-    return np.asarray(step * filled), np.bincount(shells, values.ravel())[filled] / counts[filled]
+    shells = np.rint(radii / thickness).astype(int).ravel()
+    nyquist = np.pi / max(grid.spacing)
+    counts = np.bincount(shells)[: int(nyquist / thickness) + 1]
+    totals = np.bincount(shells, values.ravel())
+    occupied = np.flatnonzero(counts)
+    return np.asarray(thickness * occupied), totals[occupied] / counts[occupied]
 
 
 def free_energy_density(
@@ -53,22 +64,24 @@ def free_energy_density(
     width: float | None = None,
     laplacian: str | None = None,
 ) -> FloatArray:
-    """The free energy per volume, coarse-grained. Its integral is the free energy.
+    """Return the coarse-grained free energy per volume, whose integral is the free energy.
 
     Parameters
     ----------
     grid, phi
         The box and an array on it.
     model
-        Gives the energy, with any pinning.
+        The model that defines the energy, including any pinning.
     width
-        The standard deviation of the Gaussian average. The default, 4 / k for the lattice's
-        wavenumber k, hides the lattice and shows its defects.
+        The standard deviation of the Gaussian average. The default is 4 / k, where k is the
+        lattice's wavenumber. That width hides the lattice and shows its defects.
     laplacian
-        The solver's Laplacian. By default the grid's.
+        The Laplacian that the solver used. The default is the grid's.
     """
     undercooling.check_still(_checks.instance("model", model, Model), "the energy")
-    system, values, width = _prepared(grid, phi, model, width, laplacian)
+    values = _filters.checked_field(grid, phi)
+    width = _checked_width(width, grid, values, model)
+    system = _serial_system(grid, model, laplacian)
     return _filters.smoothed(grid, system.at(0).density(values), width)
 
 
@@ -80,29 +93,37 @@ def stress(
     width: float | None = None,
     laplacian: str | None = None,
 ) -> FloatArray:
-    """The stress, coarse-grained, as ``[a, b, x, y, z]``. Its mean is `Solver.stress`.
+    """Return the coarse-grained stress tensor, whose mean over the box is `Solver.stress`.
+
+    The result is indexed as ``[a, b, x, y, z]``, so ``result[0, 1]`` is the field of σ_xy.
 
     Parameters
     ----------
     grid, phi, model, width, laplacian
-        As for `free_energy_density`.
+        These mean the same as for `free_energy_density`.
     """
-    system, values, width = _prepared(grid, phi, unit_cell.bulk(model), width, laplacian)
+    bulk_model = unit_cell.bulk(model)
+    values = _filters.checked_field(grid, phi)
+    width = _checked_width(width, grid, values, bulk_model)
+    system = _serial_system(grid, bulk_model, laplacian)
     tensor = np.empty((values.ndim, values.ndim, *values.shape))
-    density = densities(system, values)
+    component = densities(system, values)
     for a, b in combinations_with_replacement(range(values.ndim), 2):
-        tensor[a, b] = tensor[b, a] = _filters.smoothed(grid, density(a, b), width)
+        tensor[a, b] = _filters.smoothed(grid, component(a, b), width)
+        tensor[b, a] = tensor[a, b]
     return tensor
 
 
-def _prepared(
-    grid: Grid, phi: ArrayLike, model: Model, width: float | None, laplacian: str | None
-) -> tuple[System, FloatArray, float]:
-    values = _filters.checked(grid, phi)
-    wavenumber = _scale.wavenumber(grid, values, model)
-    width = _checks.length("width", width, _DEFAULT_WIDTH, wavenumber, at_least=0)
+def _checked_width(width: float | None, grid: Grid, phi: FloatArray, model: Model) -> float:
+    """Return the width of the Gaussian average. The default is scaled to the lattice."""
+    wavenumber = _scale.wavenumber(grid, phi, model)
+    return _checks.length("width", width, _DEFAULT_WIDTH, wavenumber, at_least=0)
+
+
+def _serial_system(grid: Grid, model: Model, laplacian: str | None) -> System:
+    """Return the model on the whole grid, even if the grid is shared among MPI ranks."""
     kind = geometry.laplacian_for(grid, laplacian)
-    whole = Space(Grid(grid.shape, grid.size, grid.boundary), kind)
-    # The mobility and the source may be one rank's slabs.
-    model = replace(_checks.instance("model", model, Model), mobility=1.0, source=None)
-    return System.of(whole, model), values, width
+    space = Space(Grid(grid.shape, grid.size, grid.boundary), kind)
+    # The energy needs neither the mobility nor the source, which may be arrays on one rank's slab.
+    static_model = replace(_checks.instance("model", model, Model), mobility=1.0, source=None)
+    return System.of(space, static_model)

@@ -1,6 +1,7 @@
-"""Which atom, grain or dislocation of one frame is which of the frame before.
+"""Matching the atoms, grains and dislocations of one frame with those of the frame before.
 
-Points are compared as shares of the box, so a stretch that carries them along is no motion.
+The old frame is first stretched to the new frame's box. So a stretch of the box, which carries
+everything along, does not count as motion.
 """
 
 from typing import NamedTuple
@@ -8,128 +9,164 @@ from typing import NamedTuple
 import numpy as np
 
 from mpfc._checks import FloatArray
-from mpfc._space import geometry
-from mpfc.analysis import _box
+from mpfc.analysis import _box, _lines
 from mpfc.analysis._atoms import Atoms
 from mpfc.analysis._box import Indices
 from mpfc.analysis._grains import Grains
-from mpfc.analysis._ovito import DislocationLines, along
-from mpfc.analysis._turns import Angles
+from mpfc.analysis._lines import DislocationLines
+from mpfc.analysis._symmetry import Symmetry
 from mpfc.grid import Grid
 
-_TURN = 5.0  # degrees in a frame: an overlap counts for 1/e at this, and for nothing at thrice it
-_WIDEST_GAP = 1.5  # spacings between the rows of a grain that runs right round an axis
-_OTHER_VECTOR = 0.45  # of its length: Burgers vectors that differ by more are not the same
+# If a grain has turned by this many degrees since the frame before, its overlap counts for only
+# 1/e as much. A grain that has turned three times as far is not matched at all.
+_ROTATION_SCALE = 5.0
+_BURGERS_TOLERANCE = 0.45  # A Burgers vector may change by this fraction of its length.
+# A match costs the distance moved to this power. A power above 1 keeps a moving row of dislocations
+# in its order, and a power near 1 does not shift the whole row along to fill a gap.
+_COST_EXPONENT = 1.1
+_REVERSAL_COST = 0.5  # This is added for a line whose Burgers vector matches only when reversed.
 
 
-class Links(NamedTuple):
+class Matches(NamedTuple):
+    """Pairs of objects: number ``new[i]`` of one frame is number ``old[i]`` of the frame before."""
+
     new: Indices
     old: Indices
-    moves: FloatArray  # in the new box
+    displacements: FloatArray  # how far each object has moved, measured in the new box
 
 
-def none(axes: int) -> Links:
-    return Links(np.empty(0, np.intp), np.empty(0, np.intp), np.empty((0, axes)))
+def no_matches(axes: int) -> Matches:
+    """Return an empty list of matches, for a box with that many axes."""
+    return Matches(np.empty(0, np.intp), np.empty(0, np.intp), np.empty((0, axes)))
 
 
-def carried(points: FloatArray, old: Grid, new: Grid) -> FloatArray:
-    return _box.inside(new, points / old.size * new.size)
+def stretched(points: FloatArray, old_grid: Grid, grid: Grid) -> FloatArray:
+    """Return the points of an old box, carried along by its stretch into the new box."""
+    return _box.wrapped(grid, points / old_grid.size * grid.size)
 
 
-def centres(atoms: Atoms, grains: Grains) -> FloatArray:
-    """Return the centre of each grain, with NaN along any periodic axis that it spans."""
-    grid = atoms.grid
-    found = np.empty((len(grains), len(grid.shape)))
-    by_grain = np.argsort(grains.labels, kind="stable")[np.count_nonzero(grains.labels < 0) :]
-    for grain, members in enumerate(np.split(by_grain, np.cumsum(grains.counts))[:-1]):
-        points = np.sort(atoms.positions[members], axis=0)  # each axis on its own
-        for axis, is_periodic in enumerate(geometry.periodic(grid)):
-            if is_periodic:
-                found[grain, axis] = _mean_round(points[:, axis], grid.size[axis], atoms.spacing)
-            else:
-                found[grain, axis] = points[:, axis].mean()
-    return _box.inside(grid, found)
-
-
-def _mean_round(rising: FloatArray, length: float, spacing: float) -> float:
-    """Return the mean of coordinates on a periodic axis, which is cut open at their widest gap."""
-    gaps = np.diff(rising, prepend=rising[-1] - length)
-    if gaps.max() < _WIDEST_GAP * spacing:
-        return np.nan
-    return float(rising.mean() + length * gaps.argmax() / len(rising))
-
-
-def of_atoms(atoms: Atoms, old_atoms: Atoms) -> tuple[Indices, Indices]:
-    """Return the pairs of a new and an old atom that are each other's nearest, and close."""
-    grid = atoms.grid
-    if not (len(atoms) and len(old_atoms)):
+def match_atoms(atoms: Atoms, old_atoms: Atoms) -> tuple[Indices, Indices]:
+    """Return the new and the old atoms that are each other's nearest, within half a spacing."""
+    if not len(atoms) or not len(old_atoms):
         return np.empty(0, np.intp), np.empty(0, np.intp)
-    before = carried(old_atoms.positions, old_atoms.grid, grid)
-    distances, nearest_old = _box.tree(grid, before).query(atoms.positions)
-    nearest_new = _box.tree(grid, atoms.positions).query(before)[1]
+    grid = atoms.grid
+    old_positions = stretched(old_atoms.positions, old_atoms.grid, grid)
+    distances, nearest_old = _box.tree(grid, old_positions).query(atoms.positions)
+    _, nearest_new = _box.tree(grid, atoms.positions).query(old_positions)
     is_mutual = nearest_new[nearest_old] == np.arange(len(atoms))
-    new = np.flatnonzero(is_mutual & (distances < _box.nearest_distance(grid, before) / 2))
+    is_close = distances < _box.nearest_distance(grid, old_positions) / 2
+    new = np.flatnonzero(is_mutual & is_close)
     return new, nearest_old[new]
 
 
-def of_grains(
-    atoms: Atoms, grains: Grains, old_atoms: Atoms, old_grains: Grains, turns: Angles
+def match_grains(
+    atoms: Atoms, grains: Grains, old_atoms: Atoms, old_grains: Grains, symmetry: Symmetry
 ) -> tuple[Indices, Indices]:
-    """The pairs that share the most atoms, and have turned the least."""
+    """Return the new and the old grains that overlap the most, and have turned the least."""
+    # For each atom, find the old grain that was in its place.
+    old_positions = stretched(old_atoms.positions, old_atoms.grid, atoms.grid)
+    distances, nearest = _box.tree(atoms.grid, old_positions).query(atoms.positions)
+    old_labels = old_grains.labels[nearest]
+    is_in_both = (grains.labels >= 0) & (old_labels >= 0) & (distances < 2 * atoms.spacing)
+
+    # Count the atoms that each pair of grains shares, by coding the pair as one integer.
+    codes = grains.labels[is_in_both] * len(old_grains) + old_labels[is_in_both]
+    pair_codes, overlaps = np.unique(codes, return_counts=True)
+    new, old = np.divmod(pair_codes, len(old_grains))
+
+    # Discount each overlap by the rotation, and choose the pairs with the highest total score.
+    rotations = symmetry.misorientation(old_grains.orientations[old], grains.orientations[new])
+    scaled_angles = symmetry.angle(rotations) / _ROTATION_SCALE
+    scores = overlaps * np.exp(-(scaled_angles**2))
+    is_allowed = scaled_angles < 3
+    costs = len(atoms) - scores[is_allowed]
+    return _box.cheapest_matching(new[is_allowed], old[is_allowed], costs, limit=len(atoms))
+
+
+def match_dislocations(atoms: Atoms, old_atoms: Atoms, reach: float) -> Matches:
+    """Return the pairs of dislocations with the same Burgers vector that have moved the least.
+
+    No dislocation is taken to have moved further than `reach`.
+    """
     grid = atoms.grid
-    found = _box.tree(grid, carried(old_atoms.positions, old_atoms.grid, grid))
-    distances, nearest = found.query(atoms.positions)
-    both = np.stack([grains.labels, old_grains.labels[nearest]])
-    both = both[:, (both.min(axis=0) >= 0) & (distances < 2 * atoms.spacing)]
-    codes, shared = np.unique(both[0] * len(old_grains) + both[1], return_counts=True)
-    new, old = np.divmod(codes, len(old_grains))
-    gaps = turns.size(turns.between(old_grains.orientations[old], grains.orientations[new])) / _TURN
-    scores, near = shared * np.exp(-(gaps**2)), gaps < 3
-    return _box.matched(new[near], old[near], len(atoms) - scores[near], len(atoms))
-
-
-def of_dislocations(atoms: Atoms, old_atoms: Atoms, reach: float) -> Links:
-    """The pairs with the same Burgers vector that have moved the least."""
-    grid, found, before = atoms.grid, atoms.dislocations(), old_atoms.dislocations()
-    if isinstance(found, DislocationLines) and isinstance(before, DislocationLines):
-        new, old, moves = _near_lines(grid, found, old_atoms.grid, before, reach)
-        signs = [1, -1]  # a loop, or a line that has swung round, has no direction of its own
+    current = atoms.dislocations()
+    previous = old_atoms.dislocations()
+    if isinstance(current, DislocationLines) and isinstance(previous, DislocationLines):
+        candidates = _nearby_lines(grid, current, old_atoms.grid, previous, reach)
     else:
-        points = carried(before.positions, old_atoms.grid, grid)
-        trees = _box.tree(grid, found.positions), _box.tree(grid, points)
-        near = trees[0].sparse_distance_matrix(trees[1], reach, output_type="ndarray")
-        new, old, signs = near["i"], near["j"], [1]
-        moves = _box.shortest(grid, found.positions[new] - points[old])
-    gaps = [np.linalg.norm(found.burgers[new] - s * before.burgers[old], axis=1) for s in signs]
-    same = np.min(gaps, axis=0) < _OTHER_VECTOR * np.linalg.norm(found.burgers[new], axis=1)
-    # A power above 1 keeps a moving row in its order, and one near 1 does not shift it for a gap.
-    costs = (np.linalg.norm(moves, axis=1) / reach) ** 1.1 + (gaps[0] > gaps[-1]) / 2
-    same &= costs < 1
-    chosen = _box.matched(new[same], old[same], costs[same], 1.0)
-    codes = new * len(before) + old
+        old_positions = stretched(previous.positions, old_atoms.grid, grid)
+        candidates = _nearby_points(grid, current.positions, old_positions, reach)
+    new, old, displacements = candidates
+
+    # Price each candidate by its distance, and compare its two Burgers vectors.
+    costs = (np.linalg.norm(displacements, axis=1) / reach) ** _COST_EXPONENT
+    burgers = current.burgers[new]
+    old_burgers = previous.burgers[old]
+    mismatches = np.linalg.norm(burgers - old_burgers, axis=1)
+    if isinstance(current, DislocationLines):
+        # A loop, or a line that has swung round, may have been traced in the opposite direction.
+        reversed_mismatches = np.linalg.norm(burgers + old_burgers, axis=1)
+        costs[reversed_mismatches < mismatches] += _REVERSAL_COST
+        mismatches = np.minimum(mismatches, reversed_mismatches)
+    is_allowed = (mismatches < _BURGERS_TOLERANCE * np.linalg.norm(burgers, axis=1)) & (costs < 1)
+    chosen_new, chosen_old = _box.cheapest_matching(
+        new[is_allowed], old[is_allowed], costs[is_allowed], limit=1.0
+    )
+
+    # Find the chosen pairs among the candidates, by coding each pair as one integer.
+    codes = new * len(previous) + old
+    chosen_codes = chosen_new * len(previous) + chosen_old
     order = np.argsort(codes)
-    places = order[np.searchsorted(codes, chosen[0] * len(before) + chosen[1], sorter=order)]
-    return Links(*chosen, moves[places])
+    chosen = order[np.searchsorted(codes, chosen_codes, sorter=order)]
+    return Matches(chosen_new, chosen_old, displacements[chosen])
 
 
-def _near_lines(
-    grid: Grid, found: DislocationLines, old_grid: Grid, before: DislocationLines, reach: float
-) -> Links:
-    """A line's move is the mean of those to its points from the nearest of the old line."""
+def _nearby_points(
+    grid: Grid, positions: FloatArray, old_positions: FloatArray, reach: float
+) -> Matches:
+    """Return every pair of a new and an old point that lie within `reach` of each other."""
+    old_tree = _box.tree(grid, old_positions)
+    pairs = _box.tree(grid, positions).sparse_distance_matrix(
+        old_tree, reach, output_type="ndarray"
+    )
+    new = pairs["i"]
+    old = pairs["j"]
+    return Matches(new, old, _box.minimum_image(grid, positions[new] - old_positions[old]))
 
-    def sampled(lines: DislocationLines, step: float) -> list[FloatArray]:
-        pairs = zip(lines.lines, lines.lengths, strict=True)
-        return [along(line, np.linspace(0, 1, int(length / step) + 2)) for line, length in pairs]
 
-    dense = [carried(points, old_grid, grid) for points in sampled(before, reach / 100)]
-    owners = np.repeat(np.arange(len(dense)), [len(points) for points in dense])
-    everything, trees = _box.tree(grid, np.concatenate(dense)), [_box.tree(grid, x) for x in dense]
-    new, old, moves = [], [], []
-    for index, line in enumerate(sampled(found, reach / 10)):
-        points = _box.inside(grid, line)
-        for other in np.unique(owners[everything.query_ball_point(found.positions[index], reach)]):
-            nearest = dense[other][trees[other].query(points)[1]]
+def _nearby_lines(
+    grid: Grid, current: DislocationLines, old_grid: Grid, previous: DislocationLines, reach: float
+) -> Matches:
+    """Return every pair of a new line and an old line that passes within `reach` of its middle.
+
+    A pair's displacement is the mean, along the new line, of the vector from the nearest point of
+    the old line.
+    """
+    old_lines = [stretched(line, old_grid, grid) for line in _resampled(previous, reach / 100)]
+    old_trees = [_box.tree(grid, line) for line in old_lines]
+    all_old_points = _box.tree(grid, np.concatenate(old_lines))
+    line_of_point = np.repeat(np.arange(len(old_lines)), [len(line) for line in old_lines])
+
+    new = []
+    old = []
+    displacements = []
+    for index, line in enumerate(_resampled(current, reach / 10)):
+        points = _box.wrapped(grid, line)
+        within_reach = all_old_points.query_ball_point(current.positions[index], reach)
+        for old_index in np.unique(line_of_point[within_reach]):
+            _, nearest = old_trees[old_index].query(points)
+            vectors = _box.minimum_image(grid, points - old_lines[old_index][nearest])
             new.append(index)
-            old.append(other)
-            moves.append(_box.shortest(grid, points - nearest).mean(axis=0))
-    return Links(np.array(new, np.intp), np.array(old, np.intp), np.reshape(moves, (-1, 3)))
+            old.append(old_index)
+            displacements.append(vectors.mean(axis=0))
+    return Matches(
+        np.array(new, np.intp), np.array(old, np.intp), np.reshape(displacements, (-1, 3))
+    )
+
+
+def _resampled(dislocations: DislocationLines, step: float) -> list[FloatArray]:
+    """Return each line as evenly spaced points, which are at most `step` apart."""
+    return [
+        _lines.points_along(line, np.linspace(0, 1, int(length / step) + 2))
+        for line, length in zip(dislocations.lines, dislocations.lengths, strict=True)
+    ]

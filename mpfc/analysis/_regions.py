@@ -1,86 +1,74 @@
-"""Cuts a 2D crystal into regions of one orientation, finely enough that none spans two grains."""
+"""Regions of one orientation, which are the pieces from which grains are put together.
+
+A crystal is first cut into regions, so finely that none spans two grains. That is done by
+`_clustering.py` in 2D, and by OVITO in 3D. `_merging.py` then merges the regions into grains.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from mpfc.analysis import _box, _grains
-from mpfc.analysis._bonds import Bonds, Complex
+from mpfc._checks import FloatArray
+from mpfc.analysis import _box
 from mpfc.analysis._box import Indices
-from mpfc.analysis._grains import Regions
-from mpfc.analysis._turns import Angles
-
-_ORDERED = 0.7  # the least size of the phasor of a site that can start a region
-# Clusters of n and m sites join while their gap, in degrees, times √(nm / (n + m)) is below this.
-_SIGNIFICANT = 4.0
-_REACH = 4  # bonds across which a region claims the sites of boundaries and cores
+from mpfc.analysis._filters import DEVIATION_PER_MEDIAN
+from mpfc.analysis._symmetry import Symmetry
 
 
-def of(bonds: Bonds, least_sites: float) -> Regions:
-    """Cluster like neighbours, drop the scraps, and let the others claim what is left."""
-    phasors, fold = bonds.phasors(), bonds.net.fold
-    ordered = (np.abs(phasors) > _ORDERED) & ~(bonds.enclosed & (bonds.coordination != fold))
-    units = np.where(ordered, np.exp(1j * np.angle(phasors)), 0)
-    labels = np.where(ordered, _clustered(bonds, units), -1)
+class Regions(NamedTuple):
+    """A crystal cut into regions. Angles are in degrees."""
 
-    # A grain has some site with all its neighbours its own; a strip along a boundary has none.
-    alike = np.bincount(bonds.origins, labels[bonds.origins] == labels[bonds.ends], len(labels))
-    large = np.flatnonzero(np.bincount(labels[labels >= 0]) >= min(least_sites, fold + 1))
-    names = np.intersect1d(large, labels[alike == fold])
-    own, claimed = _claimed(bonds, labels, names, phasors)
-    if (small := np.bincount(claimed + 1, minlength=len(names) + 1)[1:] < least_sites).any():
-        names = names[~small]
-        own, claimed = _claimed(bonds, labels, names, phasors)
-
-    turns, angles = Angles(fold), np.angle(units[own >= 0], deg=True) / fold
-    volumes = _box.sums(claimed, bonds.areas, len(names))
-    pairs = _grains.touching(claimed, bonds.origins, bonds.ends)
-    return Regions(
-        claimed, volumes, *_grains.averaged(own[own >= 0], angles, turns), pairs, turns, 2
-    )
+    labels: Indices  # each atom's region, or -1 if it is in none
+    volumes: FloatArray  # the volume of each region, or in 2D its area
+    orientations: FloatArray  # the mean orientation of each region
+    weights: FloatArray  # the number of atoms that gave each mean
+    variances: FloatArray  # the variance of their orientations
+    pairs: Indices  # the regions that touch, with shape (pairs, 2)
+    symmetry: Symmetry
+    axes: int
 
 
-def _clustered(bonds: Bonds, units: Complex) -> Indices:
-    """Ward's method, in rounds: a cluster joins its best match if that agrees, or is far larger.
+def touching(labels: Indices, origins: Indices, ends: Indices) -> Indices:
+    """Return each pair of different labels that a bond joins, once, with shape (pairs, 2).
 
-    Comparing means, and not sites, keeps a cluster from leaking through a low-angle boundary.
+    Bond i runs from ``origins[i]`` to ``ends[i]``. The label -1 is left out.
     """
-    labels, totals, sizes = np.arange(len(units)), units, np.ones(len(units))
-    pairs = _grains.touching(np.where(units == 0, -1, labels), bonds.origins, bonds.ends)
-    ceiling, random = _SIGNIFICANT / 16, np.random.default_rng(0)
-    while ceiling <= _SIGNIFICANT:
-        first, second = pairs.T
-        gaps = np.degrees(_between(totals[first], totals[second])) / bonds.net.fold
-        # The small addition breaks the ties of a perfect crystal, in favour of small clusters.
-        gaps += random.uniform(0.01, 0.02, len(gaps))
-        costs = gaps / np.sqrt(1 / sizes[first] + 1 / sizes[second])
-        (cheap,) = np.nonzero(costs < ceiling)
-        if len(cheap) <= len(pairs) // 200 * (ceiling < _SIGNIFICANT):
-            ceiling *= 2
-            continue
-        ranked = pairs[cheap[np.argsort(costs[cheap])]]
-        takers, place = np.unique(ranked, return_index=True)
-        best = np.full(len(sizes), -1)
-        best[takers] = ranked.ravel()[place ^ 1]
-        takers = takers[(best[best[takers]] == takers) | (sizes[best[takers]] > 4 * sizes[takers])]
-        joined = _box.components(len(sizes), takers, best[takers]).astype(np.intp)
-        totals, sizes = (_box.sums(joined, each, joined.max() + 1) for each in (totals, sizes))
-        labels, pairs = joined[labels], _grains.touching(joined, first, second)
-    return labels
+    low, high = np.sort([labels[origins], labels[ends]], axis=0)
+    # Coding each pair as one integer lets `unique` drop the repeats.
+    count = labels.max(initial=0) + 1
+    codes = np.unique((low * count + high)[(low >= 0) & (low < high)])
+    return np.stack(np.divmod(codes, count), axis=1)
 
 
-def _claimed(
-    bonds: Bonds, labels: Indices, names: Indices, phasors: Complex
-) -> tuple[Indices, Indices]:
-    """The clusters of those `names`, numbered anew; and with the loose sites most like them."""
-    own = np.where(np.isin(labels, names), np.searchsorted(names, labels), -1)
-    totals, labels = _box.sums(own, phasors, len(names)), own.copy()
-    for _ in range(_REACH):
-        offered = (labels[bonds.origins] < 0) & (labels[bonds.ends] >= 0)
-        sites, offers = bonds.origins[offered], labels[bonds.ends[offered]]
-        order = np.argsort(_between(phasors[sites], totals[offers]), kind="stable")
-        takers, best = np.unique(sites[order], return_index=True)
-        labels[takers] = offers[order][best]
-    return own, labels
+def mean_orientations(
+    labels: Indices, orientations: FloatArray, symmetry: Symmetry
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the mean orientation, the number and the variance of the atoms with each label.
 
+    The labels must count from 0 without a gap. Atoms along a boundary are swayed by the other side,
+    so the estimates are robust: the variance comes from the median deviation, and the mean leaves
+    out the atoms that deviate far more than the median.
+    """
+    present, first_atoms, counts = np.unique(labels, return_index=True, return_counts=True)
+    means = orientations[first_atoms]
+    if not len(present):
+        return means, np.zeros(0), np.zeros(0)
 
-def _between(first: Complex, second: Complex) -> Complex:
-    return np.asarray(np.abs(np.angle(first * second.conj())))
+    def improved(means: FloatArray, deviations: FloatArray, weights: FloatArray) -> FloatArray:
+        """Return the means, each rotated by the weighted mean of its atoms' deviations."""
+        # Transposing lets one weight multiply either an angle or a whole rotation vector.
+        totals = _box.sum_by_label(labels, (deviations.T * weights).T, len(present))
+        return np.asarray(symmetry.rotated(means, (totals.T / np.bincount(labels, weights)).T))
+
+    # Start from the plain mean, which is taken relative to each label's first atom.
+    deviations = symmetry.misorientation(means[labels], orientations)
+    means = improved(means, deviations, np.ones(len(labels)))
+
+    # Then reweight twice. An atom counts fully up to 3 median deviations, and not at all beyond 4.
+    for _ in range(2):
+        deviations = symmetry.misorientation(means[labels], orientations)
+        angles = symmetry.angle(deviations)
+        medians = np.array(ndimage.median(angles, labels + 1, present + 1))
+        means = improved(means, deviations, np.clip(4 - angles / (medians[labels] + 1e-9), 0, 1))
+    return means, counts.astype(float), (DEVIATION_PER_MEDIAN * medians) ** 2

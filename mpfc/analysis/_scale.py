@@ -1,4 +1,4 @@
-"""The analysis works in units in which the lattice has the wavenumber 1."""
+"""The lattice's wavenumber. The analysis works in units of length in which it is near 1."""
 
 import numpy as np
 from scipy import fft
@@ -9,38 +9,70 @@ from mpfc._space import machine
 from mpfc.grid import Grid
 from mpfc.model import Model
 
-USUAL = (0.75, 1.3)  # wavenumbers that need no scaling
-_BINS, _SHELL = 40, 11  # to an e-fold of the wavenumber; in the shell of a lattice's waves
+USUAL_WAVENUMBERS = (0.75, 1.3)  # A wavenumber in this range is near enough to 1.
+
+# The power spectrum is binned by the logarithm of the wavenumber.
+_BINS_PER_E_FOLD = 40
+_BINS_PER_SHELL = 11  # The waves of a lattice lie within this many bins.
+
+# A lattice's shell holds this fraction of the power, and this many times what noise would give it.
+_LEAST_POWER = 0.35
+_LEAST_EXCESS = 2.5
+_LEAST_PHASE = 16  # A long wave must gain this phase across the box, about 2.5 periods.
 
 
 def wavenumber(grid: Grid, phi: FloatArray, model: Model | None) -> float:
-    """The model's or, without one, that of the field's lattice. It is 1 if there is none."""
+    """Return the wavenumber by which to scale lengths.
+
+    It is the model's, if there is one. Otherwise it is measured from the field, and taken as 1 if
+    it is near 1 or the field has no lattice.
+    """
     if model is not None:
         return Energy.of(unit_cell.bulk(model)).interaction.wavenumber
-    found = measured(grid, phi)
-    return found if found and not USUAL[0] < found < USUAL[1] else 1.0
+    measured = measured_wavenumber(grid, phi)
+    low, high = USUAL_WAVENUMBERS
+    if not measured or low < measured < high:
+        return 1.0
+    return measured
 
 
-def scaled(grid: Grid, wavenumber: float) -> Grid:
+def scaled_grid(grid: Grid, wavenumber: float) -> Grid:
+    """Return the grid in the units of length in which the given wavenumber is 1."""
     return Grid(grid.shape, [length * wavenumber for length in grid.size], grid.boundary)
 
 
-def measured(grid: Grid, phi: FloatArray) -> float | None:
-    """Of a thin shell that holds much of the variance, and far more than noise would give it."""
-    ripple = (phi - phi.mean()).astype(np.float32)
-    power = np.abs(fft.rfftn(ripple, workers=machine.default_threads(), norm="forward")) ** 2
-    power[..., 1:] *= 2
-    along = [
-        (2 * np.pi * fft.fftfreq(count, h)[:kept]).astype(np.float32) ** 2
-        for count, h, kept in zip(grid.shape, grid.spacing, power.shape, strict=True)
-    ]
-    squares, power = sum(np.ix_(*along)).ravel()[1:], power.ravel()[1:]  # type: ignore[attr-defined]
+def measured_wavenumber(grid: Grid, phi: FloatArray) -> float | None:
+    """Return the wavenumber of the field's lattice, or None if it has no lattice.
+
+    A lattice shows as a thin shell of wavevectors that holds much of the field's variance.
+    """
+    k_squared, power = _power_spectrum(grid, phi)
     if not 0 < power.sum() < np.inf:
         return None
-    bins = (_BINS / 2 * np.log(squares / squares.min())).astype(int)
-    shells = np.convolve(np.bincount(bins, power), np.ones(_SHELL))
-    inside = np.flatnonzero((bins <= (top := shells.argmax())) & (bins > top - _SHELL))
-    found = float(np.sqrt(np.average(squares[inside], weights=power[inside])))
-    ordered = shells[top] / power.sum() > max(0.35, 2.5 * len(inside) / len(bins))
+
+    # Slide a shell over the bins, and find where it holds the most power.
+    bins = (_BINS_PER_E_FOLD / 2 * np.log(k_squared / k_squared.min())).astype(int)
+    shell_powers = np.convolve(np.bincount(bins, power), np.ones(_BINS_PER_SHELL))
+    last_bin = shell_powers.argmax()
+    modes = np.flatnonzero((bins <= last_bin) & (bins > last_bin - _BINS_PER_SHELL))
+    k = float(np.sqrt(np.average(k_squared[modes], weights=power[modes])))
+
+    # White noise would give the shell a power in proportion to its number of modes.
+    needed = max(_LEAST_POWER, _LEAST_EXCESS * len(modes) / len(bins))
+    stands_out = shell_powers[last_bin] / power.sum() > needed
     # One or two long waves across the box are no lattice.
-    return found if ordered and (found > USUAL[0] or found * max(grid.size) > 16) else None
+    is_short_enough = k > USUAL_WAVENUMBERS[0] or k * max(grid.size) > _LEAST_PHASE
+    return k if stands_out and is_short_enough else None
+
+
+def _power_spectrum(grid: Grid, phi: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return k² and the power of every mode but the mean, as flat arrays in single precision."""
+    deviations = (phi - phi.mean()).astype(np.float32)
+    power = np.abs(fft.rfftn(deviations, workers=machine.default_threads(), norm="forward")) ** 2
+    power[..., 1:] *= 2  # A real transform leaves out the mirror images of these modes.
+    squares_by_axis = [
+        (2 * np.pi * fft.fftfreq(count, h)[:stored]).astype(np.float32) ** 2
+        for count, h, stored in zip(grid.shape, grid.spacing, power.shape, strict=True)
+    ]
+    k_squared = np.asarray(sum(np.ix_(*squares_by_axis)))
+    return k_squared.ravel()[1:], power.ravel()[1:]
