@@ -21,7 +21,7 @@ _KEPT = (
 class Album(ExitStack):
     def __init__(self, folder: Path, frames: int) -> None:
         super().__init__()
-        self._folder, self._chosen = folder, set(_movies.evenly(frames, _MOST_FRAMES))
+        self._folder, self._chosen = folder, set(_movies.evenly_spaced(frames, _MOST_FRAMES))
         self._frame, self._samples = 0, list[list[Table]]()
         self._add_to_movie: Any = None
 
@@ -31,9 +31,9 @@ class Album(ExitStack):
             self._samples.append([{k: table[k] for k in keys} for table, keys in pairs])
             if self._add_to_movie is None:
                 self._add_to_movie = self.enter_context(
-                    _movies.gif(self._folder / names.GRAIN_MOVIE)
+                    _movies.gif_writer(self._folder / names.GRAIN_MOVIE)
                 )
-            self._add_to_movie(_figures.followed(atoms, rows.grains["id"], time))
+            self._add_to_movie(_figures.grain_movie_frame(atoms, rows.grains["id"], time))
         self._frame += 1
 
     def finish(
@@ -50,7 +50,7 @@ class Album(ExitStack):
             if len(grains["time"]):
                 figures[names.GROWTH] = _figures.curve(plot.grain_growth, grains)
             if len(dislocations["time"]):
-                figures[names.PATHS] = _figures.paths(atoms.grid, dislocations)
+                figures[names.PATHS] = _figures.dislocation_paths(atoms.grid, dislocations)
         for name, figure in figures.items():
             _figures.save(figure, self._folder / name)
         return [*figures, *[names.GRAIN_MOVIE] * bool(self._samples)]

@@ -1,4 +1,4 @@
-"""A run's numbers, against time or against each other."""
+"""Curves from a run's table of energies, strains and stresses."""
 
 from collections.abc import Container, Mapping
 
@@ -6,28 +6,33 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from mpfc._checks import FloatArray
 from mpfc.plot._canvas import given_or_new
+
+_LINE_STYLES = {"free": "-", "pseudo": "--", "modified": ":"}
 
 
 def energies(history: Mapping[str, ArrayLike], ax: Axes | None = None) -> Axes:
-    """Draw energies against time.
+    """Draw energies against time, and return the axes.
 
     Parameters
     ----------
     history
-        Columns by name: "time", and any of "free", "pseudo" and "modified".
+        A table of columns by name, with "time" and any of "free", "pseudo" and "modified".
         `Run.energies` is one such table, and a pandas data frame will do.
     ax
-        Where to draw. A new figure by default.
+        The axes to draw on. The default is a new figure.
     """
     _check_table(history)
-    styles = {"free": "-", "pseudo": "--", "modified": ":"}
-    names = [name for name in styles if name in history]
+    names = [name for name in _LINE_STYLES if name in history]
     if "time" not in history or not names:
-        raise ValueError(f"history needs 'time' and one of {list(styles)}, got {list(history)}")
-    ax, time = given_or_new(ax), np.asarray(history["time"])
+        raise ValueError(
+            f"history needs 'time' and one of {list(_LINE_STYLES)}, got {list(history)}"
+        )
+    ax = given_or_new(ax)
+    time = np.asarray(history["time"])
     for name in names:
-        ax.plot(time, history[name], styles[name], marker="o" * (time.size == 1), label=name)
+        ax.plot(time, history[name], _LINE_STYLES[name], marker=_marker(time.size), label=name)
     ax.set(xlabel="time", ylabel="energy")
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.legend()
@@ -35,24 +40,41 @@ def energies(history: Mapping[str, ArrayLike], ax: Axes | None = None) -> Axes:
 
 
 def stress_strain(history: Mapping[str, ArrayLike], ax: Axes | None = None) -> Axes:
-    """Draw a load's stress against its strain, from the last row before the load moves.
+    """Draw a load's stress against its strain, and return the axes.
+
+    The curve starts at the last row before the strain first changes.
 
     Parameters
     ----------
-    history, ax
-        As for `energies`, with the columns "strain" and "stress" of a loaded run.
+    history
+        A table as for `energies`, with the columns "strain" and "stress" that a loaded run has.
+    ax
+        The axes to draw on. The default is a new figure.
     """
     _check_table(history)
     if "strain" not in history or "stress" not in history:
         raise ValueError(
             f"history needs 'strain' and 'stress', as a run with a load has, got {list(history)}"
         )
-    ax, strain = given_or_new(ax), np.asarray(history["strain"])
+    ax = given_or_new(ax)
+    strain = np.asarray(history["strain"])
+    stress = np.asarray(history["stress"])
+    start = _last_row_at_rest(strain)
     ax.axhline(0, color="0.8", linewidth=0.8)
-    shown = slice(max(int(np.argmax(strain != strain[:1])) - 1, 0) if strain.size else 0, None)
-    ax.plot(strain[shown], np.asarray(history["stress"])[shown], marker="o" * (strain.size == 1))
+    ax.plot(strain[start:], stress[start:], marker=_marker(strain.size))
     ax.set(xlabel="strain", ylabel="stress")
     return ax
+
+
+def _last_row_at_rest(strain: FloatArray) -> int:
+    """Return the row before the strain first changes, or 0 if it never does."""
+    changed = np.flatnonzero(strain != strain[:1])
+    return max(int(changed[0]) - 1, 0) if changed.size else 0
+
+
+def _marker(points: int) -> str:
+    """Return the marker for a curve. A single point needs one, because it makes no line."""
+    return "o" if points == 1 else ""
 
 
 def _check_table(history: object) -> None:
