@@ -1,4 +1,7 @@
-"""The command line: arguments in, exit code out. Imports wait until a command needs them."""
+"""The command line.
+
+Each command imports the slow libraries only when it runs, so that ``mpfc --help`` is quick.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -16,8 +19,10 @@ from mpfc._run import terminal
 
 
 class _Commands(click.Group):
+    """A group of commands that prepares the terminal before anything, even --help, is printed."""
+
     def main(self, *arguments: Any, **options: Any) -> Any:
-        terminal.spell_out_missing_letters()  # before any --help is printed
+        terminal.spell_out_missing_letters()
         return super().main(*arguments, **options)
 
 
@@ -46,12 +51,14 @@ def cases(name: str | None) -> None:
     from mpfc._case.document import built_in
 
     texts = built_in()
-    if name is not None:
-        with reporting():
-            click.echo(texts[_checks.choice("NAME", name.lower(), texts)], nl=False)
+    if name is None:
+        for case, text in texts.items():
+            description = text.splitlines()[0].lstrip("# ")  # Each case opens with a comment.
+            click.echo(f"{case:13}{description}")
         return
-    for known, text in texts.items():
-        click.echo(f"{known:13}{text.splitlines()[0].lstrip('# ')}")
+    with reporting():
+        case = _checks.choice("NAME", name.lower(), texts)
+        click.echo(texts[case], nl=False)
 
 
 @main.command()
@@ -60,7 +67,8 @@ def cases(name: str | None) -> None:
 def plot(folder: Path, no_movie: bool) -> None:
     """Draw the run in DIR: the field, the energies and a movie."""
     with reporting():
-        say(*mpfc.Run(folder).plot(movie=not no_movie))
+        written = mpfc.Run(folder).plot(movie=not no_movie)
+        say(*written)
 
 
 @main.command()

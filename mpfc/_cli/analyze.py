@@ -1,4 +1,4 @@
-"""mpfc analyze."""
+"""The command ``mpfc analyze``. Reading what it is pointed at is left to `sources.py`."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,9 @@ import click
 from mpfc._cli.reporting import path_type, reporting, say
 
 
-def _numbers(kind: type[float]) -> Callable[[click.Context, click.Parameter, str], object]:
+def _parser(kind: type[float]) -> Callable[[click.Context, click.Parameter, str], object]:
+    """Return a Click callback that reads positive numbers of that type, from 128,64 or 128x64."""
+
     def parse(context: click.Context, option: click.Parameter, text: str) -> object:
         with suppress(ValueError):
             numbers = tuple(map(kind, text.replace(",", " ").replace("x", " ").split()))
@@ -29,14 +31,14 @@ def _numbers(kind: type[float]) -> Callable[[click.Context, click.Parameter, str
     help="Where to write.  [default: the run's folder, or NAME-analysis beside a file]",
 )  # fmt: skip
 @click.option(
-    "--size", metavar="X[,Y[,Z]]", default="", callback=_numbers(float),
+    "--size", metavar="X[,Y[,Z]]", default="", callback=_parser(float),
     help="The box of an array, a picture or a list of atoms, unless the file gives it.",
 )  # fmt: skip
 @click.option(
     "--boundary", metavar="X[,Y[,Z]]", default="", help="Its boundaries: periodic or neumann."
 )
 @click.option(
-    "--shape", metavar="X[,Y[,Z]]", default="", callback=_numbers(int),
+    "--shape", metavar="X[,Y[,Z]]", default="", callback=_parser(int),
     help="Its cells, for raw binary or one value a line.",
 )  # fmt: skip
 @click.option("--name", help="Which array or column, if the file has several.")
@@ -59,14 +61,16 @@ def analyze(
     shape: tuple[int, ...],
     peaks: str | None,
     lattice: str | None,
-    **reading: Any,
+    **file_options: Any,
 ) -> None:
     """Find atoms, grains and dislocations in a run, a field, a picture or a file of atoms."""
     from mpfc._cli import sources
     from mpfc._files.arrays import Request
 
     with reporting():
-        kinds = boundary.lower().replace(",", " ").split()
-        request = Request(shape=shape or None, **reading)
-        report = sources.analyze(request, out, kinds, peaks, lattice and lattice.strip().lower())
+        request = Request(shape=shape or None, **file_options)
+        boundaries = boundary.lower().replace(",", " ").split()
+        if lattice is not None:
+            lattice = lattice.strip().lower()
+        report = sources.analyze(request, out, boundaries, peaks, lattice)
         say(report.summary(), *report.files)

@@ -1,4 +1,4 @@
-"""mpfc reproduce."""
+"""The command ``mpfc reproduce``."""
 
 import time
 from pathlib import Path
@@ -24,18 +24,31 @@ def reproduce(name: str | None, quick: bool, out: Path) -> None:
     """
     from mpfc import _paper
 
-    off = 0
+    disagreements = 0
     with reporting():
-        asked = name and _checks.choice("NAME", name.lower().replace("_", "-"), _paper.NAMES)
-        for experiment in [asked] if asked else _paper.NAMES:
-            start, lines = time.monotonic(), []
-            click.secho(experiment, bold=True)
-            for result in _paper.run(experiment, out, quick):
-                click.echo(result)
-                lines.append(f"{result}\n")
-                off += result.agrees is False
-            lines.append(f"Took {time.monotonic() - start:.0f} s. The figures are in {out}.\n")
-            click.echo(lines[-1])
-            (out / f"{experiment}.txt").write_text("".join(lines), encoding="utf-8")
-    if off:
-        leave(f"{off} of the numbers are off", FAILED)
+        experiments = list(_paper.NAMES)
+        if name:
+            experiments = [_checks.choice("NAME", name.lower().replace("_", "-"), _paper.NAMES)]
+        for experiment in experiments:
+            disagreements += _run_experiment(experiment, out, quick)
+    if disagreements:
+        leave(f"{disagreements} of the numbers are off", FAILED)
+
+
+def _run_experiment(experiment: str, out: Path, quick: bool) -> int:
+    """Run an experiment, print and save its results, and return how many differ from the paper."""
+    from mpfc import _paper
+
+    start = time.monotonic()
+    click.secho(experiment, bold=True)
+    lines = []
+    disagreements = 0
+    for result in _paper.run(experiment, out, quick):
+        click.echo(result)
+        lines.append(f"{result}\n")
+        if result.agrees is False:  # It is None for a result that is not compared.
+            disagreements += 1
+    lines.append(f"Took {time.monotonic() - start:.0f} s. The figures are in {out}.\n")
+    click.echo(lines[-1])
+    (out / f"{experiment}.txt").write_text("".join(lines), encoding="utf-8")
+    return disagreements

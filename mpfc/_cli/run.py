@@ -1,4 +1,4 @@
-"""mpfc run."""
+"""The command ``mpfc run``."""
 
 from pathlib import Path
 
@@ -41,6 +41,7 @@ def run(
     from mpfc._case.document import parse_setting
     from mpfc._run import folder
 
+    # One --set may be followed by several settings, and all but the first arrive in `more`.
     if more and not settings:
         raise click.UsageError(f"got an extra argument {more[0]!r}; settings follow --set")
     with reporting():
@@ -58,12 +59,14 @@ def run(
             comm=comm,
         )
         assert simulation.output is not None
-        solver, picture = simulation.solver, simulation.output.folder / folder.SUMMARY
+        solver = simulation.solver
+        picture = simulation.output.folder / folder.SUMMARY
         try:
             reason = simulation.run()
         except (KeyboardInterrupt, SystemExit) as stop:
             message = f"stopped by a signal at t = {solver.time:g}; carry on with --resume"
             leave(message, signal_code(stop))
+
     if reason == "wall-time":
         leave(f"out of wall time at t = {solver.time:g}; carry on with --resume", UNFINISHED)
     if not quiet and (comm is None or comm.rank == 0):

@@ -1,12 +1,16 @@
-"""mpfc sweep."""
+"""The command ``mpfc sweep``."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 import mpfc
 from mpfc import _ranks
 from mpfc._cli.reporting import FAILED, UNFINISHED, leave, reporting, say, signal_code
+
+if TYPE_CHECKING:
+    from mpfc._case.sweep import Sweep
 
 
 @click.command()
@@ -52,36 +56,47 @@ def sweep(
     from mpfc._case import Case, document
     from mpfc._case.sweep import Sweep, table
 
+    # One --set may be followed by several settings, and all but the first arrive in `more`.
     if more and (not settings or not all("=" in word for word in more)):
         raise click.UsageError(
             f"got an extra argument {more[0]!r}; give each key its own --vary, with commas and "
             "no spaces between its values"
         )
     with reporting():
-        if index is None and _ranks.launched()[0] != 1:
+        launched_tasks, _ = _ranks.launched()
+        if index is None and launched_tasks != 1:
             raise ValueError(
                 "a sweep does not use MPI; start it once, or give each task an --index"
             )
         folder = out or Path("runs", f"{Path(case).stem}-sweep")
-        place = mpfc.Output(folder, resume=resume, overwrite=overwrite)
+        output = mpfc.Output(folder, resume=resume, overwrite=overwrite)
         overrides = dict(map(document.parse_setting, settings + more))
-        runs = Sweep(Case.named(case), varied, overrides, place, index)
+        runs = Sweep(Case.named(case), varied, overrides, output, index)
         runs.check()
-        listing, picture = place.folder / table.NAME, place.folder / table.PICTURE
+        table_path = output.folder / table.NAME
         if check:
-            news = f"The members, 0 to {len(runs.members) - 1}, can run"
-            if runs.announce():
-                news += f": see {listing}"
-            else:
-                news += f". {listing} is left as it is until they do."
+            message = _list_members(runs, table_path)
         else:
-            try:
-                counts = runs.run(jobs, progress=not quiet)
-            except (KeyboardInterrupt, SystemExit) as stop:
-                leave("stopped by a signal; carry on with --resume", signal_code(stop))
-            if counts["failed"] or counts["stopped"]:
-                news = f"{runs.described(counts)}: see {listing}, and carry on with --resume"
-                leave(news, FAILED if counts["failed"] else UNFINISHED)
-            news = f"See {listing} and {picture}"
+            _run_members(runs, jobs, quiet, table_path)
+            message = f"See {table_path} and {output.folder / table.PICTURE}"
     if not quiet:
-        say(news)
+        say(message)
+
+
+def _list_members(runs: "Sweep", table_path: Path) -> str:
+    """List the members in the table, unless that would change a result, and return a message."""
+    message = f"The members, 0 to {len(runs.members) - 1}, can run"
+    if runs.announce():
+        return f"{message}: see {table_path}"
+    return f"{message}. {table_path} is left as it is until they do."
+
+
+def _run_members(runs: "Sweep", jobs: int | None, quiet: bool, table_path: Path) -> None:
+    """Run the members, and exit with a message unless all of them finish."""
+    try:
+        counts = runs.run(jobs, progress=not quiet)
+    except (KeyboardInterrupt, SystemExit) as stop:
+        leave("stopped by a signal; carry on with --resume", signal_code(stop))
+    if counts["failed"] or counts["stopped"]:
+        message = f"{runs.described(counts)}: see {table_path}, and carry on with --resume"
+        leave(message, FAILED if counts["failed"] else UNFINISHED)
