@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mpfc import _checks
-from mpfc.ramp import Ramp, _scalar
+from mpfc.ramp import Ramp, _number_or_ramp
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Stretch:
     def __post_init__(self) -> None:
         _checks.choice("sides", self.sides, ("fixed", "free", "volume"))
         # A frozen dataclass can be given its checked values only through `vars`.
-        vars(self).update(axis=_checks.axis(self.axis), rate=_scalar("rate", self.rate))
+        vars(self).update(axis=_checks.axis(self.axis), rate=_number_or_ramp("rate", self.rate))
 
 
 @dataclass(frozen=True, init=False)
@@ -93,5 +93,5 @@ def _checked_velocity(velocity: Any) -> float | Ramp | tuple[float | Ramp, ...]:
     if isinstance(velocity, Ramp) and isinstance(velocity.values[0], tuple):
         velocity = [Ramp(velocity.times, values) for values in zip(*velocity.values, strict=True)]
     if _checks.is_sequence(velocity):
-        return tuple(_scalar("velocity", component) for component in velocity)
-    return _scalar("velocity", velocity)
+        return tuple(_number_or_ramp("velocity", component) for component in velocity)
+    return _number_or_ramp("velocity", velocity)

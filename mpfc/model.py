@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from mpfc import _checks
 from mpfc._checks import FloatArray
 from mpfc._interactions import Modes, Peaks, Tabulated
-from mpfc.ramp import Ramp, _scalar, _warn_if_overridden
+from mpfc.ramp import Ramp, _number_or_ramp, _warn_if_overridden
 from mpfc.temperature import Front, Noise
 
 # Names that people take for interactions, each with what they should use.
@@ -210,7 +210,7 @@ def _checked_epsilon(given: Any, most: float) -> float | FloatArray | Ramp | Fro
         return array
     if callable(given) and not isinstance(given, Ramp):
         raise TypeError("epsilon cannot be a function; use an array, a Ramp or a Front")
-    return _scalar("epsilon", given, at_most=most)
+    return _number_or_ramp("epsilon", given, at_most=most)
 
 
 def _same(first: Any, second: Any) -> bool:

@@ -59,7 +59,7 @@ class Ramp:
     def __call__(self, time: float) -> Any:
         """Return the value at this time. At a jump, it is the value after the jump."""
         next_point = bisect.bisect_right(self.times, _checks.number("time", time))
-        value = _on_piece(self.times, self._array, next_point, time).tolist()
+        value = _interpolate(self.times, self._array, next_point, time).tolist()
         return tuple(value) if isinstance(value, list) else value
 
     @cached_property
@@ -98,7 +98,7 @@ def _check_rising(times: _checks.FloatArray) -> None:
             )
 
 
-def _scalar(name: str, value: Any, **limits: float) -> float | Ramp:
+def _number_or_ramp(name: str, value: Any, **limits: float) -> float | Ramp:
     """Return the value, if it is a number or a `Ramp` of numbers within the given limits."""
     if not isinstance(value, Ramp):
         if callable(value) or isinstance(value, str) or _checks.is_sequence(value):
@@ -178,7 +178,7 @@ class _PiecewiseLinear:
         """Return the value of greatest magnitude between the two times, with its sign."""
         next_point = bisect.bisect_right(self._times, start)
         if end == math.inf and next_point < len(self._times):
-            now = _on_piece(self._times, self._values, next_point, start)
+            now = _interpolate(self._times, self._values, next_point, start)
             return float(max(now, self._ramp._later_peaks[next_point], key=abs))  # noqa: SLF001
         values = (value for _, *ends in self._pieces(start, end) for value in ends)
         return max(values, key=abs)
@@ -203,13 +203,13 @@ class _PiecewiseLinear:
             pairwise((start, *inner_times, end)), first_point
         ):
             if stop > begin or not inner_times:
-                initial = _on_piece(times, self._values, next_point, begin)
-                final = _on_piece(times, self._values, next_point, stop)
+                initial = _interpolate(times, self._values, next_point, begin)
+                final = _interpolate(times, self._values, next_point, stop)
                 pieces.append((stop - begin, initial, final))
         return pieces
 
 
-def _on_piece(times: tuple[float, ...], values: Any, next_point: int, time: float) -> Any:
+def _interpolate(times: tuple[float, ...], values: Any, next_point: int, time: float) -> Any:
     """Return the value at a time on the piece that ends at the point numbered `next_point`."""
     if next_point == 0:
         return values[0]

@@ -8,7 +8,7 @@ import numpy as np
 from mpfc import _checks
 from mpfc._checks import FloatArray
 from mpfc.grid import Grid
-from mpfc.ramp import Ramp, _PiecewiseLinear, _scalar
+from mpfc.ramp import Ramp, _number_or_ramp, _PiecewiseLinear
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Noise:
 
     def __post_init__(self) -> None:
         # A frozen dataclass can be given its checked values only through `vars`.
-        vars(self)["temperature"] = _scalar("temperature", self.temperature, at_least=0)
+        vars(self)["temperature"] = _number_or_ramp("temperature", self.temperature, at_least=0)
         if self.cutoff is not None:
             vars(self)["cutoff"] = _checks.moderate("cutoff", self.cutoff, above=0)
         vars(self)["seed"] = _checks.integer("seed", self.seed, at_least=0, at_most=np.inf)
@@ -83,7 +83,7 @@ class Front:
             behind=_checks.number("behind", self.behind),
             start=_checks.number("start", self.start),
             width=_checks.number("width", self.width, above=0),
-            velocity=_scalar("velocity", self.velocity),
+            velocity=_number_or_ramp("velocity", self.velocity),
             axis=_checks.axis(self.axis),
         )
 

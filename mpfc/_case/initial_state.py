@@ -48,7 +48,7 @@ def _from_model(case: Tables, grid: Grid, model: Model) -> Tables:
             "epsilon would start from a crystal of the default energy, not of this model; "
             "leave it out"
         )
-    bulk = unit_cell.bulk(model, grid)
+    bulk = unit_cell.bulk_model(model, grid)
     return {"epsilon": bulk.epsilon} if has_default_energy else {"model": bulk}
 
 
@@ -68,4 +68,4 @@ def lattice_of(start: Tables) -> str | None:
     """Return the lattice that the table names, or that the run which it starts from named."""
     if start["kind"] == "file" and (run := earlier.of(start["path"], start["frame"])):
         return geometry.origin(run.grid).lattice
-    return lattices.canonical(start["lattice"]) if start.get("lattice") else None
+    return lattices.canonical_name(start["lattice"]) if start.get("lattice") else None

@@ -60,7 +60,9 @@ def analyze(
     model = None
     if kind == "checkpoint":
         saved = checkpoint.read(path).snapshot
-        grid, time, phi = saved.grid, saved.state.time, saved.state.phi
+        grid = saved.grid
+        time = saved.state.time
+        phi = saved.state.phi
         model = stored_model.for_analysis(saved.settings.model)
     else:
         grid, phi = _read_field(request, boundary)

@@ -98,5 +98,5 @@ def _run_members(runs: "Sweep", jobs: int | None, quiet: bool, table_path: Path)
     except (KeyboardInterrupt, SystemExit) as stop:
         leave("stopped by a signal; carry on with --resume", signal_code(stop))
     if counts["failed"] or counts["stopped"]:
-        message = f"{runs.described(counts)}: see {table_path}, and carry on with --resume"
+        message = f"{runs.summary(counts)}: see {table_path}, and carry on with --resume"
         leave(message, FAILED if counts["failed"] else UNFINISHED)

@@ -11,7 +11,7 @@ _WAITS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 1, 2, 2, 3)  # seconds between ret
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming_errors(path: Path) -> Iterator[None]:
     """Make the system's errors, such as a full disk, name the file that they concern."""
     try:
         yield
@@ -31,7 +31,7 @@ def replacing(path: Path, shared: bool = False) -> Iterator[Path]:
         draft = draft_of(path.with_name(f"{path.name}.{os.urandom(6).hex()}"))
     else:
         draft = draft_of(path)
-    with naming(path):
+    with naming_errors(path):
         try:
             draft.unlink(missing_ok=True)
             yield draft

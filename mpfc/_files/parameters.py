@@ -95,7 +95,7 @@ def fingerprint(grid: Grid, *arrays: FloatArray) -> str:
         hashlib.sha256(np.concatenate(planes).data).digest()
         for planes in zip(*by_plane, strict=True)
     )
-    of_all_ranks = b"".join(Slabs.of(grid).each(digests))
+    of_all_ranks = b"".join(Slabs.of(grid).allgather(digests))
     return f"{_ARRAYS} {hashlib.sha256(of_all_ranks).hexdigest()[:12]}"
 
 

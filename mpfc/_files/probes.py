@@ -70,7 +70,7 @@ def _readings(
             given = np.array([argument])
         values = _called(grid, function, given).ravel()
         own = [values @ weights, np.abs(values).sum() / math.prod(grid.shape)]
-        sums = np.sum(Slabs.of(grid).each(own), axis=0)
+        sums = np.sum(Slabs.of(grid).allgather(own), axis=0)
         yield sums.tolist() if np.isfinite(sums).all() else None
 
 

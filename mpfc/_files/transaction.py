@@ -50,7 +50,7 @@ def creating(path: Path, **options: Any) -> Iterator[h5py.File]:
 def changing(path: Path) -> Iterator[h5py.File]:
     """Yield an existing HDF5 file, which gets all of the changes or none."""
     recover(path)
-    with atomic.naming(path), path.open("r+b", buffering=0) as file:
+    with atomic.naming_errors(path), path.open("r+b", buffering=0) as file:
         staged = _Staged(file)
         try:
             with h5py.File(staged, "r+") as opened:
@@ -79,7 +79,7 @@ def recover(path: Path) -> None:
     if pending is None:
         return
     size, pages = pending
-    with atomic.naming(path), path.open("r+b") as file:
+    with atomic.naming_errors(path), path.open("r+b") as file:
         for start, data in _in_order(pages):
             file.seek(start)
             file.write(data.data)

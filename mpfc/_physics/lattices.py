@@ -187,7 +187,7 @@ def checked_epsilon(epsilon: float, **limits: float) -> float:
     return _checks.number("epsilon", epsilon, at_most=1, **limits)
 
 
-def canonical(name: str) -> str:
+def canonical_name(name: str) -> str:
     """Return our name for a lattice. Many papers call the triangular lattice hexagonal."""
     return "triangular" if isinstance(name, str) and name == "hexagonal" else name
 
@@ -229,7 +229,7 @@ def named(name: str | None, axes: int, energy: Energy | None = None) -> Lattice:
         if suited is not None and suited.axes == axes:
             return suited
         return LATTICES[_DEFAULT_BY_AXES[axes]]
-    lattice = LATTICES[_checks.choice("lattice", canonical(name), LATTICES)]
+    lattice = LATTICES[_checks.choice("lattice", canonical_name(name), LATTICES)]
     if lattice.axes > axes:
         raise ValueError(f"lattice {name!r} needs {lattice.axes} axes, but the grid has {axes}")
     return lattice

@@ -36,7 +36,7 @@ class Mobility:
         function = self._model.mobility
         if not callable(function):
             return self._fixed
-        with self._space.slabs.together():
+        with self._space.slabs.sharing_errors():
             values = function(_checks.frozen(phi.view()))
             name = f"mobility(phi), for phi from {phi.min():.3g} to {phi.max():.3g},"
             cells = np.full(phi.shape, values) if np.ndim(values) == 0 else values

@@ -24,7 +24,7 @@ from mpfc._physics import lattices
 from mpfc._physics.cells import Cell
 from mpfc._physics.energy import Energy
 from mpfc._physics.lattices import LATTICES, Lattice
-from mpfc._physics.unit_cell import bulk, coarse_cell, refined
+from mpfc._physics.unit_cell import bulk_model, coarse_cell, refined
 from mpfc.model import Model
 
 # These are densities in units of the energy's `density_scale`.
@@ -130,8 +130,8 @@ def phase_diagram(
 
 def _energy_at(model: Model | Callable[[float], Model], temperature: float) -> Energy:
     if callable(model):
-        return Energy.of(bulk(model(temperature)))
-    return Energy.of(bulk(replace(bulk(model), epsilon=temperature)))
+        return Energy.of(bulk_model(model(temperature)))
+    return Energy.of(bulk_model(replace(bulk_model(model), epsilon=temperature)))
 
 
 def _candidate_lattices(
@@ -282,7 +282,7 @@ def coexisting(model: Model, lattice: Lattice) -> tuple[Cell, float, float]:
 
     Two phases coexist if they have the same μ and the same grand potential.
     """
-    energy = Energy.of(bulk(model))
+    energy = Energy.of(bulk_model(model))
     side = 1 if lattice.name == "honeycomb" else _side(energy)
     coarse = _first_cell(energy, lattice, side)
     if coarse is not None:

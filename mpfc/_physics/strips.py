@@ -48,7 +48,7 @@ class Strip(NamedTuple):
     target: FloatArray
 
 
-def held(
+def held_density(
     space: Space, grips: Grips, centres: Sequence[float], phi: FloatArray
 ) -> tuple[FloatArray, ...]:
     """Return the block of φ around each strip, with its margins. Every rank gets all of it."""
@@ -70,7 +70,7 @@ def _collect_planes(space: Space, slab: FloatArray, planes: Array) -> FloatArray
     (own_places,) = np.nonzero((own.start <= planes) & (planes < own.stop))
     own_values = slab[planes[own_places] - own.start]
     block = np.empty((len(planes), *slab.shape[1:]))
-    for places, values in space.slabs.each((own_places, own_values)):
+    for places, values in space.slabs.allgather((own_places, own_values)):
         block[places] = values
     return block
 
@@ -78,7 +78,7 @@ def _collect_planes(space: Space, slab: FloatArray, planes: Array) -> FloatArray
 class Strips:
     """The lower and the upper strip, which can slide along the axes that are `moving`.
 
-    They start at the `centres`, and hold the `blocks` that `held` returned. A `travel` is the
+    They start at the `centres`, and hold the `blocks` from `held_density`. A `travel` is the
     displacement of the upper strip relative to the lower, with an entry for each axis.
     """
 
@@ -163,7 +163,7 @@ class Strips:
         self._covered[address] = [strip.cells for strip in strips]
         return array
 
-    def between(self, travel: Sequence[float]) -> FloatArray:
+    def window_between(self, travel: Sequence[float]) -> FloatArray:
         """Return a Gaussian window on the sample between the strips, for averages over it.
 
         The window has a mean of 1 over the box, and is too smooth to see the lattice.

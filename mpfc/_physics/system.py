@@ -160,7 +160,7 @@ class System:
         if not callable(given):
             return np.broadcast_to(0.0 if given is None else np.asarray(given), self.space.shape)
         name = f"source({time:g})"
-        with self.space.slabs.together():
+        with self.space.slabs.sharing_errors():
             values = given(time)
             if values is None:
                 raise TypeError(f"{name} must return an array or a number, got None")

@@ -127,7 +127,7 @@ def resolution_advice(laplacian: str) -> str:
     return "use more points, or laplacian='spectral'"
 
 
-def bulk(given: object, grid: Grid | None = None) -> Model:
+def bulk_model(given: object, grid: Grid | None = None) -> Model:
     """Return a copy of a model that keeps only what matters to a perfect crystal at rest.
 
     The copy has a uniform ε, which is the largest at time 0, over all the ranks of any `grid`.
@@ -153,7 +153,7 @@ def relaxed_cell(
     """
     mean = _checks.moderate(name, mean)
     laplacian = _checks.choice("laplacian", laplacian, LAPLACIANS)
-    model = bulk(model)
+    model = bulk_model(model)
     key = interaction.cache_key(model.interaction)
     found = _cell_or_reason(model, lattice, mean, laplacian, points, key)
     if isinstance(found, str):

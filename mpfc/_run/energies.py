@@ -28,7 +28,7 @@ class EnergyTable:
     def append(self, row: tuple[float, ...]) -> None:
         """Add a row, with digits enough to read back exactly. A full disk leaves no half row."""
         line = ",".join(map(repr, row)).encode() + b"\n"
-        with atomic.naming(self.path), self.path.open("ab", buffering=0) as file:
+        with atomic.naming_errors(self.path), self.path.open("ab", buffering=0) as file:
             size = file.tell()
             try:
                 while line:

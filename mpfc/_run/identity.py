@@ -63,7 +63,7 @@ class RunIdentity:
         Its model and dt are those that the run had reached, unless a new dt is asked for. From
         then on, this object tells how that run began. Nothing is written.
         """
-        with self._slabs.together():
+        with self._slabs.sharing_errors():
             saved = checkpoint.read(self._folder / names.CHECKPOINT, self._start.grid.comm)
         self._check_settings(saved)
         self._check_functions(saved)

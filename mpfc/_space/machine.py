@@ -50,7 +50,7 @@ def check_fits(grid: Grid) -> None:
     """Refuse a grid whose solver would not fit in memory. If one rank refuses, all do."""
     slabs = Slabs.of(grid)
     team = slabs.team
-    with slabs.together():
+    with slabs.sharing_errors():
         per_rank = _BYTES_PER_CELL * math.prod(grid.shape) // slabs.count
         _check_limits(grid, per_rank, _address_space_left(), "")
         per_node = per_rank * team.ranks_on_node if team else per_rank

@@ -27,7 +27,7 @@ def inverse(space: Space, spectrum: FloatArray) -> FloatArray:
 
 def eigenvalues(space: Space) -> FloatArray:
     """Return the eigenvalue of -Δ for each entry of a spectrum."""
-    first, *others = fourier.by_axis(space.grid, space.kind)
+    first, *others = fourier.eigenvalues_by_axis(space.grid, space.kind)
     return np.asarray(sum(np.ix_(first[space.slabs.own], *others)))
 
 

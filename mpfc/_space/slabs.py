@@ -69,7 +69,7 @@ class Slabs:
         cuts = self.cuts if planes == self.cuts[-1] else [(cut + 1) // 2 for cut in self.cuts]
         return Slabs(cuts, self.periodic, self.team)
 
-    def each(self, value: T) -> list[T]:
+    def allgather(self, value: T) -> list[T]:
         """Return every rank's value, in the order of the ranks."""
         return [value] if self.comm is None else list(self.comm.allgather(value))
 
@@ -88,7 +88,7 @@ class Slabs:
 
     def mean(self, array: Array) -> float:
         """Return the mean over all slabs. Its round-off does not depend on the cuts."""
-        plane_sums = np.concatenate(self.each(array.reshape(len(array), -1).sum(axis=1)))
+        plane_sums = np.concatenate(self.allgather(array.reshape(len(array), -1).sum(axis=1)))
         return float(plane_sums.sum() / (plane_sums.size * math.prod(array.shape[1:])))
 
     def exchange(self, ends: Sequence[Array], ghosts: Sequence[Array]) -> None:
@@ -214,13 +214,13 @@ class Slabs:
         return shared_result  # type: ignore[no-any-return]
 
     @contextmanager
-    def together(self) -> Iterator[None]:
+    def sharing_errors(self) -> Iterator[None]:
         """Share the errors of a block that sends nothing: if one rank fails, all do."""
         own_failure = None
         try:
             yield
         except Exception as error:
             own_failure = error
-        for failure in self.each(own_failure):
+        for failure in self.allgather(own_failure):
             if failure is not None:
                 raise own_failure or failure

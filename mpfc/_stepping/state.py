@@ -96,7 +96,7 @@ class State:
         cls, space: Space, phi: ArrayLike, psi: ArrayLike | None, has_source: bool = False
     ) -> "State":
         """Return the state at time 0, from a user's arrays, which are checked and copied."""
-        with space.slabs.together():
+        with space.slabs.sharing_errors():
             phi = own_slab(space, "phi", phi)
             psi = own_slab(space, "psi", np.zeros_like(phi) if psi is None else psi)
         mean_rate = space.mean(psi)

@@ -258,7 +258,7 @@ def checked_lattice(name: str | None, axes: int) -> str | None:
     """Return the standard name of a lattice, after checking that it suits the number of axes."""
     if not name:
         return name
-    return _checks.choice("lattice", lattices.canonical(name), _LATTICES_BY_AXES[axes])
+    return _checks.choice("lattice", lattices.canonical_name(name), _LATTICES_BY_AXES[axes])
 
 
 def _checked_positions(grid: Grid, positions: ArrayLike) -> FloatArray:

@@ -102,7 +102,7 @@ def stress(
     grid, phi, model, width, laplacian
         These mean the same as for `free_energy_density`.
     """
-    bulk_model = unit_cell.bulk(model)
+    bulk_model = unit_cell.bulk_model(model)
     values = _filters.checked_field(grid, phi)
     width = _checked_width(width, grid, values, bulk_model)
     system = _serial_system(grid, bulk_model, laplacian)

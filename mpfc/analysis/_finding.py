@@ -95,7 +95,7 @@ def atoms_and_solid_fraction(
 
     # Decide which extrema are the atoms, and which are the sites of the Bravais lattice. The sites
     # are the sharper extrema. Only in a honeycomb do the two differ: its sites are its rings.
-    favoured = None if model is None else lattices.favoured(Energy.of(unit_cell.bulk(model)))
+    favoured = None if model is None else lattices.favoured(Energy.of(unit_cell.bulk_model(model)))
     made_for = geometry.origin(grid).lattice or (favoured.name if favoured else None)
     site_sign, atom_sign = _signs_of_extrema(image.values, peaks, model, lattice, made_for)
     has_rings = atom_sign != site_sign

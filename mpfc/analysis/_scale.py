@@ -28,7 +28,7 @@ def wavenumber(grid: Grid, phi: FloatArray, model: Model | None) -> float:
     it is near 1 or the field has no lattice.
     """
     if model is not None:
-        return Energy.of(unit_cell.bulk(model)).interaction.wavenumber
+        return Energy.of(unit_cell.bulk_model(model)).interaction.wavenumber
     measured = measured_wavenumber(grid, phi)
     low, high = USUAL_WAVENUMBERS
     if not measured or low < measured < high:

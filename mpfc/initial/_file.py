@@ -60,7 +60,7 @@ def file(
     shape = _checks.instance("grid", grid, Grid).shape
     request = _request(path, name, frame, transpose, dtype, shape)
     slabs = Slabs.of(grid)
-    with slabs.together():
+    with slabs.sharing_errors():
         values, size = arrays.read(request, grid.local_slice)
         run = earlier.of(request.path, request.frame)
     if slabs.is_root:

@@ -57,7 +57,7 @@ def fitted_grid(
     """
     if (model is None) != (mean is None):
         raise TypeError("model and mean must be given together, to size the box for that crystal")
-    energy = None if model is None else Energy.of(unit_cell.bulk(model))
+    energy = None if model is None else Energy.of(unit_cell.bulk_model(model))
     counts = _cell_counts(cells, lattice, energy)
     axes = len(counts)
     kind = lattices.named(lattice, axes, energy)

@@ -287,7 +287,7 @@ def given_model(
     if epsilon is not None and model is not None:
         raise TypeError("epsilon or model must be given, but not both")
     if epsilon is None:
-        return unit_cell.bulk(model, grid)
+        return unit_cell.bulk_model(model, grid)
     if isinstance(epsilon, Model):
-        return unit_cell.bulk(epsilon, grid)
+        return unit_cell.bulk_model(epsilon, grid)
     return Model(lattices.checked_epsilon(epsilon, above=0))

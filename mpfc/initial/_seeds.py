@@ -115,7 +115,7 @@ def random_seeds(
     mean = _checks.moderate("mean", mean)
     amplitude = _checks.number("amplitude", amplitude, at_least=0)
     random = _shapes.generator(seed)
-    k = 1.0 if model is None else Energy.of(unit_cell.bulk(model)).interaction.wavenumber
+    k = 1.0 if model is None else Energy.of(unit_cell.bulk_model(model)).interaction.wavenumber
     points = _shapes.points(grid, centres, random)
 
     phi = np.zeros(grid.local_shape)

@@ -71,8 +71,10 @@ def test_a_ramps_integral_and_extremes(points, data):
 def test_a_long_ramp_is_not_walked_point_by_point(monkeypatch):
     times = np.linspace(0, 10, 10_001)
     speed, visits = _PiecewiseLinear(Ramp(times, (5 - times) * np.exp(-times))), []
-    on_piece = mpfc.ramp._on_piece
-    monkeypatch.setattr(mpfc.ramp, "_on_piece", lambda *at: visits.append(at) or on_piece(*at))
+    interpolate = mpfc.ramp._interpolate
+    monkeypatch.setattr(
+        mpfc.ramp, "_interpolate", lambda *at: visits.append(at) or interpolate(*at)
+    )
     # The integral of (5 - t) exp(-t) is (t - 4) exp(-t), and its least value is at t = 6.
     expected = 4.3004 * np.exp(-8.3004) + 3.7003 * np.exp(-0.2997)
     assert speed.integral(0.2997, 8.0007) == pytest.approx(expected, rel=1e-6)

@@ -201,7 +201,7 @@ class Sweep:
             stack.callback(self._abandon)
             display = None
             if progress:
-                display = Display(finished, len(self.chosen), lambda: self.described(self._counts))
+                display = Display(finished, len(self.chosen), lambda: self.summary(self._counts))
                 stack.callback(lambda: display.close(sum(self._progress.values())))
             jobs, threads = self._jobs_and_threads(jobs, len(waiting))
             pool = stack.enter_context(Pool(jobs, threads, received))
@@ -227,7 +227,7 @@ class Sweep:
             else:
                 self._progress[number] = _RUNNING_SHARE * message
 
-    def described(self, counts: Counter[str]) -> str:
+    def summary(self, counts: Counter[str]) -> str:
         """Return the counts that `run` gives as a phrase, such as "3 of 5 finished, 2 failed"."""
         phrase = f"{counts['finished']} of {len(self.chosen)} finished"
         for status in ("failed", "stopped"):

@@ -61,7 +61,7 @@ class Records:
             if entry == json.dumps([name, asdict(self.latest().get(name, Outcome()))]):
                 return
             path = self._folder / _JOURNAL
-            with atomic.naming(path), path.open("ab", buffering=0) as file:
+            with atomic.naming_errors(path), path.open("ab", buffering=0) as file:
                 file.write(f"\n{entry}\n".encode())  # The first line end closes any broken line.
 
     def latest(self) -> dict[str, Outcome]:

@@ -104,7 +104,7 @@ class GripsController(LoadController):
         return GripsMemory(
             load,
             centres=centres,
-            held=tuple(map(SameOnAllRanks, strips.held(space, load, centres, state.phi))),
+            held=tuple(map(SameOnAllRanks, strips.held_density(space, load, centres, state.phi))),
             gauge=centres[1] - centres[0] - load.width,
             direction=self._direction or tuple(np.eye(axes)[self._axis].tolist()),
             travel=(0.0,) * axes,
@@ -192,7 +192,7 @@ class GripsController(LoadController):
         )
         return {
             "strain": float(direction @ memory.travel) / memory.gauge,
-            "stress": system.space.mean(pair.between(memory.travel) * traction),
+            "stress": system.space.mean(pair.window_between(memory.travel) * traction),
             "force": (energy_ahead - energy_behind) / (2 * step),
             "work": memory.work + energy_here,
         }

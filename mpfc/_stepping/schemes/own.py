@@ -43,7 +43,7 @@ class CheckedScheme(CompleteScheme):
     def start(self, system: System, state: State) -> Any:
         """Return the user's first history, once it has been checked."""
         history = self._scheme.start(system, _with_own_dicts(state))
-        with system.space.slabs.together():
+        with system.space.slabs.sharing_errors():
             return self._checked_history("history", history, system.space.shape)
 
     def step(
@@ -53,7 +53,7 @@ class CheckedScheme(CompleteScheme):
         step = self._scheme.step(system, _with_own_dicts(state), dt)
 
         # If the result is wrong on any rank, all of them raise the error.
-        with system.space.slabs.together():
+        with system.space.slabs.sharing_errors():
             if not isinstance(step, Step):
                 raise TypeError(
                     f"{self.name}.step must return an mpfc.Step, such as "
