@@ -11,7 +11,7 @@ phi in its place, `substitute` recovers kappa and mu.
 from libc.string cimport memcpy
 
 from mpfc._core.level cimport (
-    KAPPA, MU, PHI, SOURCE, Flat, Solid, Stencil, Storage, add_scaled, fill_ghosts, half_row,
+    KAPPA, MU, PHI, SOURCE, Stencil2D, Stencil3D, Stencil, Storage, add_scaled, fill_ghosts, half_row,
     half_width, join_row, laplacian, set_stencil, split_row,
 )
 from mpfc._core.platform cimport FloatOut
@@ -32,8 +32,8 @@ cdef void write_row(
 ) noexcept nogil:
     """Set `field` to its source plus `scale` times the Laplacian of `operand`."""
     cdef int parity
-    cdef Flat flat
-    cdef Solid solid
+    cdef Stencil2D flat
+    cdef Stencil3D solid
     cdef float* out
     cdef float* source
     cdef float* values

@@ -1,17 +1,17 @@
 """The residuals of the double-precision solution (v, mu, kappa), and its corrections."""
 from libc.stdint cimport int64_t
 
-from mpfc._core.energy cimport linear_of
+from mpfc._core.energy cimport linear_coefficient
 from mpfc._core.equations cimport Equations, Terms, note_slopes, write_guess
 from mpfc._core.level cimport (
     BASE_U, BASE_V, KAPPA, LINEAR, MU, PHI, PREVIOUS_PHI, SOURCE, Level, Storage, clear_row,
     half_row, join_row, split_row,
 )
 from mpfc._core.mesh cimport add_to_peak, add_to_sum, row_start, scratch_row
-from mpfc._core.platform cimport DoubleOut, FloatOut, size_bits
-from mpfc._core.rows cimport dot, row_sum, size_from
-from mpfc._core.schedule cimport Operation, passing_plane
-from mpfc._core.sides cimport write_kappa, write_mu, write_v
+from mpfc._core.platform cimport DoubleOut, FloatOut, abs_bits
+from mpfc._core.rows cimport dot, row_sum, abs_from_bits
+from mpfc._core.schedule cimport Operation, temporary_plane
+from mpfc._core.right_sides cimport write_kappa, write_mu, write_v
 
 cdef enum:
     STAGES = 4  # the guess, kappa, mu and a residual
@@ -32,7 +32,7 @@ cdef inline void find_planes(const Defect* x, Py_ssize_t i, Py_ssize_t* planes) 
     for n in range(3):
         planes[n] = i + n - 1
         if x.passing:
-            planes[n] = passing_plane(planes[n], STAGES, x.terms.axes.planes, x.terms.axes.threads)
+            planes[n] = temporary_plane(planes[n], STAGES, x.terms.axes.planes, x.terms.axes.threads)
 
 
 cdef void write_right_side(
@@ -97,9 +97,9 @@ cdef void load_base(
         row[k] = terms.phi[start + k] + terms.v[start + k] - terms.centre
     split_row(level, half_row(level, BASE_U, i, j, 0), row)
     split_row(level, half_row(level, BASE_V, i, j, 0), terms.v + start)
-    if terms.weight != NULL:
+    if terms.local_weight != NULL:
         for k in range(width):
-            row[k] = linear_of(terms.alpha, terms.weight[start + k])
+            row[k] = linear_coefficient(terms.alpha, terms.local_weight[start + k])
         split_row(level, half_row(level, LINEAR, i, j, 0), row)
     clear_row(level, PREVIOUS_PHI, i, j)
 
@@ -132,8 +132,8 @@ cdef inline double subtract(
     for k in range(width):
         row[k] -= v[k]
         rounded[k] = <float>row[k]
-        peak = max(peak, size_bits(row[k]))
-    return size_from(peak)
+        peak = max(peak, abs_bits(row[k]))
+    return abs_from_bits(peak)
 
 
 cdef void add_corrections(void* context, Py_ssize_t i, int worker) noexcept nogil:
@@ -159,7 +159,7 @@ cdef Defect gather(Equations equations, mu, kappa, Level level, int count) excep
         if level.mesh is not equations.mesh:
             raise ValueError("the level and the equations are on different meshes")
         defect.level = &level.storage
-    defect.terms, defect.count, defect.passing = equations.first_terms(), count, False
+    defect.terms, defect.count, defect.passing = equations.terms_for_first_pass(), count, False
     defect.unknown[0] = equations.terms.v
     defect.unknown[1], defect.unknown[2] = equations.mesh.data(mu), equations.mesh.data(kappa)
     return defect
@@ -214,7 +214,7 @@ def correct(Equations equations not None, mu, kappa, Level level not None, bint 
 def slopes(Equations equations not None):
     """The least and the greatest dG/dv."""
     cdef Operation stage = slopes_plane
-    cdef Terms terms = equations.first_terms()
+    cdef Terms terms = equations.terms_for_first_pass()
     equations.mesh.run(&stage, 1, &terms)
     return equations.slopes()
 

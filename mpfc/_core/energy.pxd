@@ -23,7 +23,7 @@ cdef inline floating newton_excess(
     return (quartic + quartic) * u * (u + secant * v)
 
 
-cdef inline floating rise(
+cdef inline floating force_change(
     floating u, floating v, floating change, floating secant, floating quartic, floating linear
 ) noexcept nogil:
     """G(v + change) - G(v), with the relative accuracy of `change` however small it is."""
@@ -34,25 +34,25 @@ cdef inline floating rise(
     )
 
 
-cdef inline floating bend(floating u, floating v, floating secant, floating quartic) noexcept nogil:
+cdef inline floating quadratic_coefficient(floating u, floating v, floating secant, floating quartic) noexcept nogil:
     """Half of G's second derivative."""
     return quartic * ((u + u + u) + secant * (u + v + v))
 
 
-cdef inline floating twist(floating secant, floating quartic) noexcept nogil:
+cdef inline floating cubic_coefficient(floating secant, floating quartic) noexcept nogil:
     """A sixth of its third."""
     return quartic + quartic * secant
 
 
-cdef inline double linear_of(double alpha, double weight) noexcept nogil:
+cdef inline double linear_coefficient(double alpha, double weight) noexcept nogil:
     return alpha + 2 * weight
 
 
-cdef inline double pinning_force(double weight, double offset) noexcept nogil:
+cdef inline double local_force(double weight, double offset) noexcept nogil:
     return 2 * weight * offset
 
 
-cdef inline double pinning_density(double weight, double offset) noexcept nogil:
+cdef inline double local_density(double weight, double offset) noexcept nogil:
     return weight * offset * offset
 
 

@@ -17,25 +17,25 @@ cdef class Equations:
         self.terms.v = mesh.data(v)
         self.terms.phi = mesh.data(problem.phi)
         # What is multiplied by 0 may as well be an array that is in the cache.
-        self.terms.psi = mesh.data(problem.rhs if problem.rhs_weight else problem.phi)
-        self.terms.last_change = mesh.data(problem.last_increment)
+        self.terms.rhs = mesh.data(problem.rhs if problem.rhs_weight else problem.phi)
+        self.terms.last_increment = mesh.data(problem.last_increment)
         if problem.energy.local is not None:
-            self.terms.weight = mesh.data(problem.energy.local.weight)
-            self.terms.target = mesh.data(problem.energy.local.target)
+            self.terms.local_weight = mesh.data(problem.energy.local.weight)
+            self.terms.local_target = mesh.data(problem.energy.local.target)
         self.terms.diffusion = problem.diffusion
-        self.terms.momentum = problem.rhs_weight
+        self.terms.rhs_weight = problem.rhs_weight
         self.terms.extrapolation = problem.extrapolation
         self.terms.secant = problem.secant
-        self.terms.backward = problem.implicit_concave
+        self.terms.implicit_concave = problem.implicit_concave
         self.terms.stabiliser = problem.stabiliser
         self.terms.alpha, self.terms.centre = problem.energy.split.alpha, problem.energy.centre
         self.terms.quartic, self.terms.deficit = problem.energy.quartic, problem.energy.split.deficit
 
-    cdef Terms first_terms(self):
+    cdef Terms terms_for_first_pass(self):
         """For a pass that begins with `write_guess`. Only one gets the guess."""
         cdef Terms terms = self.terms
         if self.guess is not None and not self.has_guessed:
-            terms.guess, self.has_guessed = self.guess.ride, True
+            terms.guess, self.has_guessed = self.guess.callback, True
         return terms
 
     cdef tuple slopes(self):

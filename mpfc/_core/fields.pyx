@@ -2,12 +2,12 @@
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from mpfc._core.energy cimport concave, pinning_density, potential, stencil_density
+from mpfc._core.energy cimport concave, local_density, potential, stencil_density
 from mpfc._core.mesh cimport (
     Axes, Mesh, add_laplacian, add_to_peak, add_to_sum, row_start, scratch_row,
 )
-from mpfc._core.platform cimport DoubleOut, size_bits
-from mpfc._core.rows cimport row_sum, size_from
+from mpfc._core.platform cimport DoubleOut, abs_bits
+from mpfc._core.rows cimport row_sum, abs_from_bits
 from mpfc._core.schedule cimport Operation
 
 cdef enum:
@@ -98,8 +98,8 @@ cdef inline double advance_cells(
         change[k] = scale * (change[k] - v_mean)
         new_phi[k] = phi[k] + (change[k] - phi_excess)
         new_psi[k] = increment_weight * change[k] - old_psi_weight * (psi[k] - psi_mean)
-        peak = max(peak, size_bits(new_phi[k]))
-    return size_from(peak)
+        peak = max(peak, abs_bits(new_phi[k]))
+    return abs_from_bits(peak)
 
 
 def energy_sums(Mesh mesh not None, energy, phi, change, bint stencil):
@@ -129,7 +129,7 @@ cdef void energy_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
         if x.count > 2:
             for k in range(width):
                 offset = x.arrays[0][start + k] - x.arrays[3][start + k]
-                row[k] += pinning_density(x.arrays[2][start + k], offset)
+                row[k] += local_density(x.arrays[2][start + k], offset)
         add_to_sum(x.axes, i, 0, row_sum(row, width))
 
         memset(row, 0, width * sizeof(double))

@@ -13,9 +13,9 @@ import numpy as np
 from libc.string cimport memcpy, memset
 from precision cimport LANES, TILE_COLUMNS, TILE_ROWS, RealOut, real, transpose_tile
 
-from mpfc._core.line cimport Bundle, Line, Turn, analyse, plus, synthesise
+from mpfc._core.line cimport Bundle, Line, Complex, analyse, plus, synthesise
 from mpfc._core.mesh cimport Axes, Mesh
-from mpfc._core.row_kernel cimport Ride, RowKernel
+from mpfc._core.row_kernel cimport RowCallback, RowKernel
 from mpfc._core.rows cimport row_sum
 from mpfc._core.schedule cimport Operation, share
 from mpfc._core.symbol cimport Symbol, cubic, unpacked, value_of
@@ -32,7 +32,7 @@ cdef struct Plan:
     # For one call:
     Bundle* spectrum
     Py_ssize_t stride
-    Ride ride
+    RowCallback callback
 
 
 cdef struct Scratch:
@@ -100,24 +100,24 @@ cdef class Filter:
     def rows_in(self, source, spectrum):
         """From an array of either precision, or from a rider."""
         cdef Plain plain
-        cdef Ride ride = Ride(read_row, &plain)
+        cdef RowCallback callback = RowCallback(read_row, &plain)
         if isinstance(source, RowKernel):
-            ride = checked(source)
+            callback = checked(source)
         else:
             plain = Plain(self.mesh.address(source, source.itemsize), self.plan.axes.width)
             if source.itemsize != sizeof(real):
-                ride.work = convert_row
-        self.run_rows(rows_in, ride, spectrum)
+                callback.function = convert_row
+        self.run_rows(rows_in, callback, spectrum)
 
     def rows_out(self, spectrum, sink):
         """To an array of the filter's precision, or to a rider."""
         cdef Plain plain
-        cdef Ride ride = Ride(write_row, &plain)
+        cdef RowCallback callback = RowCallback(write_row, &plain)
         if isinstance(sink, RowKernel):
-            ride = checked(sink)
+            callback = checked(sink)
         else:
             plain = Plain(self.mesh.address(sink, sizeof(real)), self.plan.axes.width)
-        self.run_rows(rows_out, ride, spectrum)
+        self.run_rows(rows_out, callback, spectrum)
 
     def columns(self, spectrum, Gain gain, addend=None, *, bint forward, bint inverse):
         """In place, and each if asked: transform, multiply, add, and transform back."""
@@ -134,9 +134,9 @@ cdef class Filter:
         self.run_columns(power_column, &job, spectrum)
         return row_sum(&powers[0], len(powers))
 
-    cdef run_rows(self, Operation task, Ride ride, spectrum):
+    cdef run_rows(self, Operation task, RowCallback callback, spectrum):
         cdef Plan* plan = &self.plan
-        plan.spectrum, plan.stride, plan.ride = bundles(spectrum, self.shape), self.shape[1], ride
+        plan.spectrum, plan.stride, plan.callback = bundles(spectrum, self.shape), self.shape[1], callback
         with nogil:
             share(task, plan, (plan.axes.planes - 1) // plan.group + 1, plan.axes.threads)
 
@@ -154,7 +154,7 @@ cdef Line described(line) except *:
     cdef const int[::1] radices = line.radices, place = line.place
     cdef const real[::1] twiddles = line.twiddles, weights = line.weights
     return Line(
-        len(place), &radices[0], <Turn*>&twiddles[0], <Turn*>&weights[0], &place[0], line.periodic
+        len(place), &radices[0], <Complex*>&twiddles[0], <Complex*>&weights[0], &place[0], line.periodic
     )
 
 
@@ -165,10 +165,10 @@ cdef Bundle* bundles(spectrum, shape) except? NULL:
     return <Bundle*>&view[0, 0, 0]
 
 
-cdef Ride checked(RowKernel rider) except *:
+cdef RowCallback checked(RowKernel rider) except *:
     if rider.itemsize != sizeof(real):
         raise ValueError("the rider and the filter have different precisions")
-    return rider.ride
+    return rider.callback
 
 
 cdef struct Plain:
@@ -243,7 +243,7 @@ cdef void ride_rows(const Plan* plan, Sheet sheet, Py_ssize_t first, int worker)
         staged = scratch_of(plan, worker).stage + r * (plan.blocks | 1) * LANES
         row = sheet.first_plane * rows + first + r
         if first + r < sheet.rows:
-            plan.ride.work(plan.ride.context, row // rows, row * width, staged, worker)
+            plan.callback.function(plan.callback.context, row // rows, row * width, staged, worker)
         else:
             memset(staged, 0, width * sizeof(real))
 

@@ -1,9 +1,9 @@
 """Differences across the cell faces, and the pointwise work of mpfc._stepping.implicit.flux."""
 from libc.string cimport memset
 
-from mpfc._core.energy cimport bend, linear_of, newton_excess, picard_slope, rise, twist
-from mpfc._core.equations cimport Equations, Terms, note_slopes, weights_at
-from mpfc._core.mesh cimport Axes, Mesh, add_to_sum, along, row_beside, row_start, scratch_row
+from mpfc._core.energy cimport quadratic_coefficient, linear_coefficient, newton_excess, picard_slope, force_change, cubic_coefficient
+from mpfc._core.equations cimport Equations, Terms, note_slopes, local_weights_at
+from mpfc._core.mesh cimport Axes, Mesh, add_to_sum, cell_in_row, row_beside, row_start, scratch_row
 from mpfc._core.platform cimport DoubleOut
 from mpfc._core.rows cimport dot, row_sum
 from mpfc._core.schedule cimport Operation
@@ -42,7 +42,7 @@ cdef void difference_plane(void* context, Py_ssize_t i, int worker) noexcept nog
         if x.side > 0:
             memset(x.out + start, 0, axes.width * sizeof(double))
         if x.axis == 2:
-            other = axes.zeros if wall else row + along(axes, end + x.side)
+            other = axes.zeros if wall else row + cell_in_row(axes, end + x.side)
             add_gaps(x, x.out + start + end, row + end, other, 1)
             start += x.side < 0
             row = x.values + start
@@ -178,7 +178,7 @@ cdef void turn_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
 cdef void turn_cells(
     Flow x, Py_ssize_t start, DoubleOut change, DoubleOut linear, DoubleOut square, DoubleOut cube
 ) noexcept nogil:
-    cdef const double* weights = weights_at(&x.terms, start)
+    cdef const double* weights = local_weights_at(&x.terms, start)
     cdef double u, v, p, secant = x.terms.secant, quartic = x.terms.quartic
     cdef Py_ssize_t k
     for k in range(x.terms.axes.width):
@@ -186,11 +186,11 @@ cdef void turn_cells(
         v = x.terms.v[start + k]
         u = x.terms.phi[start + k] + v - x.terms.centre
         linear[k] = p * p * (
-            picard_slope(u, v, secant, quartic, linear_of(x.terms.alpha, weights[k]))
+            picard_slope(u, v, secant, quartic, linear_coefficient(x.terms.alpha, weights[k]))
             + newton_excess(u, v, secant, quartic) - x.shift
         )
-        square[k] = p * p * p * bend(u, v, secant, quartic)
-        cube[k] = p * p * p * p * twist(secant, quartic)
+        square[k] = p * p * p * quadratic_coefficient(u, v, secant, quartic)
+        cube[k] = p * p * p * p * cubic_coefficient(secant, quartic)
 
 
 cdef void move_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
@@ -203,13 +203,13 @@ cdef void move_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
 
 
 cdef void move_cells(Flow x, Py_ssize_t start, DoubleOut v, DoubleOut out) noexcept nogil:
-    cdef const double* weights = weights_at(&x.terms, start)
+    cdef const double* weights = local_weights_at(&x.terms, start)
     cdef double change, u, linear
     cdef Py_ssize_t k
     for k in range(x.terms.axes.width):
-        change, linear = x.factor * x.change[start + k], linear_of(x.terms.alpha, weights[k])
+        change, linear = x.factor * x.change[start + k], linear_coefficient(x.terms.alpha, weights[k])
         u = x.terms.phi[start + k] + v[k] - x.terms.centre
-        out[k] = rise(u, v[k], change, x.terms.secant, x.terms.quartic, linear) - x.shift * change
+        out[k] = force_change(u, v[k], change, x.terms.secant, x.terms.quartic, linear) - x.shift * change
         v[k] += change
 
 

@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 from mpfc._core.platform cimport FloatOut
 
 cdef extern from "platform.h" nogil:
-    int32_t bits_of "mpfc_float_size_bits"(float number)
+    int32_t bits_of "mpfc_float_abs_bits"(float number)
     float float_of "mpfc_float_of"(int32_t bits)
 
 cdef extern from "<math.h>" nogil:

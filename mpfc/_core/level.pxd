@@ -115,25 +115,25 @@ cdef inline void fill_ghosts(
 
 
 # The stencil is a fused type, so that 2D does not pay for a third axis.
-cdef struct Flat:
+cdef struct Stencil2D:
     Py_ssize_t plane, side  # offsets to the next plane, and to the previous cell in the row
     float across, along
 
 
-cdef struct Solid:
+cdef struct Stencil3D:
     Py_ssize_t plane, side, row
     float across, along, between
 
 
 ctypedef fused Stencil:
-    Flat
-    Solid
+    Stencil2D
+    Stencil3D
 
 
 cdef inline void set_stencil(Stencil* stencil, const Storage* level, int parity) noexcept nogil:
     stencil.plane, stencil.side = level.plane, -level.half if parity else level.half - 1
     stencil.across, stencil.along = level.axes.weight[0], level.axes.weight[2]
-    if Stencil is Solid:
+    if Stencil is Stencil3D:
         stencil.row, stencil.between = level.row, level.axes.weight[1]
 
 
@@ -144,6 +144,6 @@ cdef inline float laplacian(Stencil stencil, const float* at, float centre) noex
         stencil.across * (at[-stencil.plane] + at[stencil.plane] - twice)
         + stencil.along * (at[stencil.side] + at[stencil.side + 1] - twice)
     )
-    if Stencil is Solid:
+    if Stencil is Stencil3D:
         total += stencil.between * (at[-stencil.row] + at[stencil.row] - twice)
     return total

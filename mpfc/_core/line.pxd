@@ -15,7 +15,7 @@ cdef struct Bundle:
     Vector re, im
 
 
-cdef struct Turn:
+cdef struct Complex:
     real re, im
 
 
@@ -23,8 +23,8 @@ cdef struct Line:
     # See mpfc._space.fused.
     Py_ssize_t length
     const int* radices
-    const Turn* twiddles  # exp(-2 pi i j / length)
-    const Turn* weights  # of each mode in the fold
+    const Complex* twiddles  # exp(-2 pi i j / length)
+    const Complex* weights  # of each mode in the fold
     const int* place  # where the FFT leaves each mode
     bint periodic
 
@@ -77,7 +77,7 @@ cdef inline Bundle turned(Bundle a, real re, real im) noexcept nogil:
     return Bundle(a.re * re - a.im * im, a.re * im + a.im * re)
 
 
-cdef inline void butterfly(Group* group, const Turn* roots) noexcept nogil:
+cdef inline void butterfly(Group* group, const Complex* roots) noexcept nogil:
     """The Fourier transform of a group, in place, given the roots of unity of its size."""
     cdef int j, k, radix = sizeof(Group) // sizeof(Bundle)
     cdef Bundle* x = group.x
@@ -102,7 +102,7 @@ cdef inline void butterfly(Group* group, const Turn* roots) noexcept nogil:
             x[k], x[radix - k] = plus(even, times_i(odd)), minus(even, times_i(odd))
 
 
-cdef inline void twiddle(Group* group, const Turn* twiddles, Py_ssize_t step) noexcept nogil:
+cdef inline void twiddle(Group* group, const Complex* twiddles, Py_ssize_t step) noexcept nogil:
     cdef int k
     for k in range(1, <int>(sizeof(Group) // sizeof(Bundle))):
         group.x[k] = turned(group.x[k], twiddles[k * step].re, twiddles[k * step].im)
@@ -127,9 +127,9 @@ cdef inline void run_groups(
     cdef Group group
     cdef int k, radix = sizeof(Group) // sizeof(Bundle)
     cdef Py_ssize_t j, gap = span // radix, step = line.length // span
-    cdef const Turn* twiddles = line.twiddles
+    cdef const Complex* twiddles = line.twiddles
     cdef Bundle* end = z + count
-    cdef Turn roots[7]
+    cdef Complex roots[7]
     for k in range(radix):
         roots[k] = twiddles[k * gap * step]
     while gap == 1 and z < end:  # the last pass, whose twiddles are all 1

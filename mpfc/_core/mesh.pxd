@@ -80,18 +80,18 @@ cdef inline void add_to_peak(const Axes* axes, Py_ssize_t i, int slot, double va
     axes.peaks[slot * axes.planes + i] = max(axes.peaks[slot * axes.planes + i], value)
 
 
-cdef struct Around:
+cdef struct Neighbours:
     # A row of a field, the rows beside it, and the stencil's weights.
     const double* row
     const double* beside[4]
     double across, between, along
 
 
-cdef inline Around around(
+cdef inline Neighbours neighbours_of(
     const Axes* axes, const double* field, const Py_ssize_t* planes, Py_ssize_t j, double scale
 ) noexcept nogil:
     """For `scale` times the Laplacian. `planes` says where planes i - 1, i and i + 1 are kept."""
-    cdef Around x
+    cdef Neighbours x
     x.row = field + row_start(axes, planes[1], j)
     x.beside[0] = row_beside(axes, field, planes[0], j)
     x.beside[1] = row_beside(axes, field, planes[2], j)
@@ -102,25 +102,25 @@ cdef inline Around around(
     return x
 
 
-cdef inline double bend(double before, double centre, double after) noexcept nogil:
+cdef inline double second_difference(double before, double centre, double after) noexcept nogil:
     # Differences of neighbours are exact, so round-off is not magnified by 1 / h^2.
     return (before - centre) + (after - centre)
 
 
 cdef inline double laplacian_at(
-    const Around* x, bint solid, Py_ssize_t left, Py_ssize_t k, Py_ssize_t right
+    const Neighbours* x, bint solid, Py_ssize_t left, Py_ssize_t k, Py_ssize_t right
 ) noexcept nogil:
     """At cell k. Only a `solid` grid has a middle axis."""
     cdef double total = (
-        x.across * bend(x.beside[0][k], x.row[k], x.beside[1][k])
-        + x.along * bend(x.row[left], x.row[k], x.row[right])
+        x.across * second_difference(x.beside[0][k], x.row[k], x.beside[1][k])
+        + x.along * second_difference(x.row[left], x.row[k], x.row[right])
     )
     if solid:
-        total += x.between * bend(x.beside[2][k], x.row[k], x.beside[3][k])
+        total += x.between * second_difference(x.beside[2][k], x.row[k], x.beside[3][k])
     return total
 
 
-cdef inline Py_ssize_t along(const Axes* axes, Py_ssize_t k) noexcept nogil:
+cdef inline Py_ssize_t cell_in_row(const Axes* axes, Py_ssize_t k) noexcept nogil:
     return inside(k, axes.width, axes.periodic[2])
 
 
@@ -129,11 +129,11 @@ cdef inline void add_laplacian(
 ) noexcept nogil:
     """Add `scale` times the Laplacian of `field` along row (i, j) to `out`."""
     cdef Py_ssize_t[3] planes = [i - 1, i, i + 1]
-    cdef Around x = around(axes, field, planes, j, scale)
+    cdef Neighbours x = neighbours_of(axes, field, planes, j, scale)
     cdef Py_ssize_t k, end, last = axes.width - 1
     cdef bint solid = axes.rows > 1
     for k in range(1, last):
         out[k] += laplacian_at(&x, solid, k - 1, k, k + 1)
     for end in range(min(2, axes.width)):
         k = end * last
-        out[k] += laplacian_at(&x, solid, along(axes, k - 1), k, along(axes, k + 1))
+        out[k] += laplacian_at(&x, solid, cell_in_row(axes, k - 1), k, cell_in_row(axes, k + 1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from cython cimport floating
 
-from mpfc._core.mesh cimport Around, Axes, Mesh, along, around, bend, scratch_row
+from mpfc._core.mesh cimport Neighbours, Axes, Mesh, cell_in_row, neighbours_of, second_difference, scratch_row
 from mpfc._core.platform cimport DoubleOut
 from mpfc._core.rows cimport dot
 from mpfc._core.schedule cimport Operation, share
@@ -34,12 +34,12 @@ cdef void bends_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
     cdef Py_ssize_t[3] planes = [i - 1, i, i + 1]
     cdef Py_ssize_t j, k, end, last = axes.width - 1
     cdef double* rows[4]
-    cdef Around x
+    cdef Neighbours x
     cdef int a, b
     for a in range(1, 4):
         rows[a] = scratch_row(axes, worker, a)
     for j in range(axes.rows):
-        x = around(axes, bends.field, planes, j, -1)
+        x = neighbours_of(axes, bends.field, planes, j, -1)
         rows[0] = <double*>x.row
         write_bends(rows[1], x.across, x.beside[0], x.row, x.beside[1], axes.width)
         if axes.rows > 1:
@@ -47,8 +47,8 @@ cdef void bends_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
         write_bends(rows[3] + 1, x.along, x.row, x.row + 1, x.row + 2, last - 1)
         for end in range(2):
             k = end * last
-            rows[3][k] = x.along * bend(
-                x.row[along(axes, k - 1)], x.row[k], x.row[along(axes, k + 1)]
+            rows[3][k] = x.along * second_difference(
+                x.row[cell_in_row(axes, k - 1)], x.row[k], x.row[cell_in_row(axes, k + 1)]
             )
         for a in range(1, 4):
             for b in range(a + 1):
@@ -62,7 +62,7 @@ cdef inline void write_bends(
 ) noexcept nogil:
     cdef Py_ssize_t k
     for k in range(count):
-        out[k] = scale * bend(before[k], row[k], after[k])
+        out[k] = scale * second_difference(before[k], row[k], after[k])
 
 
 cdef enum:

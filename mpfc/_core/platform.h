@@ -9,7 +9,7 @@ typedef float *__restrict mpfc_float_out;
 typedef double *__restrict mpfc_double_out;
 
 #define MPFC_BITS(type, Bits, all_but_sign) \
-    static inline Bits mpfc_##type##_size_bits(type number) { \
+    static inline Bits mpfc_##type##_abs_bits(type number) { \
         Bits bits; \
         memcpy(&bits, &number, sizeof bits); \
         return bits & all_but_sign; \

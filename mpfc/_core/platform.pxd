@@ -9,7 +9,7 @@ cdef extern from "platform.h" nogil:
 
     # Absolute values sort as their bits do, and the C compiler will vectorise
     # a search for the largest integer, but not for the largest number.
-    int64_t size_bits "mpfc_double_size_bits"(double number)
+    int64_t abs_bits "mpfc_double_abs_bits"(double number)
     double number_of "mpfc_double_of"(int64_t bits)
 
     const bint OPENMP "MPFC_OPENMP"

@@ -1,8 +1,8 @@
 # The residuals of a level's three equations (see level.pyx), which the smoother
 # removes and the restriction hands down.
-from mpfc._core.energy cimport rise
+from mpfc._core.energy cimport force_change
 from mpfc._core.level cimport (
-    BASE_U, BASE_V, KAPPA, LINEAR, MU, PHI, SOURCE, Flat, Solid, Stencil, Storage, half_row,
+    BASE_U, BASE_V, KAPPA, LINEAR, MU, PHI, SOURCE, Stencil2D, Stencil3D, Stencil, Storage, half_row,
     half_width, laplacian, set_stencil,
 )
 from mpfc._core.platform cimport FloatOut
@@ -51,7 +51,7 @@ cdef inline Triple cell_residual(
     r.phi = row.source[0][k] - phi + row.diffusion * laplacian(stencil, row.mu + k, mu)
     r.mu = (
         row.source[1][k] - mu + laplacian(stencil, row.kappa + k, kappa)
-        + rise(
+        + force_change(
             <float>row.u[k], <float>row.v[k], phi,
             <float>row.secant, <float>row.quartic, <float>row.linear[k],
         )
@@ -81,8 +81,8 @@ cdef inline void add_residuals(
     """Add half a row's three residuals, and their squares, to four rows `stride` apart."""
     cdef Inputs row = inputs_at(level, i, j, parity)
     cdef float scale = 1 / level.unit
-    cdef Flat flat
-    cdef Solid solid
+    cdef Stencil2D flat
+    cdef Stencil3D solid
     cdef float* squares = out + 3 * stride
     if level.axes.rows == 1:
         set_stencil(&flat, level, parity)

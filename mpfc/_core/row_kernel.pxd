@@ -1,17 +1,17 @@
-ctypedef void (*RowWork)(
+ctypedef void (*RowFunction)(
     void* context, Py_ssize_t plane, Py_ssize_t start, void* row, int worker
 ) noexcept nogil
 
 
-cdef struct Ride:
-    RowWork work
+cdef struct RowCallback:
+    RowFunction function
     void* context
 
 
 cdef class RowKernel:
-    cdef Ride ride
+    cdef RowCallback callback
     cdef readonly int itemsize
     cdef object owner
 
     @staticmethod
-    cdef RowKernel of(RowWork work, void* context, int itemsize, owner)
+    cdef RowKernel of(RowFunction work, void* context, int itemsize, owner)

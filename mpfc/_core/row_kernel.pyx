@@ -4,7 +4,7 @@ from mpfc._core.schedule cimport Operation, sweep
 
 
 cdef struct Alone:
-    Ride ride
+    RowCallback callback
     const Axes* axes
     char* rows
     int itemsize
@@ -17,15 +17,15 @@ cdef class RowKernel:
     """
 
     @staticmethod
-    cdef RowKernel of(RowWork work, void* context, int itemsize, owner):
+    cdef RowKernel of(RowFunction work, void* context, int itemsize, owner):
         """`owner` keeps the context alive."""
         cdef RowKernel rider = RowKernel.__new__(RowKernel)
-        rider.ride, rider.itemsize, rider.owner = Ride(work, context), itemsize, owner
+        rider.callback, rider.itemsize, rider.owner = RowCallback(work, context), itemsize, owner
         return rider
 
     def apply_to(self, Mesh mesh not None, array):
         """Work on the rows of an array, in a pass of its own."""
-        cdef Alone alone = Alone(self.ride, &mesh.axes, NULL, self.itemsize)
+        cdef Alone alone = Alone(self.callback, &mesh.axes, NULL, self.itemsize)
         cdef Operation stage = ride_plane
         alone.rows = <char*>mesh.address(array, self.itemsize)
         with nogil:
@@ -38,4 +38,4 @@ cdef void ride_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
     cdef Py_ssize_t j, start
     for j in range(x.axes.rows):
         start = row_start(x.axes, i, j)
-        x.ride.work(x.ride.context, i, start, x.rows + start * x.itemsize, worker)
+        x.callback.function(x.callback.context, i, start, x.rows + start * x.itemsize, worker)

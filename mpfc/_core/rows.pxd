@@ -4,7 +4,7 @@ from cython cimport floating
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
-from mpfc._core.platform cimport number_of, size_bits
+from mpfc._core.platform cimport number_of, abs_bits
 
 cdef enum:
     LANES = 16
@@ -57,9 +57,9 @@ cdef inline double lanes_sum(double* lanes) noexcept nogil:
     return (lanes[0] + lanes[1]) + (lanes[2] + lanes[3])
 
 
-cdef inline double size_from(int64_t bits) noexcept nogil:
+cdef inline double abs_from_bits(int64_t bits) noexcept nogil:
     """The absolute value with these bits, and infinity for NaN."""
-    return number_of(min(bits, size_bits(INFINITY)))
+    return number_of(min(bits, abs_bits(INFINITY)))
 
 
 cdef inline floating row_peak(floating* row, Py_ssize_t count) noexcept nogil:

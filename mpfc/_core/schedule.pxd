@@ -29,6 +29,6 @@ cdef void sweep_ends(
 cdef void share(Operation task, void* context, Py_ssize_t count, int threads) noexcept nogil
 
 
-cdef Py_ssize_t passing_plane(
+cdef Py_ssize_t temporary_plane(
     Py_ssize_t plane, int count, Py_ssize_t planes, int threads
 ) noexcept nogil

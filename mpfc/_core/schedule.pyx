@@ -124,7 +124,7 @@ cdef void run_all(const Work* work, int slab) noexcept nogil:
         run(work, 0, task, slab)
 
 
-cdef Py_ssize_t passing_plane(
+cdef Py_ssize_t temporary_plane(
     Py_ssize_t plane, int count, Py_ssize_t planes, int threads
 ) noexcept nogil:
     """Where a stage of `sweep` may keep a plane that only the next stage reads.

@@ -4,15 +4,15 @@ v is always in double precision. All that only corrects it is in this build's.
 """
 from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
-from precision cimport Bits, RealOut, real, real_of, size_bits
+from precision cimport Bits, RealOut, real, real_of, abs_bits
 
-from mpfc._core.energy cimport bend, linear_of, newton_excess, picard_slope, rise, twist
+from mpfc._core.energy cimport quadratic_coefficient, linear_coefficient, newton_excess, picard_slope, force_change, cubic_coefficient
 from mpfc._core.equations cimport (
-    FLATTEST, STEEPEST, Equations, Terms, add_pinning, force_at, weights_at,
+    FLATTEST, STEEPEST, Equations, Terms, add_local_force, force_at, local_weights_at,
 )
 from mpfc._core.mesh cimport Mesh, add_to_peak, add_to_sum, row_start, scratch_row
 from mpfc._core.platform cimport DoubleOut
-from mpfc._core.row_kernel cimport RowKernel, RowWork
+from mpfc._core.row_kernel cimport RowKernel, RowFunction
 from mpfc._core.rows cimport row_sum
 from mpfc._core.schedule cimport Operation
 
@@ -58,7 +58,7 @@ cdef class Search:
     cdef real* data(self, array) except NULL:
         return <real*>self.mesh.address(array, sizeof(real))
 
-    cdef rider(self, RowWork work, bint conjugate=False):
+    cdef rider(self, RowFunction work, bint conjugate=False):
         if conjugate and self.vectors.image == NULL:
             raise ValueError("lend the arrays first")
         self.mesh.clear()
@@ -66,7 +66,7 @@ cdef class Search:
 
     def remainder(self):
         """A source of G(v) - shift v + (shift + stabiliser) momentum psi. It takes any guess."""
-        self.vectors.terms = self.equations.first_terms()
+        self.vectors.terms = self.equations.terms_for_first_pass()
         return self.rider(remainder_row)
 
     def coasted(self):
@@ -74,7 +74,7 @@ cdef class Search:
         return self.rider(coasted_row)
 
     def extrapolated(self):
-        """A source of phi + extrapolation last_change."""
+        """A source of phi + extrapolation last_increment."""
         return self.rider(extrapolated_row)
 
     def jump(self, bint whole=False):
@@ -143,7 +143,7 @@ cdef class Search:
 
 
 cdef inline void note_peak(const Vectors* x, Py_ssize_t i, int slot, Bits bits) noexcept nogil:
-    cdef double size = real_of(min(bits, size_bits(INFINITY)))
+    cdef double size = real_of(min(bits, abs_bits(INFINITY)))
     add_to_peak(x.terms.axes, i, slot, -size if slot == FLATTEST else size)
 
 
@@ -156,19 +156,19 @@ cdef void remainder_row(
 ) noexcept nogil:
     cdef Vectors x = (<Vectors*>context)[0]
     cdef double* force = scratch_row(x.terms.axes, worker, 0)
-    cdef double push = (x.shift + x.terms.stabiliser) * x.terms.momentum
+    cdef double push = (x.shift + x.terms.stabiliser) * x.terms.rhs_weight
     cdef Py_ssize_t k
-    if x.terms.guess.work != NULL:
-        x.terms.guess.work(x.terms.guess.context, i, start, x.terms.v + start, worker)
-    if x.terms.weight == NULL:
+    if x.terms.guess.function != NULL:
+        x.terms.guess.function(x.terms.guess.context, i, start, x.terms.v + start, worker)
+    if x.terms.local_weight == NULL:
         force = <double*>x.terms.axes.zeros
     else:
         memset(force, 0, x.terms.axes.width * sizeof(double))
-        add_pinning(x.terms, force, start)
+        add_local_force(x.terms, force, start)
     for k in range(x.terms.axes.width):
         (<real*>row)[k] = <real>(
             force[k] + force_at(&x.terms, start + k) - x.shift * x.terms.v[start + k]
-            + push * x.terms.psi[start + k]
+            + push * x.terms.rhs[start + k]
         )
 
 
@@ -185,14 +185,14 @@ cdef void coasted_row(
     void* context, Py_ssize_t i, Py_ssize_t start, void* row, int worker
 ) noexcept nogil:
     cdef const Terms* terms = &(<Vectors*>context).terms
-    lead_row(terms, terms.momentum, terms.psi, start, <real*>row)
+    lead_row(terms, terms.rhs_weight, terms.rhs, start, <real*>row)
 
 
 cdef void extrapolated_row(
     void* context, Py_ssize_t i, Py_ssize_t start, void* row, int worker
 ) noexcept nogil:
     cdef const Terms* terms = &(<Vectors*>context).terms
-    lead_row(terms, terms.extrapolation, terms.last_change, start, <real*>row)
+    lead_row(terms, terms.extrapolation, terms.last_increment, start, <real*>row)
 
 
 cdef void jump_row(
@@ -203,7 +203,7 @@ cdef void jump_row(
     cdef Py_ssize_t k, width = x.terms.axes.width
     for k in range(width if x.whole else 0):
         change[k] = <real>(
-            change[k] + (x.terms.momentum * x.terms.psi[start + k] - x.terms.v[start + k])
+            change[k] + (x.terms.rhs_weight * x.terms.rhs[start + k] - x.terms.v[start + k])
         )
     memset(x.residual + start, 0, width * sizeof(real))
     shift_cells(x, i, start, 1, change, x.terms.v + start, x.residual + start)
@@ -243,7 +243,7 @@ cdef inline void note_size(
     cdef Bits peak = 0
     cdef Py_ssize_t k
     for k in range(x.terms.axes.width):
-        peak = max(peak, size_bits(row[k]))
+        peak = max(peak, abs_bits(row[k]))
     note_peak(x, i, slot, peak)
 
 
@@ -262,18 +262,18 @@ cdef void shift_cells(
     DoubleOut v, RealOut residual,
 ) noexcept nogil:
     """Move v along `way`, take the remainder's rise from the residual, and note the new slopes."""
-    cdef const double* weights = weights_at(&x.terms, start)
+    cdef const double* weights = local_weights_at(&x.terms, start)
     cdef real secant = <real>x.terms.secant, quartic = <real>x.terms.quartic, shift = <real>x.shift
     cdef real change, u, w, linear
-    cdef Bits slope, steepest = 0, flattest = size_bits(INFINITY)
+    cdef Bits slope, steepest = 0, flattest = abs_bits(INFINITY)
     cdef Py_ssize_t k
     for k in range(x.terms.axes.width):
-        change, linear = distance * way[k], <real>linear_of(x.terms.alpha, weights[k])
+        change, linear = distance * way[k], <real>linear_coefficient(x.terms.alpha, weights[k])
         u, w = <real>(x.terms.phi[start + k] + v[k] - x.terms.centre), <real>v[k]
-        residual[k] += shift * change - rise(u, w, change, secant, quartic, linear)
+        residual[k] += shift * change - force_change(u, w, change, secant, quartic, linear)
         v[k] += change
         u, w = u + change, w + change
-        slope = size_bits(
+        slope = abs_bits(
             picard_slope(u, w, secant, quartic, linear) + newton_excess(u, w, secant, quartic)
         )
         steepest, flattest = max(steepest, slope), min(flattest, slope)
@@ -311,7 +311,7 @@ cdef void turn_row(
     Vectors x, Py_ssize_t start, RealOut direction, RealOut image,
     RealOut linear, RealOut square, RealOut cube,
 ) noexcept nogil:
-    cdef const double* weights = weights_at(&x.terms, start)
+    cdef const double* weights = local_weights_at(&x.terms, start)
     cdef real secant = <real>x.terms.secant, quartic = <real>x.terms.quartic, shift = <real>x.shift
     cdef real memory = <real>x.factor, mean = <real>x.mean, scale = <real>x.scale
     cdef real u, v, p, slope
@@ -320,8 +320,8 @@ cdef void turn_row(
         p = direction[k] = x.correction[start + k] + memory * direction[k]
         image[k] = x.residual[start + k] - mean + memory * image[k]
         u = <real>(x.terms.phi[start + k] + x.terms.v[start + k] - x.terms.centre)
-        v, slope = <real>x.terms.v[start + k], <real>linear_of(x.terms.alpha, weights[k])
+        v, slope = <real>x.terms.v[start + k], <real>linear_coefficient(x.terms.alpha, weights[k])
         slope = picard_slope(u, v, secant, quartic, slope) + newton_excess(u, v, secant, quartic)
         linear[k] = scale * p * (image[k] + (slope - shift) * p)
-        square[k] = scale * p * p * p * bend(u, v, secant, quartic)
-        cube[k] = scale * p * p * p * p * twist(secant, quartic)
+        square[k] = scale * p * p * p * quadratic_coefficient(u, v, secant, quartic)
+        cube[k] = scale * p * p * p * p * cubic_coefficient(secant, quartic)

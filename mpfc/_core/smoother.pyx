@@ -3,7 +3,7 @@ from libc.math cimport fabsf
 
 from mpfc._core.energy cimport newton_excess, picard_slope
 from mpfc._core.level cimport (
-    KAPPA, MU, PHI, PREVIOUS_PHI, UNKNOWNS, Flat, Solid, Stencil, Storage, clear_row, fill_ghosts,
+    KAPPA, MU, PHI, PREVIOUS_PHI, UNKNOWNS, Stencil2D, Stencil3D, Stencil, Storage, clear_row, fill_ghosts,
     half_row, half_width, set_stencil,
 )
 from mpfc._core.mesh cimport add_to_peak, scratch_row
@@ -63,8 +63,8 @@ cdef void relax(const Storage* level, Py_ssize_t i, int colour) noexcept nogil:
     cdef Py_ssize_t j
     cdef int parity, field
     cdef Inputs row
-    cdef Flat flat
-    cdef Solid solid
+    cdef Stencil2D flat
+    cdef Stencil3D solid
     cdef float* phi
     cdef float* mu
     cdef float* kappa

@@ -6,7 +6,7 @@ ctypedef int64_t Bits
 
 cdef extern from "platform.h" nogil:
     ctypedef double* RealOut "mpfc_double_out"
-    Bits size_bits "mpfc_double_size_bits"(real number)
+    Bits abs_bits "mpfc_double_abs_bits"(real number)
     real real_of "mpfc_double_of"(Bits bits)
 
 cdef extern from "lanes.h" nogil:

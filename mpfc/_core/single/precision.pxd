@@ -6,7 +6,7 @@ ctypedef int32_t Bits
 
 cdef extern from "platform.h" nogil:
     ctypedef float* RealOut "mpfc_float_out"
-    Bits size_bits "mpfc_float_size_bits"(real number)
+    Bits abs_bits "mpfc_float_abs_bits"(real number)
     real real_of "mpfc_float_of"(Bits bits)
 
 cdef extern from "lanes.h" nogil:

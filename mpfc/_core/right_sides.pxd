@@ -1,7 +1,7 @@
 # What its equation says that each of v, mu and kappa should be, given the others, a row at a time.
 from mpfc._core.energy cimport concave
-from mpfc._core.equations cimport Terms, add_pinning, force_at
-from mpfc._core.mesh cimport Around, along, around, laplacian_at, row_start
+from mpfc._core.equations cimport Terms, add_local_force, force_at
+from mpfc._core.mesh cimport Neighbours, cell_in_row, neighbours_of, laplacian_at, row_start
 from mpfc._core.platform cimport DoubleOut
 
 
@@ -13,19 +13,19 @@ cdef struct Lag:
 
 
 cdef struct OfKappa:
-    Around phi, v
+    Neighbours phi, v
     Lag lag
 
 
 cdef struct OfMu:
-    Around kappa
+    Neighbours kappa
     Lag lag
     Terms terms
     Py_ssize_t start
 
 
 cdef struct OfV:
-    Around mu
+    Neighbours mu
     const double* psi
     double momentum
 
@@ -37,8 +37,8 @@ ctypedef fused Side:
 
 
 cdef inline Lag lag_at(const Terms* terms, Py_ssize_t start) noexcept nogil:
-    cdef const double* other = terms.last_change if terms.extrapolation else terms.v  # never both
-    return Lag(terms.phi + start, other + start, terms.extrapolation + terms.backward)
+    cdef const double* other = terms.last_increment if terms.extrapolation else terms.v  # never both
+    return Lag(terms.phi + start, other + start, terms.extrapolation + terms.implicit_concave)
 
 
 cdef inline double side_at(
@@ -77,7 +77,7 @@ cdef inline void write_side(
             out[k] = side_at(&x, False, k - 1, k, k + 1)
     for end in range(2):
         k = end * (width - 1)
-        out[k] = side_at(&x, True, along(terms.axes, k - 1), k, along(terms.axes, k + 1))
+        out[k] = side_at(&x, True, cell_in_row(terms.axes, k - 1), k, cell_in_row(terms.axes, k + 1))
 
 
 cdef inline void write_kappa(
@@ -86,7 +86,7 @@ cdef inline void write_kappa(
     cdef Py_ssize_t[3] planes = [i - 1, i, i + 1]
     cdef Py_ssize_t start = row_start(terms.axes, i, j)
     cdef OfKappa side = OfKappa(
-        around(terms.axes, terms.phi, planes, j, 1), around(terms.axes, terms.v, planes, j, 1),
+        neighbours_of(terms.axes, terms.phi, planes, j, 1), neighbours_of(terms.axes, terms.v, planes, j, 1),
         lag_at(terms, start),
     )
     write_side(side, terms, out, start)
@@ -98,10 +98,10 @@ cdef inline void write_mu(
 ) noexcept nogil:
     cdef Py_ssize_t start = row_start(terms.axes, i, j)
     cdef OfMu side = OfMu(
-        around(terms.axes, kappa, planes, j, 1), lag_at(terms, start), terms[0], start
+        neighbours_of(terms.axes, kappa, planes, j, 1), lag_at(terms, start), terms[0], start
     )
     write_side(side, terms, out, start)
-    add_pinning(terms[0], out, start)
+    add_local_force(terms[0], out, start)
 
 
 cdef inline void write_v(
@@ -110,6 +110,6 @@ cdef inline void write_v(
 ) noexcept nogil:
     cdef Py_ssize_t start = row_start(terms.axes, i, j)
     cdef OfV side = OfV(
-        around(terms.axes, mu, planes, j, terms.diffusion), terms.psi + start, terms.momentum
+        neighbours_of(terms.axes, mu, planes, j, terms.diffusion), terms.rhs + start, terms.rhs_weight
     )
     write_side(side, terms, out, start)
