@@ -1,4 +1,8 @@
-"""The compiled kernels, and the choice among their builds."""
+"""The compiled kernels, and the choice among their builds.
+
+A vector path is a set of SIMD instructions: "avx512", "avx2" or "baseline". Most kernels are built
+once for each path, as `meson.build` lists, and `kernels` returns the builds for this processor.
+"""
 
 import os
 from functools import cache
@@ -25,6 +29,7 @@ _BY_PATH = (
 
 
 def _affinity() -> set[int]:
+    """Return the cores on which this thread may run."""
     if hasattr(os, "sched_getaffinity"):
         return os.sched_getaffinity(0)
     return set(range(os.cpu_count() or 1))
@@ -45,8 +50,8 @@ def _import_schedule() -> ModuleType:
             "Start Python in another folder to use an installed copy, or run `make install` "
             "in the checkout and use .venv/bin/python."
         )
-    ours = not {"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"} & os.environ.keys()
-    if ours:
+    user_has_chosen = "GOMP_SPINCOUNT" in os.environ or "OMP_WAIT_POLICY" in os.environ
+    if not user_has_chosen:
         os.environ["GOMP_SPINCOUNT"] = "3000"
     allowed = _affinity()
     try:
@@ -54,22 +59,23 @@ def _import_schedule() -> ModuleType:
     finally:
         if _affinity() != allowed:
             os.sched_setaffinity(0, allowed)
-        if ours:
+        if not user_has_chosen:
             del os.environ["GOMP_SPINCOUNT"]
 
 
 _schedule = _import_schedule()
 HAS_OPENMP: bool = _schedule.HAS_OPENMP
-VECTOR_PATHS = ("avx512",) * _schedule.HAS_AVX512 + ("avx2",) * _schedule.HAS_AVX2 + ("baseline",)
+_IS_SUPPORTED = {"avx512": _schedule.HAS_AVX512, "avx2": _schedule.HAS_AVX2, "baseline": True}
+VECTOR_PATHS = tuple(path for path in _IS_SUPPORTED if _IS_SUPPORTED[path])  # the widest first
 
 
 def cores() -> set[int]:
-    """The cores that our threads may use, even if another library has had the caller bound."""
+    """Return the cores that our threads may use, even if OpenMP has bound the caller to one."""
     return _schedule.bound_cores() or _affinity()
 
 
-def _build(name: str, path: str) -> ModuleType:
-    """For that vector path, or the next narrower one."""
+def _import_build(name: str, path: str) -> ModuleType:
+    """Import a module's build for this vector path, or else for the next narrower one."""
     builds = (f"mpfc._core.{name}_{p}" for p in VECTOR_PATHS[VECTOR_PATHS.index(path) :])
     return import_module(next(filter(find_spec, builds)))
 
@@ -82,7 +88,7 @@ class InPrecision:
 
     def __init__(self, precision: str, path: str) -> None:
         for name in ("filter", "search"):
-            setattr(self, name, _build(f"{name}_{precision}", path))
+            setattr(self, name, _import_build(f"{name}_{precision}", path))
 
 
 class Kernels:
@@ -104,10 +110,12 @@ class Kernels:
 
     def __init__(self, path: str) -> None:
         for name in _BY_PATH:
-            setattr(self, name, _build(name, path))
-        self._single, self._double = InPrecision("single", path), InPrecision("double", path)
+            setattr(self, name, _import_build(name, path))
+        self._single = InPrecision("single", path)
+        self._double = InPrecision("double", path)
 
     def in_precision(self, dtype: DTypeLike) -> InPrecision:
+        """Return the modules that are built for arrays of this type."""
         return self._single if dtype == np.float32 else self._double
 
 
@@ -115,7 +123,7 @@ _kernels = cache(Kernels)
 
 
 def vector_path() -> str:
-    """The fastest path that this processor runs, unless MPFC_VECTOR_PATH names another."""
+    """Return the fastest path that this processor runs, unless MPFC_VECTOR_PATH names another."""
     path = os.environ.get("MPFC_VECTOR_PATH") or VECTOR_PATHS[0]
     if path not in VECTOR_PATHS:
         raise ValueError(f"MPFC_VECTOR_PATH is {path!r}, but this machine runs {VECTOR_PATHS}")
@@ -123,4 +131,5 @@ def vector_path() -> str:
 
 
 def kernels() -> Kernels:
+    """Return the compiled modules of the current `vector_path`."""
     return _kernels(vector_path())

@@ -7,54 +7,61 @@ from mpfc._core.mesh cimport (
     Axes, Mesh, add_laplacian, add_to_peak, add_to_sum, row_start, scratch_row,
 )
 from mpfc._core.platform cimport DoubleOut, abs_bits
-from mpfc._core.rows cimport row_sum, abs_from_bits
+from mpfc._core.rows cimport abs_from_bits, row_sum
 from mpfc._core.schedule cimport Operation
 
-cdef enum:
-    MOST_ARRAYS = 6
 
-
-cdef struct Arguments:
+cdef struct Total:
     const Axes* axes
-    double* arrays[MOST_ARRAYS]
-    double numbers[MOST_ARRAYS]
-    int count
-
-
-cdef run(Mesh mesh, Operation stage, arrays, numbers=(), halo=None):
-    cdef Arguments arguments
-    if max(len(arrays), len(numbers)) > MOST_ARRAYS:
-        raise ValueError(f"at most {MOST_ARRAYS} arrays are supported")
-    arguments.axes, arguments.count = &mesh.axes, len(arrays)
-    for index, array in enumerate(arrays):
-        arguments.arrays[index] = mesh.data(array)
-    for index, number in enumerate(numbers):
-        arguments.numbers[index] = number
-    mesh.run(&stage, 1, &arguments, halo and [halo])
+    double* array
 
 
 def total(Mesh mesh not None, array):
-    """The sum over all cells."""
-    run(mesh, total_plane, (array,))
+    """Return the sum of an array over all cells."""
+    cdef Total x = Total(&mesh.axes, mesh.data(array))
+    cdef Operation stage = total_plane
+    mesh.run(&stage, 1, &x)
     return mesh.total(0)
 
 
 cdef void total_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
-    cdef const Arguments* x = <Arguments*>context
-    cdef double* plane = x.arrays[0] + row_start(x.axes, i, 0)
+    cdef const Total* x = <Total*>context
+    cdef double* plane = x.array + row_start(x.axes, i, 0)
     add_to_sum(x.axes, i, 0, row_sum(plane, x.axes.rows * x.axes.width))
+
+
+cdef struct Laplacian:
+    const Axes* axes
+    double* out
+    const double* array
 
 
 def add_laplacian_of(Mesh mesh not None, out, array):
     """Add the Laplacian of `array` to `out`."""
-    run(mesh, laplacian_plane, (out, array), (), mesh.halo(array))
+    cdef Laplacian x = Laplacian(&mesh.axes, mesh.data(out), mesh.data(array))
+    cdef Operation stage = laplacian_plane
+    mesh.run(&stage, 1, &x, [mesh.halo(array)])
 
 
 cdef void laplacian_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
-    cdef const Arguments* x = <Arguments*>context
+    cdef const Laplacian* x = <Laplacian*>context
     cdef Py_ssize_t j
     for j in range(x.axes.rows):
-        add_laplacian(x.axes, x.arrays[0] + row_start(x.axes, i, j), 1, x.arrays[1], i, j)
+        add_laplacian(x.axes, x.out + row_start(x.axes, i, j), 1, x.array, i, j)
+
+
+cdef struct Advance:
+    const Axes* axes
+    double* v
+    const double* phi
+    const double* psi
+    double* new_phi
+    double* new_psi
+    double v_mean, phi_drift, psi_drift, scale, increment_weight, old_psi_weight
+
+
+cdef enum:  # These are the slots for the sums of `advance`.
+    PHI_TOTAL, PSI_TOTAL
 
 
 def advance(
@@ -65,75 +72,122 @@ def advance(
 
         v <- scale v,    new_phi = phi + v,    new_psi = increment_weight v - old_psi_weight psi
 
+    A caller who knows the sum of v can save a pass by giving it as `v_total`.
     Returns the largest |new_phi|, and the means of new_phi and new_psi.
     """
-    v_total = total(mesh, v) if v_total is None else v_total
-    numbers = (v_total / mesh.all_cells, *drift, scale, increment_weight, old_psi_weight)
-    run(mesh, advance_plane, (v, new_phi, new_psi, phi, psi if old_psi_weight else phi), numbers)
-    return mesh.largest(0), mesh.total(0) / mesh.all_cells, mesh.total(1) / mesh.all_cells
+    cdef Advance x
+    cdef Operation stage = advance_plane
+    if v_total is None:
+        v_total = total(mesh, v)
+    x.axes = &mesh.axes
+    x.v = mesh.data(v)
+    x.phi = mesh.data(phi)
+    # What is multiplied by 0 may as well be an array that is in the cache.
+    x.psi = mesh.data(psi if old_psi_weight else phi)
+    x.new_phi = mesh.data(new_phi)
+    x.new_psi = mesh.data(new_psi)
+    x.v_mean = v_total / mesh.all_cells
+    x.phi_drift, x.psi_drift = drift
+    x.scale = scale
+    x.increment_weight = increment_weight
+    x.old_psi_weight = old_psi_weight
+    mesh.run(&stage, 1, &x)
+    return (
+        mesh.largest(0),
+        mesh.total(PHI_TOTAL) / mesh.all_cells,
+        mesh.total(PSI_TOTAL) / mesh.all_cells,
+    )
 
 
 cdef void advance_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
-    cdef const Arguments* x = <Arguments*>context
-    cdef Py_ssize_t j, at = row_start(x.axes, i, 0)
-    add_to_peak(
-        x.axes, i, 0, advance_cells(x[0], at, x.arrays[0] + at, x.arrays[1] + at, x.arrays[2] + at)
-    )
-    for j in range(2):
-        add_to_sum(x.axes, i, j, row_sum(x.arrays[1 + j] + at, x.axes.rows * x.axes.width))
+    cdef const Advance* x = <Advance*>context
+    cdef Py_ssize_t start = row_start(x.axes, i, 0)
+    cdef Py_ssize_t count = x.axes.rows * x.axes.width
+    cdef double peak = advance_cells(x[0], start, x.v + start, x.new_phi + start, x.new_psi + start)
+    add_to_peak(x.axes, i, 0, peak)
+    add_to_sum(x.axes, i, PHI_TOTAL, row_sum(x.new_phi + start, count))
+    add_to_sum(x.axes, i, PSI_TOTAL, row_sum(x.new_psi + start, count))
 
 
 cdef inline double advance_cells(
-    Arguments x, Py_ssize_t start, DoubleOut change, DoubleOut new_phi, DoubleOut new_psi
+    Advance x, Py_ssize_t start, DoubleOut v, DoubleOut new_phi, DoubleOut new_psi
 ) noexcept nogil:
-    cdef const double* phi = x.arrays[3] + start
-    cdef const double* psi = x.arrays[4] + start
-    cdef double v_mean = x.numbers[0], phi_excess = x.numbers[1], psi_mean = x.numbers[2]
-    cdef double scale = x.numbers[3]
-    cdef double increment_weight = x.numbers[4]
-    cdef double old_psi_weight = x.numbers[5]
+    """Advance the plane that begins at `start`, and return its largest |new_phi|."""
+    cdef const double* phi = x.phi + start
+    cdef const double* psi = x.psi + start
     cdef Py_ssize_t k
     cdef int64_t peak = 0
     for k in range(x.axes.rows * x.axes.width):
-        change[k] = scale * (change[k] - v_mean)
-        new_phi[k] = phi[k] + (change[k] - phi_excess)
-        new_psi[k] = increment_weight * change[k] - old_psi_weight * (psi[k] - psi_mean)
+        v[k] = x.scale * (v[k] - x.v_mean)
+        new_phi[k] = phi[k] + (v[k] - x.phi_drift)
+        new_psi[k] = x.increment_weight * v[k] - x.old_psi_weight * (psi[k] - x.psi_drift)
         peak = max(peak, abs_bits(new_phi[k]))
     return abs_from_bits(peak)
 
 
-def energy_sums(Mesh mesh not None, energy, phi, change, bint stencil):
-    """The sums over all cells of the free energy's density, and of what `change` adds to it.
+cdef struct EnergySums:
+    const Axes* axes
+    const double* phi
+    const double* change
+    const double* local_weight  # NULL if the energy has no local quadratic
+    const double* local_target
+    double quadratic, cubic, quartic
+    double laplacian_scale  # 1, or 0 to leave out the derivatives
 
-    Without `stencil`, they leave out all but the pointwise part.
+
+cdef enum:  # These are the slots for the sums of `energy_sums`.
+    FREE_ENERGY, CHANGE_ENERGY
+
+
+def energy_sums(Mesh mesh not None, energy, phi, change, bint stencil):
+    """Return the sums over all cells of the free energy's density and of |grad change|^2 / 2.
+
+    Without `stencil`, the sums leave out every term that has a derivative.
     """
-    pins = () if energy.local is None else (energy.local.weight, energy.local.target)
-    numbers = (energy.quadratic, energy.cubic, energy.quartic, stencil)
-    run(mesh, energy_plane, (phi, change, *pins), numbers, mesh.halo(phi, change))
-    return mesh.total(0), mesh.total(1)
+    cdef EnergySums x
+    cdef Operation stage = energy_plane
+    x.axes = &mesh.axes
+    x.phi = mesh.data(phi)
+    x.change = mesh.data(change)
+    if energy.local is None:
+        x.local_weight = NULL
+        x.local_target = NULL
+    else:
+        x.local_weight = mesh.data(energy.local.weight)
+        x.local_target = mesh.data(energy.local.target)
+    x.quadratic = energy.quadratic
+    x.cubic = energy.cubic
+    x.quartic = energy.quartic
+    x.laplacian_scale = 1 if stencil else 0
+    mesh.run(&stage, 1, &x, [mesh.halo(phi, change)])
+    return mesh.total(FREE_ENERGY), mesh.total(CHANGE_ENERGY)
 
 
 cdef void energy_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
-    cdef Arguments x = (<Arguments*>context)[0]
+    cdef EnergySums x = (<EnergySums*>context)[0]
     cdef double* row = scratch_row(x.axes, worker, 0)
-    cdef double phi, offset, stencil = x.numbers[3]
-    cdef Py_ssize_t j, k, start, width = x.axes.width
+    cdef Py_ssize_t width = x.axes.width
+    cdef double phi, offset
+    cdef Py_ssize_t j, k, start
     for j in range(x.axes.rows):
         start = row_start(x.axes, i, j)
-        memset(row, 0, width * sizeof(double))
-        add_laplacian(x.axes, row, stencil, x.arrays[0], i, j)
-        for k in range(width):
-            phi = x.arrays[0][start + k]
-            row[k] = stencil_density(phi, row[k])
-            row[k] += potential(phi, x.numbers[0], x.numbers[1], x.numbers[2])
-        if x.count > 2:
-            for k in range(width):
-                offset = x.arrays[0][start + k] - x.arrays[3][start + k]
-                row[k] += local_density(x.arrays[2][start + k], offset)
-        add_to_sum(x.axes, i, 0, row_sum(row, width))
 
+        # The scratch row takes the Laplacian of phi, and then the density made from it.
         memset(row, 0, width * sizeof(double))
-        add_laplacian(x.axes, row, -stencil, x.arrays[1], i, j)
+        add_laplacian(x.axes, row, x.laplacian_scale, x.phi, i, j)
         for k in range(width):
-            row[k] *= concave(x.arrays[1][start + k]) / 4
-        add_to_sum(x.axes, i, 1, row_sum(row, width))
+            phi = x.phi[start + k]
+            row[k] = stencil_density(phi, row[k])
+            row[k] += potential(phi, x.quadratic, x.cubic, x.quartic)
+        if x.local_weight != NULL:
+            for k in range(width):
+                offset = x.phi[start + k] - x.local_target[start + k]
+                row[k] += local_density(x.local_weight[start + k], offset)
+        add_to_sum(x.axes, i, FREE_ENERGY, row_sum(row, width))
+
+        # The change's energy is a quarter of its product with the concave operator applied to it.
+        memset(row, 0, width * sizeof(double))
+        add_laplacian(x.axes, row, -x.laplacian_scale, x.change, i, j)
+        for k in range(width):
+            row[k] *= concave(x.change[start + k]) / 4
+        add_to_sum(x.axes, i, CHANGE_ENERGY, row_sum(row, width))

@@ -1,4 +1,5 @@
-/* What Cython cannot say: restrict pointers, and the few calls that differ by platform. */
+/* This header holds what Cython cannot express: restrict pointers, the bits of floating-point
+   numbers, and the few calls that differ by platform. platform.pxd says what each is for. */
 #ifndef MPFC_PLATFORM_H
 #define MPFC_PLATFORM_H
 
@@ -38,9 +39,10 @@ MPFC_BITS(double, int64_t, INT64_MAX)
 
 #if defined(__x86_64__) || defined(_M_X64)
 #include <xmmintrin.h>
+enum { MPFC_FLUSH_TO_ZERO = 0x8000, MPFC_DENORMALS_ARE_ZERO = 0x40 };  /* bits of MXCSR */
 static inline unsigned mpfc_flush_subnormals(void) {
     unsigned mode = _mm_getcsr();
-    _mm_setcsr(mode | 0x8040);
+    _mm_setcsr(mode | MPFC_FLUSH_TO_ZERO | MPFC_DENORMALS_ARE_ZERO);
     return mode;
 }
 #define mpfc_restore_subnormals(mode) _mm_setcsr(mode)

@@ -1,3 +1,5 @@
+# This does the work of one row, which lies in `plane` and begins at the cell `start` of the mesh.
+# It writes or reads the numbers in `row`, and may use the scratch rows of the thread `worker`.
 ctypedef void (*RowFunction)(
     void* context, Py_ssize_t plane, Py_ssize_t start, void* row, int worker
 ) noexcept nogil
@@ -14,4 +16,4 @@ cdef class RowKernel:
     cdef object owner
 
     @staticmethod
-    cdef RowKernel of(RowFunction work, void* context, int itemsize, owner)
+    cdef RowKernel of(RowFunction function, void* context, int itemsize, owner)

@@ -1,41 +1,44 @@
-"""Pointwise work that rides in a filter's first or last pass, while each row is in the cache."""
+"""Pointwise work that is fused into a filter's first or last pass, while each row is in cache."""
 from mpfc._core.mesh cimport Axes, Mesh, row_start
 from mpfc._core.schedule cimport Operation, sweep
 
 
-cdef struct Alone:
+cdef struct ArrayPass:
     RowCallback callback
     const Axes* axes
-    char* rows
+    char* array
     int itemsize
 
 
 cdef class RowKernel:
-    """Fills the row that begins at cell `start`, as a source, or takes it, as a sink.
+    """A compiled function of one row, which a filter accepts in place of an array.
 
-    It may add to the mesh's partial results, which a filter does not clear.
+    As a source it writes each row of the filter's input. As a sink it reads each row of the
+    filter's output. It may add to the mesh's sums and maxima, which a filter does not clear.
     """
 
     @staticmethod
-    cdef RowKernel of(RowFunction work, void* context, int itemsize, owner):
-        """`owner` keeps the context alive."""
-        cdef RowKernel rider = RowKernel.__new__(RowKernel)
-        rider.callback, rider.itemsize, rider.owner = RowCallback(work, context), itemsize, owner
-        return rider
+    cdef RowKernel of(RowFunction function, void* context, int itemsize, owner):
+        """Return a kernel for numbers of `itemsize` bytes. The `owner` keeps the context alive."""
+        cdef RowKernel kernel = RowKernel.__new__(RowKernel)
+        kernel.callback = RowCallback(function, context)
+        kernel.itemsize = itemsize
+        kernel.owner = owner
+        return kernel
 
     def apply_to(self, Mesh mesh not None, array):
-        """Work on the rows of an array, in a pass of its own."""
-        cdef Alone alone = Alone(self.callback, &mesh.axes, NULL, self.itemsize)
-        cdef Operation stage = ride_plane
-        alone.rows = <char*>mesh.address(array, self.itemsize)
+        """Run the kernel on the rows of an array, without a filter, and return the array."""
+        cdef ArrayPass job = ArrayPass(self.callback, &mesh.axes, NULL, self.itemsize)
+        cdef Operation stage = apply_to_plane
+        job.array = <char*>mesh.address(array, self.itemsize)
         with nogil:
-            sweep(&stage, 1, &alone, alone.axes.planes, alone.axes.threads, True)
+            sweep(&stage, 1, &job, job.axes.planes, job.axes.threads, True)
         return array
 
 
-cdef void ride_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
-    cdef const Alone* x = <Alone*>context
+cdef void apply_to_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    cdef const ArrayPass* x = <ArrayPass*>context
     cdef Py_ssize_t j, start
     for j in range(x.axes.rows):
         start = row_start(x.axes, i, j)
-        x.callback.function(x.callback.context, i, start, x.rows + start * x.itemsize, worker)
+        x.callback.function(x.callback.context, i, start, x.array + start * x.itemsize, worker)

@@ -1,22 +1,28 @@
 # Reductions of one row. A compiler may not reorder floating-point sums, so they are
-# spelt out as independent lanes, which it can put side by side in vector registers.
+# spelt out as independent partial sums, or lanes, which it can put side by side in vectors.
 from cython cimport floating
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
-from mpfc._core.platform cimport number_of, abs_bits
+from mpfc._core.platform cimport abs_bits, number_of
 
 cdef enum:
     LANES = 16
-    SHORT_ROW = 512
+    SHORT_ROW = 512  # the most numbers that `row_sum` adds without compensation
 
 
 cdef inline double row_sum(floating* row, Py_ssize_t count) noexcept nogil:
-    """Sum in pieces with compensation, so that round-off does not grow with the length."""
-    cdef double total = 0, lost = 0, piece, before
+    """Return the sum of a row, with a round-off that does not grow with its length.
+
+    The sums of short pieces are added by Kahan's compensated summation.
+    """
+    cdef double total = 0
+    cdef double lost = 0
+    cdef double piece, before
     cdef Py_ssize_t start = 0
     while start < count:
-        piece, before = short_sum(row + start, min(SHORT_ROW, count - start)) + lost, total
+        piece = short_sum(row + start, min(SHORT_ROW, count - start)) + lost
+        before = total
         total += piece
         lost = piece - (total - before)
         start += SHORT_ROW
@@ -24,6 +30,7 @@ cdef inline double row_sum(floating* row, Py_ssize_t count) noexcept nogil:
 
 
 cdef inline double short_sum(floating* row, Py_ssize_t count) noexcept nogil:
+    """Return the sum of a row, without compensation."""
     cdef double lanes[LANES]
     cdef Py_ssize_t block, k
     for k in range(LANES):
@@ -37,7 +44,7 @@ cdef inline double short_sum(floating* row, Py_ssize_t count) noexcept nogil:
 
 
 cdef inline double dot(const double* first, const double* second, Py_ssize_t count) noexcept nogil:
-    """Without compensation."""
+    """Return the inner product of two rows, without compensation."""
     cdef double lanes[LANES]
     cdef Py_ssize_t block, k
     for k in range(LANES):
@@ -51,6 +58,7 @@ cdef inline double dot(const double* first, const double* second, Py_ssize_t cou
 
 
 cdef inline double lanes_sum(double* lanes) noexcept nogil:
+    """Return the pairwise sum of the 16 lanes, which are overwritten."""
     cdef int k
     for k in range(4):
         lanes[k] = (lanes[k] + lanes[k + 4]) + (lanes[k + 8] + lanes[k + 12])
@@ -58,12 +66,12 @@ cdef inline double lanes_sum(double* lanes) noexcept nogil:
 
 
 cdef inline double abs_from_bits(int64_t bits) noexcept nogil:
-    """The absolute value with these bits, and infinity for NaN."""
+    """Return the absolute value that has these `abs_bits`, or infinity in place of NaN."""
     return number_of(min(bits, abs_bits(INFINITY)))
 
 
 cdef inline floating row_peak(floating* row, Py_ssize_t count) noexcept nogil:
-    """The largest entry. The row is folded onto itself, and so destroyed."""
+    """Return the largest entry of a row. The row is folded onto itself, and so destroyed."""
     cdef Py_ssize_t k, half
     cdef floating peak = -INFINITY
     while count > LANES:

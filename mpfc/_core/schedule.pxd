@@ -1,4 +1,4 @@
-# One stage of work on one plane. `worker` picks the scratch rows it may use.
+# An operation does one stage's work on one plane. `worker` picks the scratch rows it may use.
 ctypedef void (*Operation)(void* context, Py_ssize_t plane, int worker) noexcept nogil
 
 
@@ -13,7 +13,7 @@ cdef class Stage:
 cdef class Pass:
     cdef Operation* operations
     cdef int count
-    cdef list stencils
+    cdef list stencils  # each stage's `stencil`
 
 
 cdef void sweep(

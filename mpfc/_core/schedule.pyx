@@ -1,4 +1,4 @@
-"""Runs several stages over a grid in one crossing of memory, on any number of threads.
+"""The scheduler, which runs several stages in one crossing of memory, on any number of threads.
 
 A stage on plane i may read what earlier stages left on planes i - 1, i and i + 1,
 and must not write what it reads from its neighbours. The stages can then follow
@@ -10,9 +10,10 @@ is that of running each stage over the whole grid in turn:
     stage 0   s . . . . . . . . s|s . . . . . . . . s
               ------ thread 0 ---|------ thread 1 ---
 
-Every value is computed once and from the same inputs wherever the cuts fall, so
-results do not depend on the thread count. The two ends of the grid form one seam,
-which closes a periodic axis or joins the ranks of an MPI job.
+Each thread takes a slab of planes, and the triangle of work around a cut between two slabs is a
+seam. Every value is computed once and from the same inputs wherever the cuts fall, so results do
+not depend on the thread count. The two ends of the grid form one seam, which closes a periodic axis
+or joins the ranks of an MPI job.
 """
 import os
 
@@ -41,7 +42,7 @@ cdef extern from *:
 
 
 def bound_cores():
-    """The cores among which OpenMP binds its threads. There are none unless it is asked to."""
+    """Return the cores to which OpenMP binds its threads. The set is empty if it binds none."""
     cdef int place, count
     cdef bytearray ids
     cores = set()
@@ -71,7 +72,7 @@ cdef struct Work:
     int count
     void* context
     Py_ssize_t planes
-    int slabs
+    int slabs  # one for each thread, or 0 if the grid is too thin for a wavefront
 
 
 cdef void sweep(
@@ -79,19 +80,22 @@ cdef void sweep(
 ) noexcept nogil:
     """Run the stages. Without `ends`, leave the seam at the ends to `sweep_ends`."""
     cdef Work work = Work(stages, count, context, planes, slab_count(count, planes, threads))
+    cdef int first_seam = 0 if ends else 1
     cdef int slab, stage
     if work.slabs == 0:
-        for stage in range(count * ends):
-            run_everywhere(&work, stage)
+        if ends:
+            for stage in range(count):
+                run_everywhere(&work, stage)
     elif work.slabs == 1:
         run_slab(&work, 0)
-        for stage in range(count * ends):
-            run_seam(&work, 0, stage)
+        if ends:
+            for stage in range(count):
+                run_seam(&work, 0, stage)
     else:
         with parallel(num_threads=work.slabs):
             for slab in prange(work.slabs, schedule="static"):
                 run_slab(&work, slab)
-            for slab in prange(not ends, work.slabs, schedule="static"):
+            for slab in prange(first_seam, work.slabs, schedule="static"):
                 for stage in range(count):
                     run_seam(&work, slab, stage)
 
@@ -99,7 +103,7 @@ cdef void sweep(
 cdef void sweep_ends(
     const Operation* stages, int count, void* context, Py_ssize_t planes, int threads, int stage
 ) noexcept nogil:
-    """One stage of what `sweep` has left, so that ranks can swap planes between stages."""
+    """Run one stage of what `sweep` has left, so that ranks can swap planes between stages."""
     cdef Work work = Work(stages, count, context, planes, slab_count(count, planes, threads))
     if work.slabs == 0:
         run_everywhere(&work, stage)
@@ -108,17 +112,17 @@ cdef void sweep_ends(
 
 
 cdef void share(Operation task, void* context, Py_ssize_t count, int threads) noexcept nogil:
-    """Run tasks that need nothing of each other."""
+    """Share `count` independent tasks among the threads. A task's number stands for the plane."""
     cdef Work work = Work(&task, 1, context, count, min(1 if forked else threads, count))
     cdef int slab
     if work.slabs == 1:
-        run_all(&work, 0)
+        run_tasks(&work, 0)
     elif work.slabs:
         for slab in prange(work.slabs, num_threads=work.slabs, schedule="static"):
-            run_all(&work, slab)
+            run_tasks(&work, slab)
 
 
-cdef void run_all(const Work* work, int slab) noexcept nogil:
+cdef void run_tasks(const Work* work, int slab) noexcept nogil:
     cdef Py_ssize_t task
     for task in range(cut(work, slab), cut(work, slab + 1)):
         run(work, 0, task, slab)
@@ -127,16 +131,16 @@ cdef void run_all(const Work* work, int slab) noexcept nogil:
 cdef Py_ssize_t temporary_plane(
     Py_ssize_t plane, int count, Py_ssize_t planes, int threads
 ) noexcept nogil:
-    """Where a stage of `sweep` may keep a plane that only the next stage reads.
+    """Return where a stage of `sweep` may keep a plane that only the next stage reads.
 
-    Away from the seams a few places are used in turn, and so never leave the cache.
+    Away from the seams three places are used in turn, and so never leave the cache.
     """
     cdef Work work = Work(NULL, count, NULL, planes, slab_count(count, planes, threads))
     cdef Py_ssize_t first
     cdef int slab
     if work.slabs == 0 or not 0 <= plane < planes:
         return plane
-    slab = ((plane + 1) * work.slabs - 1) // planes
+    slab = ((plane + 1) * work.slabs - 1) // planes  # the slab that holds the plane
     first = cut(&work, slab) + count + 1
     if first <= plane < cut(&work, slab + 1) - count - 1:
         return first + (plane - first) % 3
@@ -144,11 +148,15 @@ cdef Py_ssize_t temporary_plane(
 
 
 cdef inline int slab_count(int count, Py_ssize_t planes, int threads) noexcept nogil:
+    """Return the number of slabs, each thick enough for the seams of `count` stages."""
     return min(1 if forked else threads, planes // (2 * count))
 
 
 cdef void run_slab(const Work* work, int slab) noexcept nogil:
-    cdef Py_ssize_t front, start = cut(work, slab), stop = cut(work, slab + 1)
+    """Run all stages over a slab as a wavefront, leaving out the seams at its two ends."""
+    cdef Py_ssize_t start = cut(work, slab)
+    cdef Py_ssize_t stop = cut(work, slab + 1)
+    cdef Py_ssize_t front
     cdef int stage
     for front in range(start + 1, stop - 1):
         for stage in range(work.count):
@@ -157,19 +165,22 @@ cdef void run_slab(const Work* work, int slab) noexcept nogil:
 
 
 cdef void run_seam(const Work* work, int slab, int stage) noexcept nogil:
-    cdef Py_ssize_t plane, middle = cut(work, slab) + work.planes
+    """Run one stage over the seam at the start of a slab."""
+    cdef Py_ssize_t middle = cut(work, slab) + work.planes  # The offset keeps indices positive.
+    cdef Py_ssize_t plane
     for plane in range(middle - stage - 1, middle + stage + 1):
         run(work, stage, plane % work.planes, slab)
 
 
 cdef void run_everywhere(const Work* work, int stage) noexcept nogil:
-    """For a grid too thin for a wavefront."""
+    """Run one stage over all planes, for a grid that is too thin for a wavefront."""
     cdef Py_ssize_t plane
     for plane in range(work.planes):
         run(work, stage, plane, 0)
 
 
 cdef inline Py_ssize_t cut(const Work* work, int slab) noexcept nogil:
+    """Return the first plane of a slab."""
     return work.planes * slab // work.slabs
 
 
@@ -186,12 +197,13 @@ cdef class Stage:
     @staticmethod
     cdef Stage of(Operation operation, bint stencil=False):
         cdef Stage stage = Stage.__new__(Stage)
-        stage.operation, stage.stencil = operation, stencil
+        stage.operation = operation
+        stage.stencil = stencil
         return stage
 
 
 cdef class Pass:
-    """Stages that share one crossing of memory."""
+    """A sequence of stages that share one crossing of memory."""
 
     def __cinit__(self, stages):
         cdef Stage stage

@@ -1,6 +1,6 @@
-"""Work on SciPy's spectra, with functions of the eigenvalue computed on the fly or tabulated.
+"""Kernels that multiply SciPy's spectra by a function of the Laplacian's eigenvalue.
 
-A complex spectrum is passed as real numbers, each eigenvalue of its last axis twice.
+A complex spectrum is passed as real numbers, so its last axis lists each eigenvalue twice.
 """
 from cython cimport floating
 
@@ -12,7 +12,7 @@ from mpfc._core.symbol cimport Symbol, cubic, unpacked, value_of
 
 cdef struct Modes:
     const Axes* axes
-    const double* eigenvalues[3]  # of -Lap, by axis
+    const double* eigenvalues[3]  # each axis's part of the eigenvalue of -Lap
     const double* copies[3]  # how many modes of the full spectrum an entry stands for
     void* values
     const double* table  # NULL if neither symbol has a term
@@ -20,9 +20,10 @@ cdef struct Modes:
 
 
 cdef class Spectrum:
-    """The modes of a grid: `mesh` has their shape, and the lists one array for each axis.
+    """The modes of a grid, whose spectra have the shape of `mesh`.
 
-    A numerator and a denominator are symbols, and `table` holds the function of their terms.
+    `eigenvalues` and `copies` have one array for each axis. In the methods, the numerator and the
+    denominator are symbols. If either has a term, `table` holds its function for every mode.
     """
 
     cdef Modes modes
@@ -31,7 +32,9 @@ cdef class Spectrum:
 
     def __init__(self, Mesh mesh not None, eigenvalues, copies):
         cdef const double[::1] entries
-        self.mesh, self.arrays, self.modes.axes = mesh, (eigenvalues, copies), &mesh.axes
+        self.mesh = mesh
+        self.arrays = (eigenvalues, copies)
+        self.modes.axes = &mesh.axes
         for axis in range(3):
             entries = eigenvalues[axis]
             self.modes.eigenvalues[axis] = &entries[0]
@@ -41,25 +44,30 @@ cdef class Spectrum:
     cdef run(self, Operation stage, void* values, numerator, denominator, table):
         self.modes.values = values
         self.modes.table = NULL if table is None else self.mesh.data(table)
-        self.modes.numerator, self.modes.denominator = unpacked(numerator), unpacked(denominator)
+        self.modes.numerator = unpacked(numerator)
+        self.modes.denominator = unpacked(denominator)
         self.mesh.run(&stage, 1, &self.modes)
 
     def divide(self, values, numerator, denominator, table):
-        """Multiply by numerator / denominator, in the precision of `values`."""
+        """Multiply `values` by numerator / denominator, in place and in their own precision."""
         if values.itemsize == sizeof(float):
             self.run(divide_floats, self.mesh.single_data(values), numerator, denominator, table)
         else:
             self.run(divide_doubles, self.mesh.data(values), numerator, denominator, table)
 
     def power(self, values, numerator, denominator, table):
-        """The sum of |value|^2 numerator / denominator over all modes but the constant one."""
+        """Return the sum of |value|^2 numerator / denominator, without the constant mode."""
         self.run(power_plane, self.mesh.data(values), numerator, denominator, table)
         return self.mesh.total(0)
 
 
 cdef inline void scale_row(Modes modes, floating* row, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-    """A table's values can span more than single precision holds, so they stay in double."""
-    cdef double wide, leading = modes.eigenvalues[0][i] + modes.eigenvalues[1][j]
+    """Multiply row (i, j) by numerator / denominator.
+
+    A table's values can span more than single precision holds, so with one the gain is in double.
+    """
+    cdef double leading = modes.eigenvalues[0][i] + modes.eigenvalues[1][j]
+    cdef double eigenvalue
     cdef const double* table
     cdef floating x
     cdef Py_ssize_t k
@@ -70,10 +78,10 @@ cdef inline void scale_row(Modes modes, floating* row, Py_ssize_t i, Py_ssize_t 
     else:
         table = modes.table + row_start(modes.axes, i, j)
         for k in range(modes.axes.width):
-            wide = leading + modes.eigenvalues[2][k]
+            eigenvalue = leading + modes.eigenvalues[2][k]
             row[k] *= <floating>(
-                value_of(&modes.numerator, wide, <double>table[k])
-                / value_of(&modes.denominator, wide, <double>table[k])
+                value_of(&modes.numerator, eigenvalue, <double>table[k])
+                / value_of(&modes.denominator, eigenvalue, <double>table[k])
             )
 
 
@@ -96,13 +104,15 @@ cdef void power_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
     cdef double* terms = scratch_row(modes.axes, worker, 0)
     cdef const double* row
     cdef double leading
-    cdef Py_ssize_t j, k, width = modes.axes.width
+    cdef Py_ssize_t width = modes.axes.width
+    cdef Py_ssize_t j, k
     for j in range(modes.axes.rows):
         row = <double*>modes.values + row_start(modes.axes, i, j)
         leading = modes.eigenvalues[0][i] + modes.eigenvalues[1][j]
         for k in range(width):
             terms[k] = modes.copies[2][k] * row[k] * row[k]
         scale_row(modes, terms, i, j)
+        # Leave out the constant mode, whose real and imaginary parts come first in its row.
         for k in range(min(2, width)):
             if leading + modes.eigenvalues[2][k] == 0:
                 terms[k] = 0

@@ -1,16 +1,20 @@
+# A function of the Laplacian's eigenvalue, as the kernels need it. See mpfc._space.symbol.
 from cython cimport floating
 
 
 cdef struct Symbol:
-    # polynomial + factor * (table - offset, kept between low and high); see mpfc._space.symbol
+    # Its value is  polynomial + factor * clip(tabulated - offset, low, high),  where `tabulated`
+    # comes from a table of the modes. The two cubics have their constant first.
     double polynomial[4]
     double factor[4]
     double offset, low, high
 
 
 cdef inline Symbol unpacked(symbol) except *:
+    """Return the C struct for a Python `Symbol`."""
     cdef Symbol result
-    cdef tuple polynomial = symbol.coefficients, factor = symbol.factor
+    cdef tuple polynomial = symbol.coefficients
+    cdef tuple factor = symbol.factor
     cdef int power
     if max(len(polynomial), len(factor)) > 4:
         raise ValueError("a symbol's polynomials must be at most cubic")
@@ -22,11 +26,18 @@ cdef inline Symbol unpacked(symbol) except *:
 
 
 cdef inline floating cubic(const double* coefficients, floating x) noexcept nogil:
-    cdef floating a = coefficients[0], b = coefficients[1], c = coefficients[2], d = coefficients[3]
+    """Return the value of a cubic, by Horner's rule in the precision of x."""
+    cdef floating a = coefficients[0]
+    cdef floating b = coefficients[1]
+    cdef floating c = coefficients[2]
+    cdef floating d = coefficients[3]
     return a + x * (b + x * (c + x * d))
 
 
 cdef inline floating value_of(const Symbol* symbol, floating x, floating tabulated) noexcept nogil:
-    cdef floating offset = symbol.offset, low = symbol.low, high = symbol.high
+    """Return the symbol's value for a mode with the eigenvalue x and this entry in the table."""
+    cdef floating offset = symbol.offset
+    cdef floating low = symbol.low
+    cdef floating high = symbol.high
     cdef floating term = min(max(tabulated - offset, low), high)
     return cubic(symbol.polynomial, x) + cubic(symbol.factor, x) * term

@@ -1,8 +1,9 @@
-# Modules that cimport this are built twice, once with each folder on the include path.
+# The types of double precision. A module that cimports `precision` is built twice, once with
+# single/ and once with double/ on the include path. See platform.pxd and lanes.h for the helpers.
 from libc.stdint cimport int64_t
 
 ctypedef double real
-ctypedef int64_t Bits
+ctypedef int64_t Bits  # an integer as wide as `real`
 
 cdef extern from "platform.h" nogil:
     ctypedef double* RealOut "mpfc_double_out"
