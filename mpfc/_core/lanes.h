@@ -1,4 +1,5 @@
-/* The widest vectors of this build, and the operations on them that C cannot say.
+/* This header defines the widest SIMD vectors of this build, and the operations on them that plain
+   C cannot express. A lane is one entry of a vector.
    A compiler without vector types gets vectors of one number. */
 #ifndef MPFC_LANES_H
 #define MPFC_LANES_H
@@ -23,24 +24,26 @@ typedef float mpfc_floats;
 typedef double mpfc_doubles;
 #endif
 
-/* Each lane's low 32 bits times a factor. Compilers reach this instruction only by slow shuffles. */
+/* mpfc_wides is a vector of 64-bit integers, and mpfc_wide_product multiplies the low 32 bits of
+   each lane by a factor. Compilers reach this instruction only by slow shuffles. */
 #if defined(__AVX2__) && defined(__GNUC__)
 #include <immintrin.h>
 typedef unsigned long long mpfc_wides __attribute__((vector_size(32)));
 #define mpfc_wide_product(x, factor) \
     ((mpfc_wides)_mm256_mul_epu32((__m256i)(x), _mm256_set1_epi64x(factor)))
-#define MPFC_WIDE_PLACES ((mpfc_wides){0, 1, 2, 3})
+#define MPFC_WIDE_INDICES ((mpfc_wides){0, 1, 2, 3})
 #else
 typedef unsigned long long mpfc_wides;
 #define mpfc_wide_product(x, factor) (((x) & 0xFFFFFFFFu) * (factor))
-#define MPFC_WIDE_PLACES 0ull
+#define MPFC_WIDE_INDICES 0ull
 #endif
 
-/* A bundle is two vectors. */
+/* These count the lanes of a bundle, which is two vectors (see line.pxd). */
 #define MPFC_FLOAT_LANES ((int)(2 * sizeof(mpfc_floats) / sizeof(float)))
 #define MPFC_DOUBLE_LANES ((int)(2 * sizeof(mpfc_doubles) / sizeof(double)))
 
-/* A tile is the rows x columns that one call transposes. Pitches count numbers. */
+/* A tile is the block of ROWS x COLUMNS numbers that one call transposes. A pitch is the distance
+   from one row to the next, counted in numbers. */
 #if defined(__AVX__) && defined(__GNUC__)
 #include <immintrin.h>
 
