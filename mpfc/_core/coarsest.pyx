@@ -11,8 +11,8 @@ phi in its place, `substitute` recovers kappa and mu.
 from libc.string cimport memcpy
 
 from mpfc._core.level cimport (
-    KAPPA, MU, PHI, SOURCE, Stencil2D, Stencil3D, Stencil, Storage, add_scaled, fill_ghosts, half_row,
-    half_width, join_row, laplacian, set_stencil, split_row,
+    KAPPA, MU, PHI, SOURCE, Stencil, Stencil2D, Stencil3D, Storage, add_scaled, fill_ghosts,
+    half_row, half_width, join_row, laplacian, set_stencil, split_row,
 )
 from mpfc._core.platform cimport FloatOut
 from mpfc._core.schedule cimport Stage
@@ -32,8 +32,8 @@ cdef void write_row(
 ) noexcept nogil:
     """Set `field` to its source plus `scale` times the Laplacian of `operand`."""
     cdef int parity
-    cdef Stencil2D flat
-    cdef Stencil3D solid
+    cdef Stencil2D stencil_2d
+    cdef Stencil3D stencil_3d
     cdef float* out
     cdef float* source
     cdef float* values
@@ -42,11 +42,11 @@ cdef void write_row(
         source = half_row(level, SOURCE + field, i, j, parity)
         values = half_row(level, operand, i, j, parity)
         if level.axes.rows == 1:
-            set_stencil(&flat, level, parity)
-            write_cells(flat, out, source, scale, values, half_width(level, parity))
+            set_stencil(&stencil_2d, level, parity)
+            write_cells(stencil_2d, out, source, scale, values, half_width(level, parity))
         else:
-            set_stencil(&solid, level, parity)
-            write_cells(solid, out, source, scale, values, half_width(level, parity))
+            set_stencil(&stencil_3d, level, parity)
+            write_cells(stencil_3d, out, source, scale, values, half_width(level, parity))
 
 
 cdef inline float* dense_row(const Storage* level, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
@@ -54,6 +54,7 @@ cdef inline float* dense_row(const Storage* level, Py_ssize_t i, Py_ssize_t j) n
 
 
 cdef void start_kappa(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    """Set kappa to source 2, which is its value for phi = 0."""
     cdef const Storage* level = <Storage*>context
     cdef Py_ssize_t j
     for j in range(level.axes.rows):
@@ -66,6 +67,7 @@ cdef void start_kappa(void* context, Py_ssize_t i, int worker) noexcept nogil:
 
 
 cdef void start_mu(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    """Set mu to source 1 + Lap kappa, which is its value for phi = 0."""
     cdef const Storage* level = <Storage*>context
     cdef Py_ssize_t j
     for j in range(level.axes.rows):
@@ -74,6 +76,7 @@ cdef void start_mu(void* context, Py_ssize_t i, int worker) noexcept nogil:
 
 
 cdef void export_source(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    """Write the right side, source 0 + diffusion Lap mu, to the dense array."""
     cdef const Storage* level = <Storage*>context
     cdef Py_ssize_t j
     for j in range(level.axes.rows):
@@ -82,6 +85,7 @@ cdef void export_source(void* context, Py_ssize_t i, int worker) noexcept nogil:
 
 
 cdef void import_phi(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    """Read phi from the dense array."""
     cdef const Storage* level = <Storage*>context
     cdef Py_ssize_t j
     for j in range(level.axes.rows):
@@ -90,6 +94,7 @@ cdef void import_phi(void* context, Py_ssize_t i, int worker) noexcept nogil:
 
 
 cdef void finish_kappa(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    """Set kappa to source 2 + Lap phi."""
     cdef const Storage* level = <Storage*>context
     cdef Py_ssize_t j
     for j in range(level.axes.rows):
@@ -98,6 +103,7 @@ cdef void finish_kappa(void* context, Py_ssize_t i, int worker) noexcept nogil:
 
 
 cdef void finish_mu(void* context, Py_ssize_t i, int worker) noexcept nogil:
+    """Set mu to source 1 + Lap kappa + shift phi."""
     cdef const Storage* level = <Storage*>context
     cdef Py_ssize_t j
     cdef int parity
@@ -112,5 +118,9 @@ cdef void finish_mu(void* context, Py_ssize_t i, int worker) noexcept nogil:
             )
 
 
-eliminate = (Stage.of(start_kappa), Stage.of(start_mu, True), Stage.of(export_source, True))
-substitute = (Stage.of(import_phi), Stage.of(finish_kappa, True), Stage.of(finish_mu, True))
+eliminate = (
+    Stage.of(start_kappa), Stage.of(start_mu, stencil=True), Stage.of(export_source, stencil=True)
+)
+substitute = (
+    Stage.of(import_phi), Stage.of(finish_kappa, stencil=True), Stage.of(finish_mu, stencil=True)
+)

@@ -2,8 +2,8 @@
 # removes and the restriction hands down.
 from mpfc._core.energy cimport force_change
 from mpfc._core.level cimport (
-    BASE_U, BASE_V, KAPPA, LINEAR, MU, PHI, SOURCE, Stencil2D, Stencil3D, Stencil, Storage, half_row,
-    half_width, laplacian, set_stencil,
+    BASE_U, BASE_V, KAPPA, LINEAR, MU, PHI, SOURCE, Stencil, Stencil2D, Stencil3D, Storage,
+    half_row, half_width, laplacian, set_stencil,
 )
 from mpfc._core.platform cimport FloatOut
 
@@ -13,7 +13,7 @@ cdef struct Triple:
 
 
 cdef struct Inputs:
-    # Half a row of everything that the equations read.
+    # This is half a row of everything that the equations read.
     const float* phi
     const float* mu
     const float* kappa
@@ -38,7 +38,9 @@ cdef inline Inputs inputs_at(
     row.u = half_row(level, BASE_U, i, j, parity)
     row.v = half_row(level, BASE_V, i, j, parity)
     row.linear = half_row(level, LINEAR, i, j, parity)
-    row.diffusion, row.secant, row.count = level.diffusion, level.secant, half_width(level, parity)
+    row.diffusion = level.diffusion
+    row.secant = level.secant
+    row.count = half_width(level, parity)
     row.quartic = level.quartic
     return row
 
@@ -46,7 +48,7 @@ cdef inline Inputs inputs_at(
 cdef inline Triple cell_residual(
     Stencil stencil, const Inputs* row, Py_ssize_t k, float phi, float mu, float kappa
 ) noexcept nogil:
-    """Source minus operator for the equations that define phi, mu and kappa."""
+    """Return source minus operator for the three equations in cell k, given its unknowns."""
     cdef Triple r
     r.phi = row.source[0][k] - phi + row.diffusion * laplacian(stencil, row.mu + k, mu)
     r.mu = (
@@ -64,6 +66,7 @@ cdef inline void add_stencil_residuals(
     Stencil stencil, Inputs row, float scale,
     FloatOut phi, FloatOut mu, FloatOut kappa, FloatOut squares,
 ) noexcept nogil:
+    """Add the residuals to three rows, and the squares of `scale` times them to a fourth."""
     cdef Py_ssize_t k
     cdef Triple r
     for k in range(row.count):
@@ -71,7 +74,9 @@ cdef inline void add_stencil_residuals(
         phi[k] += r.phi
         mu[k] += r.mu
         kappa[k] += r.kappa
-        r.phi, r.mu, r.kappa = scale * r.phi, scale * r.mu, scale * r.kappa
+        r.phi = scale * r.phi
+        r.mu = scale * r.mu
+        r.kappa = scale * r.kappa
         squares[k] += r.phi * r.phi + r.mu * r.mu + r.kappa * r.kappa
 
 
@@ -81,12 +86,12 @@ cdef inline void add_residuals(
     """Add half a row's three residuals, and their squares, to four rows `stride` apart."""
     cdef Inputs row = inputs_at(level, i, j, parity)
     cdef float scale = 1 / level.unit
-    cdef Stencil2D flat
-    cdef Stencil3D solid
+    cdef Stencil2D stencil_2d
+    cdef Stencil3D stencil_3d
     cdef float* squares = out + 3 * stride
     if level.axes.rows == 1:
-        set_stencil(&flat, level, parity)
-        add_stencil_residuals(flat, row, scale, out, out + stride, out + 2 * stride, squares)
+        set_stencil(&stencil_2d, level, parity)
+        add_stencil_residuals(stencil_2d, row, scale, out, out + stride, out + 2 * stride, squares)
     else:
-        set_stencil(&solid, level, parity)
-        add_stencil_residuals(solid, row, scale, out, out + stride, out + 2 * stride, squares)
+        set_stencil(&stencil_3d, level, parity)
+        add_stencil_residuals(stencil_3d, row, scale, out, out + stride, out + 2 * stride, squares)

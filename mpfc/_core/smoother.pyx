@@ -3,8 +3,8 @@ from libc.math cimport fabsf
 
 from mpfc._core.energy cimport newton_excess, picard_slope
 from mpfc._core.level cimport (
-    KAPPA, MU, PHI, PREVIOUS_PHI, UNKNOWNS, Stencil2D, Stencil3D, Stencil, Storage, clear_row, fill_ghosts,
-    half_row, half_width, set_stencil,
+    KAPPA, MU, PHI, PREVIOUS_PHI, UNKNOWNS, Stencil, Stencil2D, Stencil3D, Storage, clear_row,
+    fill_ghosts, half_row, half_width, set_stencil,
 )
 from mpfc._core.mesh cimport add_to_peak, scratch_row
 from mpfc._core.platform cimport FloatOut
@@ -16,7 +16,7 @@ from mpfc._core.schedule cimport Stage
 cdef inline Triple solve_cell(
     Triple r, float slope, float diffusion, float diagonal
 ) noexcept nogil:
-    """The change that cancels one cell's residuals, with D the Laplacian's diagonal:
+    """Return the change that cancels one cell's residuals, where -D is the Laplacian's diagonal:
 
         |    1     diffusion D   0 | | phi   |   | r.phi   |
         | -slope        1        D | | mu    | = | r.mu    |
@@ -24,7 +24,8 @@ cdef inline Triple solve_cell(
 
     Cramer's rule keeps each unknown accurate; substitution would lose a factor D^2.
     """
-    cdef float one = 1, coupling = diffusion * diagonal
+    cdef float one = 1
+    cdef float coupling = diffusion * diagonal
     cdef float stiffness = slope + diagonal * diagonal
     cdef float scale = one / (one + coupling * stiffness)
     cdef float reduced = r.phi - coupling * r.mu
@@ -39,12 +40,16 @@ cdef void relax_cells(
     Stencil stencil, Inputs row, float diagonal, float newton,
     FloatOut phi, FloatOut mu, FloatOut kappa,
 ) noexcept nogil:
-    # A cell's neighbours all have the other colour or are ghosts, so the order is free.
+    """Solve the linearised equations of each cell in half a row.
+
+    A cell's neighbours all have the other colour or are ghosts, so the order is free.
+    """
     cdef Py_ssize_t k
     cdef float u, v, slope
     cdef Triple change
     for k in range(row.count):
-        u, v = row.u[k] + phi[k], row.v[k] + phi[k]
+        u = row.u[k] + phi[k]
+        v = row.v[k] + phi[k]
         slope = (
             picard_slope(u, v, row.secant, row.quartic, <float>row.linear[k])
             + newton * newton_excess(u, v, row.secant, row.quartic)
@@ -58,13 +63,14 @@ cdef void relax_cells(
 
 
 cdef void relax(const Storage* level, Py_ssize_t i, int colour) noexcept nogil:
+    """Relax the cells of plane i for which i + j + k has the parity `colour`."""
     cdef const double* weight = level.axes.weight
     cdef float diagonal = 2 * (weight[0] + weight[1] + weight[2])
     cdef Py_ssize_t j
     cdef int parity, field
     cdef Inputs row
-    cdef Stencil2D flat
-    cdef Stencil3D solid
+    cdef Stencil2D stencil_2d
+    cdef Stencil3D stencil_3d
     cdef float* phi
     cdef float* mu
     cdef float* kappa
@@ -75,11 +81,11 @@ cdef void relax(const Storage* level, Py_ssize_t i, int colour) noexcept nogil:
         mu = half_row(level, MU, i, j, parity)
         kappa = half_row(level, KAPPA, i, j, parity)
         if level.axes.rows == 1:
-            set_stencil(&flat, level, parity)
-            relax_cells(flat, row, diagonal, level.newton, phi, mu, kappa)
+            set_stencil(&stencil_2d, level, parity)
+            relax_cells(stencil_2d, row, diagonal, level.newton, phi, mu, kappa)
         else:
-            set_stencil(&solid, level, parity)
-            relax_cells(solid, row, diagonal, level.newton, phi, mu, kappa)
+            set_stencil(&stencil_3d, level, parity)
+            relax_cells(stencil_3d, row, diagonal, level.newton, phi, mu, kappa)
         for field in range(UNKNOWNS):
             fill_ghosts(level, field, i, j)
 
@@ -123,6 +129,7 @@ cdef void measure_plane(void* context, Py_ssize_t i, int worker) noexcept nogil:
 cdef inline void note_moves(
     FloatOut out, FloatOut previous, const float* phi, Py_ssize_t count
 ) noexcept nogil:
+    """Raise `out` to at least |phi - previous|, and then copy phi to `previous`."""
     cdef Py_ssize_t k
     for k in range(count):
         out[k] = max(out[k], fabsf(phi[k] - previous[k]))
@@ -131,7 +138,7 @@ cdef inline void note_moves(
 
 red = Stage.of(relax_red, stencil=True)
 black = Stage.of(relax_black, stencil=True)
-# Sets the corrections to zero.
+# This stage sets the corrections to zero.
 clear = Stage.of(clear_plane)
-# Finds the largest move of phi since it last ran.
+# This stage finds the largest move of phi since it last ran.
 measure = Stage.of(measure_plane)
