@@ -31,7 +31,8 @@ def one_iteration(solver):
     with mock.patch.object(Preconditioner, "allows", return_value=True):  # single precision
         for tol in (1, 1e-4):
             v[...], start = 0, time.perf_counter()
-            count = len(transform.solve(space, Equations(space.mesh, problem, v), work, tol))
+            solution = transform.solve(space, Equations(space.mesh, problem, v), work, tol)
+            count = len(solution.residuals)
             found.append((time.perf_counter() - start, count))
     return np.divide(*np.diff(found, axis=0)[0])
 

@@ -6,12 +6,17 @@ from numpy.typing import NDArray
 from mpfc._core.mesh import Mesh
 from mpfc._core.row_kernel import RowKernel
 
-class Equations:
+class Iterate:
     mesh: Mesh
-    problem: Any
+    energy: Any
+    phi: NDArray[np.float64]
     v: NDArray[np.float64]
-    total: float | None
-    final_slopes: tuple[float, float] | None
+    def __init__(
+        self, mesh: Mesh, energy: Any, phi: NDArray[np.float64], v: NDArray[np.float64]
+    ) -> None: ...
+
+class Equations(Iterate):
+    problem: Any
     def __init__(
         self, mesh: Mesh, problem: Any, v: NDArray[np.float64], guess: RowKernel | None = None
     ) -> None: ...

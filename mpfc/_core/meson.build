@@ -1,12 +1,12 @@
 # Modules without arithmetic worth vectorising are built once.
-once = ['schedule', 'mesh', 'equations', 'level', 'vcycle', 'row_kernel', 'bounds', 'descent']
+once = ['schedule', 'mesh', 'equations', 'level', 'vcycle', 'row_kernel', 'bounds', 'line_search']
 # The kernels are built for each vector path, and some for each precision; __init__.py picks.
 by_path = [
   'smoother', 'transfers', 'coarsest', 'defect', 'spectrum', 'fields', 'history', 'flux', 'moments',
   'thermal',
 ]
 by_precision = ['filter', 'search']
-# The others wait on memory, and gain nothing from wider vectors.
+# Only these are built for AVX-512. The others wait on memory, and gain nothing from wider vectors.
 widest = ['smoother', 'transfers', 'filter']
 
 # Cython's own support code is built once here. Otherwise each module compiles a copy.
@@ -16,6 +16,8 @@ support = custom_target(
 )
 py.extension_module('support', support, c_args: c_args, install: true, subdir: 'mpfc/_core')
 
+py.install_sources('reductions.py', 'round_off.py', subdir: 'mpfc/_core')
+
 foreach name : once + by_path + by_precision
   py.install_sources(name + '.pyi', subdir: 'mpfc/_core')
   foreach path, flags : (name in once ? {'': []} : vector_paths)
@@ -23,6 +25,7 @@ foreach name : once + by_path + by_precision
       continue
     endif
     foreach precision : (name in by_precision ? ['single', 'double'] : [''])
+      # This joins the parts that are not empty, as in mesh, flux_avx2 and search_single_avx2.
       module = '_'.join(' '.join([name, precision, path]).split())
       py.extension_module(
         module, name + '.pyx',

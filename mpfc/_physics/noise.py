@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpfc._checks import FloatArray
-from mpfc._core.descent import ROUND_OFF_SHARE, SINGLE
 from mpfc._core.mesh import three_axes
+from mpfc._core.round_off import ROUND_OFF_SHARE, SINGLE
 from mpfc._physics.mobility import FaceMobility
 from mpfc._space import ONE, Space, Symbol, faces
 from mpfc._space.symbol import Clipped

@@ -9,6 +9,7 @@ from strategies import ODD_GRIDS
 
 import mpfc
 from mpfc._core.equations import Equations
+from mpfc._core.row_kernel import RowKernel
 from mpfc._physics import Energy
 from mpfc._space import Space
 from mpfc._stepping.implicit import Problem
@@ -119,11 +120,10 @@ def test_the_residual_is_the_same_from_passing_planes_and_a_pending_guess(shape,
 @pytest.mark.parametrize(("precision", "round_off"), [("f4", 4e-6), ("f8", 1e-14)])
 def test_conjugate_gradient_kernels(space, precision, round_off):
     phi, v, goal, weight, *others = random_fields(space, 9)
-    correction, residual, kept, direction, image = np.array(others, precision)
+    correction, residual, stored, direction, image = np.array(others, precision)
     energy = Energy.of(mpfc.Model(0.25, pinning=mpfc.Pinning(weight**2, 0 * phi)))
     equations = Equations(space.mesh, Problem(energy, phi, phi, phi, 1, 1, 1, 1), v)
-    search = space.kernels.in_precision(residual.dtype).search.Search(equations, residual, 1.3)
-    search.lend(kept, direction, image)
+    kernels = space.kernels.in_precision(residual.dtype).search
 
     def remainder(v):
         return (phi + v) * ((phi + v) ** 2 + v * v + 0.75 + 2 * weight**2) - 1.3 * v
@@ -131,27 +131,44 @@ def test_conjugate_gradient_kernels(space, precision, round_off):
     def check(actual, expected, margin=1):
         np.testing.assert_allclose(actual, expected, atol=margin * round_off)
 
-    start, jump = remainder(v), np.abs(goal - v).max()
-    check(search.remainder().apply_to(space.mesh, residual), start + 1.3 * phi)
-    for lead in (search.coasted, search.extrapolated):
-        check(lead().apply_to(space.mesh, np.empty_like(residual)), 2 * phi)
+    def written_by(source):
+        return source.apply_to(space.mesh, np.empty_like(residual))
 
-    search.jump(whole=True).apply_to(space.mesh, (goal - phi).astype(precision))
+    filter_inputs = []
+
+    def filter_giving(output):
+        def apply(sources, sink):
+            filter_inputs.extend(written_by(s) for s in sources if isinstance(s, RowKernel))
+            sink.apply_to(space.mesh, output)
+
+        return apply
+
+    passes = kernels.FixedPointPasses(equations, 1.3, residual)
+    start = remainder(v)
+    change = np.abs(goal - v).max()
+    check(written_by(passes.remainder()), start + 1.3 * phi)
+    check(written_by(passes.phi_plus_rhs()), 2 * phi)
+    check(written_by(passes.extrapolated_phi()), 2 * phi)
+
+    step = passes.step(filter_giving((goal - phi).astype(precision)), [], is_correction=False)
     slope = remainder(goal + 1e-20j).imag / 1e-20 + 1.3
-    check(search.slopes, (slope.min(), slope.max()))
+    check(step.slopes, (slope.min(), slope.max()))
     check([v, residual], [goal, start - remainder(goal)])
-    check((search.size, search.unmet), (jump, np.abs(residual).max()))
+    check((step.correction_size, step.residual_size), (change, np.abs(residual).max()))
+    check(step.v_total, v.sum(), v.size**0.5)
     check(space.kernels.defect.slopes(equations), (slope.min(), slope.max()))
 
-    search.keep(2).apply_to(space.mesh, correction)
-    assert search.size == np.abs(correction).max()
-    check(search.product, 2 * np.vdot(residual, correction.astype(float)), v.size**0.5)
+    passes = kernels.ConjugateGradientPasses(equations, 1.3, 2, residual, stored, direction, image)
+    size, product, mean = passes.precondition(filter_giving(correction))
+    assert size == np.abs(correction).max()
+    check(product, 2 * np.vdot(residual, correction.astype(float)), v.size**0.5)
 
     centred = residual - residual.mean(dtype=float)
-    heading, pushed = correction + 0.4 * direction, centred + 0.4 * image
-    cubic = search.turn(0.4)
-    growth = 0.7 * pushed + remainder(goal + 0.7 * heading) - remainder(goal)
-    check(np.polyval([*cubic[::-1], 0], 0.7), 2 * np.vdot(heading, growth), v.size)
-    copy = search.move(0.7).apply_to(space.mesh, np.empty_like(residual))
-    check([v, residual, copy], [goal + 0.7 * heading, *[centred - growth] * 2])
-    check(search.overlap, 2 * np.vdot(centred - growth, correction), v.size**0.5)
+    new_direction = correction + 0.4 * direction
+    new_image = centred + 0.4 * image
+    cubic = passes.update_direction(0.4, mean)
+    growth = 0.7 * new_image + remainder(goal + 0.7 * new_direction) - remainder(goal)
+    check(np.polyval([*cubic[::-1], 0], 0.7), 2 * np.vdot(new_direction, growth), v.size)
+    overlap, _, _ = passes.move(0.7, mean, filter_giving(correction))
+    check([v, residual, *filter_inputs], [goal + 0.7 * new_direction, *[centred - growth] * 2])
+    check(overlap, 2 * np.vdot(centred - growth, correction), v.size**0.5)

@@ -9,7 +9,7 @@ from hypothesis import given
 from strategies import runs
 
 import mpfc
-from mpfc._stepping import relaxation
+from mpfc._stepping import energy_descent
 
 MODEL = mpfc.Model(0.25)
 
@@ -88,7 +88,7 @@ def test_it_frees_soft_and_unformed_samples_of_stress(start):
 
 @pytest.mark.parametrize("interaction", ["fcc", "square", "one-mode"])
 def test_it_restarts_instead_of_chasing_a_sliding_crystal(interaction, monkeypatch):
-    monkeypatch.setattr(relaxation, "_MOST_ITERATIONS", 5000)
+    monkeypatch.setattr(energy_descent, "_MOST_ITERATIONS", 5000)
     grid, model = mpfc.Grid((48, 48), 36), mpfc.Model(0.25, interaction=interaction)
     for seed in range(6):
         phi = mpfc.relax(grid, model, mpfc.initial.noise(grid, -0.2, 0.1, seed=seed)).phi
@@ -105,6 +105,6 @@ def test_failures_are_errors(monkeypatch):
         mpfc.relax(grid, MODEL, 1e200 * phi)
     with pytest.raises(ValueError, match="stress must have one entry for each of 2 axes"):
         mpfc.relax(grid, MODEL, phi, stress=(0, 0, 0))
-    monkeypatch.setattr(relaxation, "_MOST_ITERATIONS", 5)
+    monkeypatch.setattr(energy_descent, "_MOST_ITERATIONS", 5)
     with pytest.raises(mpfc.ConvergenceError, match="after 6 iterations.*still creeps"):  # noqa: RUF043
         mpfc.relax(grid, replace(MODEL, mobility=np.cosh), phi)

@@ -1,10 +1,9 @@
-"""Solves the implicit problem of a step. Knows nothing of schemes."""
+"""The solvers of a step's implicit problem. They know nothing of schemes."""
 
 import math
 from functools import lru_cache
 
 from mpfc._checks import FloatArray
-from mpfc._core.descent import Unsolved
 from mpfc._core.equations import Equations
 from mpfc._core.row_kernel import RowKernel
 from mpfc._space import Space
@@ -14,7 +13,13 @@ from mpfc._stepping.implicit.problem import ConvergenceError, Problem, Solution,
 from mpfc.grid import Grid
 
 __all__ = ["ConvergenceError", "ImplicitSolver", "Multigrid", "Problem", "Solution", "StepRecord"]
-_NEVER = (math.inf, 0.0)
+
+# The method "auto" follows a fixed rule, drawn from the measurements in docs/performance.md. It
+# takes multigrid only within all these limits.
+_FEWEST_CELLS = 500**2
+_SPACINGS = (0.3, 0.6)
+_DIFFUSIONS = (0.1, 1000)
+_LARGEST_FAST_PRIME = 50  # A side with a larger prime factor makes transforms slow.
 
 
 class ImplicitSolver:
@@ -36,43 +41,54 @@ class ImplicitSolver:
             equations = Equations(space.mesh, problem, space.doubles.take(), guess)
         else:
             equations = Equations(space.mesh, problem, guess)
-        try:
-            return self._solve(space, equations, tol)
-        except Unsolved as error:
-            raise ConvergenceError(str(error)) from None
-
-    def _solve(self, space: Space, equations: Equations, tol: float) -> Solution:
-        problem = equations.problem
-        v = equations.v
         if problem.mobility is not None:
-            return Solution(v, "transform", tuple(flux.solve(space, equations, tol)))
-        work = space.doubles.take(), space.doubles.take()
-        can_cycle = problem.energy.interaction.is_one_mode and not problem.implicit_concave
-        low, high = self._multigrid_range(space) if can_cycle else _NEVER
-        residuals: list[float] = []
-        fallback = low <= problem.diffusion <= high
-        if fallback and (hierarchy := self._cycles.hierarchy(space, problem.diffusion)):
-            residuals, converged = hierarchy.solve(equations, work, tol)
-            if converged:
-                return Solution(v, "multigrid", tuple(residuals))
-        residuals += transform.solve(space, equations, work, tol)[bool(residuals) :]
-        return Solution(
-            v, "transform", tuple(residuals), fallback, equations.total, equations.final_slopes
-        )
+            return flux.solve(space, equations, tol)
+        work = (space.doubles.take(), space.doubles.take())
+        if self._chooses_multigrid(space, problem):
+            return self._solve_by_multigrid(space, equations, work, tol)
+        return transform.solve(space, equations, work, tol)
 
-    def _multigrid_range(self, space: Space) -> tuple[float, float]:
-        """The values of `Problem.diffusion` for which to run V-cycles."""
+    def _chooses_multigrid(self, space: Space, problem: Problem) -> bool:
+        # The smoother knows only the one-mode stencil, with an explicit concave term.
         if self._method == "transform" or not space.has_stencil:
-            return _NEVER
-        return _where_multigrid_is_faster(space.grid) if self._method == "auto" else (0, math.inf)
+            return False
+        if problem.implicit_concave or not problem.energy.interaction.is_one_mode:
+            return False
+        if self._method != "auto":
+            return True
+        low, high = _DIFFUSIONS
+        return low <= problem.diffusion <= high and _favours_multigrid(space.grid)
+
+    def _solve_by_multigrid(
+        self, space: Space, equations: Equations, work: tuple[FloatArray, FloatArray], tol: float
+    ) -> Solution:
+        """Run V-cycles, and let transforms take over if those stall or cannot run."""
+        hierarchy = self._cycles.hierarchy(space, equations.problem.diffusion)
+        if hierarchy is None:
+            return transform.solve(space, equations, work, tol)._replace(fallback=True)
+        residuals, v_total = hierarchy.solve(equations, work, tol)
+        if v_total is not None:
+            return Solution(equations.v, "multigrid", tuple(residuals), total=v_total)
+        solution = transform.solve(space, equations, work, tol)
+        # Both lists begin with a starting residual, and only the first of those is kept.
+        return solution._replace(residuals=(*residuals, *solution.residuals[1:]), fallback=True)
 
 
 @lru_cache(8)
-def _where_multigrid_is_faster(grid: Grid) -> tuple[float, float]:
-    """A fixed rule, drawn from measurements. See docs/performance.md."""
-    large = len(grid.shape) == 2 and math.prod(grid.shape) >= 500**2
-    # Only a side with a large prime factor makes transforms slow enough.
-    awkward = any(pow(math.factorial(50), 32, count) for count in grid.shape)
-    if not (large and awkward) or min(grid.spacing) < 0.3 or max(grid.spacing) > 0.6:
-        return _NEVER
-    return 0.1, 1000
+def _favours_multigrid(grid: Grid) -> bool:
+    """Return whether V-cycles beat transforms on this grid, for steps of a moderate size."""
+    finest, coarsest = _SPACINGS
+    return (
+        len(grid.shape) == 2
+        and math.prod(grid.shape) >= _FEWEST_CELLS
+        and finest <= min(grid.spacing)
+        and max(grid.spacing) <= coarsest
+        and any(_has_large_prime_factor(count) for count in grid.shape)
+    )
+
+
+def _has_large_prime_factor(count: int) -> bool:
+    for factor in range(2, _LARGEST_FAST_PRIME + 1):
+        while count % factor == 0:
+            count //= factor
+    return count > 1

@@ -1,4 +1,4 @@
-"""Solves the implicit problem by nonlinear (FAS) V-cycles.
+"""The solver that works by V-cycles of nonlinear multigrid, in the full approximation scheme.
 
 The solution is kept in double precision and its corrections in single. When a round of
 cycles has gained what single precision can hold, the corrections are added and the
@@ -24,11 +24,20 @@ from mpfc._stepping.implicit.problem import Problem
 from mpfc._stepping.implicit.progress import Progress
 from mpfc.grid import Grid
 
-# A first residual beyond this, once scaled to an error in μ, marks a rough guess.
-_ROUGH = 0.03
-# The smoother slows on a level where diffusion * diagonal³ lies between these, as each cell's
+# A first residual beyond this, once scaled to an error in μ, marks a guess that is not smooth.
+_NON_SMOOTH = 0.03
+
+# The smoother slows on a level where diffusion * diagonal³ lies in the first band, as each cell's
 # own equations are then near a resonance. In the middle of the second band it fails.
-_RESONANCE, _FAILURE = (0.01, 200), (0.5, 100)
+_RESONANCE = (0.01, 200)
+_FAILURE = (0.5, 100)
+
+# The estimate of the error assumes that a cycle leaves at least these shares of the error.
+_USUAL_RATE = 0.1
+_RESONANT_RATE = 0.3
+_FLAWED_RATE = 0.35
+
+_MOST_ANISOTROPY = 1.45  # An axis is halved if its spacing is within this factor of the finest.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,115 +73,148 @@ class Multigrid:
 
 
 class Cycles:
-    """Takes V-cycles down to the coarsest level, or to the first whose smoother would fail."""
+    """This chooses the levels for each problem, and keeps them from one step to the next.
+
+    They go down to the coarsest level, or to the first one on which the smoother would fail.
+    """
 
     def __init__(self, settings: Multigrid) -> None:
-        self._settings, self._depth = settings, 0
-        self._spaces: list[Space] = []
-        self._diagonals: list[float] = []
+        self._settings = settings
+        self._spaces: list[Space] = []  # all levels that a hierarchy might use, the finest first
+        self._diagonals: list[float] = []  # the diagonals of all those but the coarsest
+        self._hierarchy: Hierarchy | None = None
 
     def hierarchy(self, space: Space, diffusion: float) -> "Hierarchy | None":
-        """None if not even the finest level can be smoothed."""
+        """Return the levels for this `diffusion`, or None if the finest cannot be smoothed."""
         if not self._spaces or space is not self._spaces[0]:
-            self._follow(space)
-        low, high = _FAILURE
-        fails = (n for n, size in enumerate(self._diagonals) if low < diffusion * size**3 < high)
-        depth = next(fails, len(self._diagonals))
-        if depth and depth != self._depth:
+            self._change_space(space)
+        depth = 0
+        for diagonal in self._diagonals:
+            if _is_in_band(_FAILURE, diffusion, diagonal):
+                break
+            depth += 1
+        if depth == 0:
+            return None
+        if self._hierarchy is None or self._hierarchy.depth != depth:
             self._hierarchy = Hierarchy(self._spaces[: depth + 1], self._settings)
-            self._depth = depth
-        return self._hierarchy if depth else None
+        return self._hierarchy
 
-    def _follow(self, space: Space) -> None:
-        """Into another box. The levels keep their memory, unless it calls for other ones."""
-        shapes, old = _coarser_shapes(space, self._settings.coarsest_spacing), self._spaces[1:]
+    def _change_space(self, space: Space) -> None:
+        """Move to another box. The levels keep their memory, unless the box needs other shapes."""
+        shapes = _coarser_shapes(space, self._settings.coarsest_spacing)
+        old_spaces = self._spaces[1:]
         spaces = [space]
-        if shapes == [each.grid.shape for each in old]:
-            spaces += [each.resized(space.grid.size) for each in old]
-            if self._depth:
-                self._hierarchy.use(spaces[: self._depth + 1])
+        if shapes == [each.grid.shape for each in old_spaces]:
+            spaces += [each.resized(space.grid.size) for each in old_spaces]
+            if self._hierarchy is not None:
+                self._hierarchy.use(spaces[: self._hierarchy.depth + 1])
         else:
-            self._depth = 0
+            self._hierarchy = None
             for shape in shapes:
                 spaces.append(spaces[-1].coarsened(shape))
         self._diagonals = [_diagonal(each.grid) for each in spaces[:-1]]
-        self._spaces = spaces  # last, so that Ctrl-C cannot leave half of this done
+        self._spaces = spaces  # This comes last, so that Ctrl-C cannot leave the move half done.
 
 
 class Hierarchy:
-    """The levels on two or more spaces. They carry nothing between steps."""
+    """The levels on two or more spaces, the finest first. They carry nothing between steps.
+
+    `depth` is the number of levels that are smoothed. Transforms solve the one below those.
+    """
 
     def __init__(self, spaces: list[Space], settings: Multigrid) -> None:
-        space, *middle, coarsest = spaces
-        self._settings, self._kernels = settings, (kernels := space.kernels)
-        level = self._coarsest = Level(coarsest.mesh)
-        for between in reversed(middle):
-            level = Level(between.mesh, level)
-        self._finest = Level(space.mesh, level)
-        sweeps = settings.sweeps if isinstance(settings.sweeps, tuple) else (settings.sweeps,) * 2
-        self._cycle = VCycle(self._finest, *sweeps, kernels.smoother, kernels.transfers)
+        self.depth = len(spaces) - 1
+        self._settings = settings
+        self._kernels = spaces[0].kernels
+
+        self._coarsest = Level(spaces[-1].mesh)
+        level = self._coarsest
+        for space in reversed(spaces[:-1]):
+            level = Level(space.mesh, level)
+        self._finest = level
+
+        sweeps = settings.sweeps
+        before, after = sweeps if isinstance(sweeps, tuple) else (sweeps, sweeps)
+        self._cycle = VCycle(level, before, after, self._kernels.smoother, self._kernels.transfers)
+
         # Between ranks, halving an odd count leaves a flaw at the end, where errors linger.
-        halvings = pairwise(each.grid.shape[0] for each in spaces)
-        flawed = any(n not in (m, 2 * m) for n, m in halvings) and space.slabs.team is not None
-        self._least_rate = 0.35 if flawed else 0.1
+        planes = [each.grid.shape[0] for each in spaces]
+        halves_odd_count = any(
+            fine not in (coarse, 2 * coarse) for fine, coarse in pairwise(planes)
+        )
+        is_flawed = halves_odd_count and spaces[0].slabs.team is not None
+        self._least_rate = _FLAWED_RATE if is_flawed else _USUAL_RATE
         self.use(spaces)
 
     def use(self, spaces: list[Space]) -> None:
-        """Those of the same shapes, in any box."""
-        self._space, self._coarse_space, level = spaces[0], spaces[-1], self._finest
-        self._smoothed = [_diagonal(each.grid) for each in spaces[:-1]]
-        self._diagonal = self._smoothed[0]
+        """Move the levels to spaces of the same shapes, in any box."""
+        self._space = spaces[0]
+        self._coarse_space = spaces[-1]
+        self._diagonals = [_diagonal(each.grid) for each in spaces[:-1]]
+        level: Level | None = self._finest
         for space in spaces:
+            assert level is not None
             level.remesh(space.mesh)
-            level = level.coarser or level
+            level = level.coarser
 
     def solve(
         self, equations: Equations, work: tuple[FloatArray, FloatArray], tol: float
-    ) -> tuple[list[float], bool]:
-        """Improve v in place. Returns the residuals, and whether its error is below `tol`."""
+    ) -> tuple[list[float], float | None]:
+        """Improve v in place. Return the residuals, and the solution's sum over all cells.
+
+        The sum is None if the cycles have stalled before the error fell below `tol`. The two `work`
+        arrays take the other unknowns, μ and κ.
+        """
         problem = equations.problem
+        diagonal = self._diagonals[0]
         self._finest.configure(problem, self._settings.linearization == "newton")
         residual, slopes = self._load(equations, work, derived=True)
-        if residual > _ROUGH * (1 + problem.diffusion * self._diagonal):
-            # Four derivatives of a rough guess make a worse μ than no guess at all.
+        if residual > _NON_SMOOTH * (1 + problem.diffusion * diagonal):
+            # Four derivatives of a non-smooth guess make a worse μ than no guess at all.
             for array in work:
                 array.fill(0)
             residual, slopes = self._load(equations, work, derived=False)
 
-        progress = Progress(residual, self._diagonal)
+        progress = Progress(residual, diagonal)
         while not progress.stalled:
             self._run_round(problem, slopes, progress, tol)
             if progress.stalled:
                 break
             converged = progress.error <= tol
-            self._kernels.defect.correct(equations, *work, self._finest, only_v=converged)
+            total = self._kernels.defect.correct(equations, *work, self._finest, only_v=converged)
             if converged:
-                return progress.residuals, True
+                return progress.residuals, total
             _, slopes = self._load(equations, work, derived=False)
-        return progress.residuals, False
+        return progress.residuals, None
 
     def _load(
         self, equations: Equations, work: tuple[FloatArray, FloatArray], derived: bool
     ) -> tuple[float, tuple[float, float]]:
+        """Hand the residuals to the finest level, and return their norm and the range of dG/dv."""
         squares, slopes = self._kernels.defect.load(equations, *work, self._finest, derived)
-        return self._norm(squares), slopes
+        return self._root_mean_square(squares), slopes
 
     def _run_round(
         self, problem: Problem, slopes: tuple[float, float], progress: Progress, tol: float
     ) -> None:
-        constant = Preconditioner(self._coarse_space, problem, slopes)
-        self._coarsest.set_shift(constant.shift)
-        solve_coarsest = partial(self._solve_coarsest, constant.filter([ONE], np.float32))
-        low, high = _RESONANCE
-        resonant = any(low < problem.diffusion * size**3 < high for size in self._smoothed)
-        remainder = Preconditioner(self._space, problem, slopes).rate()
-        progress.start_round(max(self._least_rate, 0.3 * resonant, remainder))
+        """Run cycles from zero corrections, for as long as single precision can gain."""
+        # The coarsest level is solved with dG/dv replaced by a constant.
+        coarse = Preconditioner(self._coarse_space, problem, slopes)
+        self._coarsest.set_shift(coarse.shift)
+        solve_coarsest = partial(self._solve_coarsest, coarse.filter([ONE], np.float32))
+
+        # That constant, and any resonance, limit the rate that the cycles can be trusted to keep.
+        least_rate = self._least_rate
+        if any(_is_in_band(_RESONANCE, problem.diffusion, each) for each in self._diagonals):
+            least_rate = max(least_rate, _RESONANT_RATE)
+        progress.start_round(max(least_rate, Preconditioner(self._space, problem, slopes).rate()))
+
         unit = progress.residuals[-1] or 1.0
         self._finest.set_unit(unit)
         self._cycle.start()
         while True:
             squares, move = self._cycle(solve_coarsest)
-            progress.add(unit * self._norm(squares), move)
+            progress.add(unit * self._root_mean_square(squares), move)
             if not progress.round_goes_on(tol):
                 break
 
@@ -183,22 +225,29 @@ class Hierarchy:
         inverse([dense], dense)
         level.run(self._kernels.coarsest.substitute)
 
-    def _norm(self, squares: float) -> float:
+    def _root_mean_square(self, squares: float) -> float:
+        """Return the norm of the residuals, from their squares' sum over the three equations."""
         return math.sqrt(squares / (3 * self._space.mesh.all_cells))
 
 
 def _diagonal(grid: Grid) -> float:
-    """The size of the Laplacian's diagonal."""
+    """Return the absolute value of the Laplacian's diagonal."""
     return sum(2 / h / h for h, count in zip(grid.spacing, grid.shape, strict=True) if count > 1)
 
 
+def _is_in_band(band: tuple[float, float], diffusion: float, diagonal: float) -> bool:
+    low, high = band
+    return low < diffusion * diagonal**3 < high
+
+
 def _coarser_shapes(space: Space, coarsest_spacing: float) -> list[tuple[int, ...]]:
-    """Of the levels below `space`: at least one."""
+    """Return the shapes of the levels below `space`, of which there is at least one."""
     size = space.grid.size
     shapes = [_halved(space.grid.shape, size)]
     slabs = space.slabs.coarsened(shapes[0][0])
     while max(shapes[-1]) > 1 and slabs.can_halve:
         shape = _halved(shapes[-1], size)
+        # Stop before halving an axis would take its spacing past the limit.
         axes = zip(size, shapes[-1], shape, strict=True)
         if any(length / new > max(length / old, coarsest_spacing) for length, old, new in axes):
             break
@@ -208,7 +257,10 @@ def _coarser_shapes(space: Space, coarsest_spacing: float) -> list[tuple[int, ..
 
 
 def _halved(shape: tuple[int, ...], size: tuple[float, ...]) -> tuple[int, ...]:
-    # A point smoother leaves errors rough along weakly coupled axes, so those wait their turn.
+    """Return the next coarser shape, in which the axes with the finest spacings are halved.
+
+    A point smoother cannot smooth along weakly coupled axes, so those wait (semi-coarsening).
+    """
     axes = [(count, length / count) for count, length in zip(shape, size, strict=True)]
-    limit = 1.45 * min((h for count, h in axes if count > 1), default=0)
+    limit = _MOST_ANISOTROPY * min((h for count, h in axes if count > 1), default=0)
     return tuple((count + 1) // 2 if h <= limit else count for count, h in axes)

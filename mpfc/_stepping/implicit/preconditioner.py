@@ -13,18 +13,32 @@ from mpfc._stepping.implicit.problem import Problem
 
 
 class Preconditioner(Bounds):
+    """The operator P = 1 / (diffusion λ) + stiffness + shift, with the bounds on its fit.
+
+    The shift is chosen from `slopes`, the range of dG/dv. The attribute `diffusion` is the symbol
+    diffusion λ. Filters divide by diffusion λ P, which unlike P is finite at λ = 0.
+    """
+
     def __init__(self, space: Space, problem: Problem, slopes: tuple[float, ...]) -> None:
         super().__init__(problem, _least_stiffness(space, problem), slopes)
-        self._space, self.flow = space, Symbol(0.0, problem.diffusion)
-        self.denominator = 1 + self.flow * (problem.stiffness + self.shift)  # flow P
+        self._space = space
+        self.diffusion = Symbol(0.0, problem.diffusion)
+        self._denominator = 1 + self.diffusion * (problem.stiffness + self.shift)
+        self._inverses: dict[DTypeLike, Filter] = {}
 
     def filter(self, numerators: Sequence[Symbol], dtype: DTypeLike) -> Filter:
-        """Multiplies each source by its numerator / (flow P), and adds them up."""
-        return self._space.filter(numerators, self.denominator, dtype)
+        """Return the filter that sums its sources, each times its numerator / (diffusion λ P)."""
+        return self._space.filter(numerators, self._denominator, dtype)
+
+    def inverse(self, dtype: DTypeLike) -> Filter:
+        """Return the filter P⁻¹, which turns a residual into its correction."""
+        if dtype not in self._inverses:
+            self._inverses[dtype] = self.filter([self.diffusion], dtype)
+        return self._inverses[dtype]
 
 
 def _least_stiffness(space: Space, problem: Problem) -> float:
-    """A lower bound on 1 / (diffusion λ) + stiffness."""
+    """Return a lower bound on 1 / (diffusion λ) + stiffness, which is infinite if v cannot vary."""
     c = problem.diffusion
     if c == 0 or space.eigenvalue_range[1] == 0:
         return math.inf

@@ -10,7 +10,7 @@ from mpfc._space import Symbol
 
 @dataclass(frozen=True)
 class Problem:
-    """Find v such that, with u = phi + v and the `energy`'s G, L₊ and L₋,
+    """The problem is to find v such that, with u = phi + v and the `energy`'s G, L₊ and L₋,
 
         v = diffusion ∇·(mobility ∇μ) + rhs_weight rhs,
         μ = G(u, secant v) + stabiliser v + L₊ u - L₋ ũ,
@@ -23,7 +23,7 @@ class Problem:
     energy: Energy
     phi: FloatArray
     rhs: FloatArray  # the known right-hand side: the old ψ, with any noise and source
-    last_increment: FloatArray
+    last_increment: FloatArray  # the change in φ over the step before
     diffusion: float
     rhs_weight: float
     extrapolation: float
@@ -31,7 +31,7 @@ class Problem:
     implicit_concave: float = 0.0  # 0 or 1
     stabiliser: float = 0.0
     mobility: FloatArray | None = None  # on the faces, and at most 1; None stands for 1
-    is_convex: bool = True
+    is_convex: bool = True  # whether the functional is known to be convex
     expected_slopes: tuple[float, float] | None = None  # roughly the range of dG/dv, if known
     forcing_size: float = 0.0  # roughly the most that noise and sources add to the right-hand side
 
@@ -53,7 +53,7 @@ class Solution(NamedTuple):
     """This is the solution v of a `Problem`, with what the solver learnt on the way."""
 
     v: FloatArray
-    method: str  # this and the next two are as in `StepRecord`
+    method: str  # This and the next two are as in `StepRecord`
     residuals: tuple[float, ...]
     fallback: bool = False
     total: float | None = None  # the sum of v over all cells, if the solver has taken it
@@ -62,7 +62,7 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True)
 class StepRecord:
-    """How a step was solved.
+    """The record of how a step was solved.
 
     Attributes
     ----------
@@ -79,7 +79,7 @@ class StepRecord:
         True if V-cycles stalled or could not run, and transforms took over. Their residuals
         then follow those of the V-cycles.
     damped
-        True for a step that met a rough start, and was taken as eight "first-order"
+        True for a step that met non-smooth data, and was taken as eight "first-order"
         steps. The residuals are those of the last.
     error, rejected
         For an adaptive step, the estimate of its error in time, and how many longer
