@@ -11,10 +11,10 @@ class Prediction:
     def __init__(
         self,
         mesh: Mesh,
-        aged: NDArray[Any],
+        newest_in_single: NDArray[Any],
         weights: Sequence[float],
-        changes: Sequence[NDArray[Any]],
+        increments: Sequence[NDArray[Any]],
     ) -> None: ...
     def source(self) -> RowKernel: ...
 
-def sampled_products(mesh: Mesh, changes: Sequence[NDArray[Any]]) -> NDArray[np.float64]: ...
+def sampled_products(mesh: Mesh, increments: Sequence[NDArray[Any]]) -> NDArray[np.float64]: ...

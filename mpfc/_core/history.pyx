@@ -1,4 +1,4 @@
-"""The predictor's work on the past increments of phi, which are called `changes` here.
+"""The predictor's work on the past increments of phi.
 
 They come newest first. The newest is in double precision, and the older ones are in single.
 """
@@ -23,20 +23,20 @@ cdef struct History:
     # A prediction needs these.
     double newest_weight
     double older_weights[MOST]
-    float* aged
+    float* newest_in_single
     # The sampled products need these.
     double* products  # MOST x MOST for each sampled plane
     int stride  # one plane in so many is sampled
 
 
-cdef History history_of(Mesh mesh, changes) except *:
+cdef History history_of(Mesh mesh, increments) except *:
     cdef History history
-    if not 0 < len(changes) <= MOST:
-        raise ValueError(f"expected 1 to {MOST} changes")
+    if not 0 < len(increments) <= MOST:
+        raise ValueError(f"expected 1 to {MOST} increments")
     history.axes = &mesh.axes
-    history.newest = mesh.data(changes[0])
-    history.older_count = len(changes) - 1
-    for age, change in enumerate(changes[1:]):
+    history.newest = mesh.data(increments[0])
+    history.older_count = len(increments) - 1
+    for age, change in enumerate(increments[1:]):
         history.older[age] = mesh.single_data(change)
     return history
 
@@ -44,20 +44,20 @@ cdef History history_of(Mesh mesh, changes) except *:
 cdef class Prediction:
     """The weighted sum of the past increments.
 
-    While the sum is written, the newest increment is also copied to the single-precision `aged`.
+    While the sum is written, the newest increment is also copied to `newest_in_single`.
     """
 
     cdef History history
     cdef object arrays
 
-    def __init__(self, Mesh mesh not None, aged, weights, changes):
+    def __init__(self, Mesh mesh not None, newest_in_single, weights, increments):
         cdef History* x = &self.history
         cdef int age
         if len(weights) >= MOST:
             raise ValueError(f"expected fewer than {MOST} weights")
-        x[0] = history_of(mesh, changes[:len(weights)])
-        self.arrays = (mesh, aged, changes)
-        x.aged = mesh.single_data(aged)
+        x[0] = history_of(mesh, increments[:len(weights)])
+        self.arrays = (mesh, newest_in_single, increments)
+        x.newest_in_single = mesh.single_data(newest_in_single)
         x.newest_weight = weights[0]
         for age in range(x.older_count):
             x.older_weights[age] = weights[age + 1]
@@ -77,36 +77,36 @@ cdef void predict_row(
     cdef History x = (<History*>context)[0]
     # With a count that is known when compiling, the sum stays in a register.
     if x.older_count == 0:
-        predict_cells(x, 0, start, <double*>guess, x.aged + start)
+        predict_cells(x, 0, start, <double*>guess, x.newest_in_single + start)
     elif x.older_count <= 3:
-        predict_cells(x, 3, start, <double*>guess, x.aged + start)
+        predict_cells(x, 3, start, <double*>guess, x.newest_in_single + start)
     else:
-        predict_cells(x, MOST - 2, start, <double*>guess, x.aged + start)
+        predict_cells(x, MOST - 2, start, <double*>guess, x.newest_in_single + start)
 
 
 cdef inline void predict_cells(
-    History x, int older_count, Py_ssize_t start, DoubleOut guess, FloatOut aged
+    History x, int older_count, Py_ssize_t start, DoubleOut guess, FloatOut newest_in_single
 ) noexcept nogil:
     cdef Py_ssize_t k
     cdef double total
     cdef int age
     for k in range(x.axes.width):
         total = x.newest_weight * x.newest[start + k]
-        aged[k] = <float>x.newest[start + k]
+        newest_in_single[k] = <float>x.newest[start + k]
         for age in range(older_count):
             total += x.older_weights[age] * x.older[age][start + k]
         guess[k] = total
 
 
-def sampled_products(Mesh mesh not None, changes):
+def sampled_products(Mesh mesh not None, increments):
     """Return the matrix of the increments' inner products, over a sample of the planes."""
-    cdef History history = history_of(mesh, changes)
+    cdef History history = history_of(mesh, increments)
     cdef Operation stage = products_plane
     history.stride = sampling_stride(mesh.all_cells)
     cdef double[:, :, ::1] products = np.zeros((mesh.axes.planes // history.stride + 1, MOST, MOST))
     history.products = &products[0, 0, 0]
     mesh.run(&stage, 1, &history)
-    own = products.base.sum(axis=0)[:len(changes), :len(changes)]
+    own = products.base.sum(axis=0)[:len(increments), :len(increments)]
     return own if mesh.slabs is None else mesh.slabs.stacked(own).sum(axis=0)
 
 

@@ -13,7 +13,7 @@ class Spectrum:
         eigenvalues: Sequence[NDArray[np.float64]],
         copies: Sequence[NDArray[np.float64]],
     ) -> None: ...
-    def divide(
+    def multiply(
         self, values: NDArray[Any], numerator: Any, denominator: Any, table: Any
     ) -> None: ...
     def power(

@@ -48,7 +48,7 @@ cdef class Spectrum:
         self.modes.denominator = unpacked(denominator)
         self.mesh.run(&stage, 1, &self.modes)
 
-    def divide(self, values, numerator, denominator, table):
+    def multiply(self, values, numerator, denominator, table):
         """Multiply `values` by numerator / denominator, in place and in their own precision."""
         if values.itemsize == sizeof(float):
             self.run(divide_floats, self.mesh.single_data(values), numerator, denominator, table)

@@ -31,11 +31,11 @@ cdef struct Draw:
     # `source` sets these.
     int stream
     bint is_single
-    # `aim` sets these, for  out = share * base + offset + noise.
+    # `set_output` sets these, for  out = share * base + offset + noise.
     double* out
     const double* base
     double share, offset
-    # `diverge` sets these.
+    # `write_divergence` sets these.
     double scales[3]
     Py_ssize_t* last_plane  # for each worker, the last plane that it did
     float* faces  # for each worker, the numbers on the faces after that plane
@@ -69,8 +69,10 @@ cdef class Draws:
         self.draw.is_single = itemsize == sizeof(float)
         return RowKernel.of(white_row, &self.draw, itemsize, self)
 
-    def aim(self, out, base, double share, double offset):
-        """Let `sink` and `diverge` write share * base + offset, plus their noise, to `out`."""
+    def set_output(self, out, base, double share, double offset):
+        """Let `sink` and `write_divergence` write share * base + offset, plus their noise,
+        to `out`.
+        """
         self.draw.out = self.mesh.data(out)
         self.draw.base = self.mesh.data(base)
         self.draw.share = share
@@ -81,11 +83,11 @@ cdef class Draws:
         """Return a row kernel that takes filtered noise, in the precision of the last `source`."""
         cdef int itemsize = sizeof(float) if self.draw.is_single else sizeof(double)
         if self.draw.out == NULL:
-            raise ValueError("aim first")
+            raise ValueError("set_output first")
         return RowKernel.of(filtered_row, &self.draw, itemsize, self)
 
-    def diverge(self, scales):
-        """Write the output of `aim`, with the divergence of a random flux as the noise.
+    def write_divergence(self, scales):
+        """Write the output of `set_output`, with the divergence of a random flux as the noise.
 
         The noise is the sum over the axes of that axis's scale times the difference between the
         numbers on a cell's two faces.
@@ -95,7 +97,7 @@ cdef class Draws:
         cdef Py_ssize_t[::1] last_plane = np.full(axes.threads, <int>NO_PLANE, np.intp)
         cdef Operation stage = diverge_plane
         if self.draw.out == NULL:
-            raise ValueError("aim first")
+            raise ValueError("set_output first")
         self.draw.scales = scales
         self.draw.faces = &faces[0, 0]
         self.draw.last_plane = &last_plane[0]

@@ -88,13 +88,13 @@ class ThermalNoise:
 
         result = space.doubles.take()
         draws = self._draws(space, step.number, step.parts)
-        draws.aim(result, array, weight, offset)
+        draws.set_output(result, array, weight, offset)
         if step.mobility.shares is not None:
-            draws.diverge([0.0] * 3)  # writes the other terms alone
+            draws.write_divergence([0.0] * 3)  # writes the other terms alone
             flux = in_flux * self._flux(space, step, step.mobility.shares)
             result += self._cut_off(space, faces.divergence(space, flux))
         elif space.has_stencil and self.cutoff == math.inf:
-            draws.diverge(three_axes([in_flux / h for h in space.grid.spacing], 0.0))
+            draws.write_divergence(three_axes([in_flux / h for h in space.grid.spacing], 0.0))
         else:
             # A filter's round-off depends on the ranks, so it has to stay far below `tol`.
             is_single = 1e-20 < size < min(1e10, step.tol * ROUND_OFF_SHARE / SINGLE)

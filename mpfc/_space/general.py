@@ -89,7 +89,7 @@ class ScipyTransforms:
     def multiply(self, spectrum: Array, numerator: Symbol, denominator: Symbol) -> None:
         """Multiply each mode by numerator(λ) / denominator(λ), in place."""
         table = self.tables.of(numerator, denominator)
-        self._kernel.divide(_as_reals(spectrum), numerator, denominator, table)
+        self._kernel.multiply(_as_reals(spectrum), numerator, denominator, table)
 
     def power(self, spectrum: Array, numerator: Symbol, denominator: Symbol) -> float:
         """Return this rank's sum of |value|² numerator / denominator, without the constant mode."""
