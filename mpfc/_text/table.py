@@ -69,7 +69,9 @@ def parse(path: Path, source: str) -> Table:
     """Return the table in the text of the file at `path`. Comments and empty rows are skipped."""
     originals = source.translate(_LOOKALIKES).split("\n")
     uncommented = _COMMENT.sub("", "\n".join(originals)).split("\n")
-    by_number = {number: line for number, line in enumerate(uncommented, 1) if line.strip(' \t,;"')}
+    by_number = {
+        number: line for number, line in enumerate(uncommented, 1) if line.strip(' \t,;|"')
+    }
     if not by_number:
         raise ValueError(f"{path} holds no row of numbers; it is empty")
 
@@ -152,7 +154,7 @@ class _Dialect:
         rows = [self._cells(line) for line in sample]
         self._width = len(rows[-1])
         # The first column may give each row a name of its own. It is then skipped.
-        first_cells_differ = len({row[0] for row in rows}) == len(rows)
+        first_cells_differ = len({row[0] for row in rows if row}) == len(rows)
         has_row_names = (
             first_cells_differ
             and len(rows) > 1

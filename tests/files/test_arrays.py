@@ -37,6 +37,7 @@ def read(data, grid=GRID, **options):
         table(",", ",", '"{:g}"'),
         table(",", end=",\r\n"),
         table(";", end="\n;;\n\n"),
+        table("|", end="\n||\n"),
         table(" ", cell="{:.6E}").replace("E", "D"),
         table(",").replace("-0", "\u22120"),
         "Density; run 3, at t = 100\n\n# comment\nx0,x1,x2\n" + table(",") + "% the end\n",
@@ -45,7 +46,7 @@ def read(data, grid=GRID, **options):
         table("\t").encode("utf-16"),
         ("Größe\n" + table(";", ",")).encode("cp1252"),
     ],
-    ids=range(19),
+    ids=range(20),
 )
 def test_tables(data):
     assert np.array_equal(read(data), PHI)
