@@ -15,6 +15,7 @@ from common import MODEL, chosen, relative_error
 import mpfc
 from mpfc import initial
 from mpfc._stepping.implicit import multigrid
+from mpfc._stepping.start_up import Inspection
 
 SMALL, LARGE = mpfc.Grid((64, 64), 50), mpfc.Grid((128, 128), 100)
 midpoint = partial(mpfc.Solver, scheme="midpoint")
@@ -28,7 +29,8 @@ def step_errors(model, phi, tol):
         if not record.damped:
             parts = max(32, math.ceil(2 * record.dt))
             fine = midpoint(SMALL, model, phi, record.dt / parts, psi=psi)
-            fine._state = replace(fine._state, inspected_dt=math.inf)  # so that it is not damped
+            smooth = Inspection(is_smooth=True, dt=1)  # so that it is not damped
+            fine._state = replace(fine._state, start_up=smooth)
             fine.step(parts)
             yield np.abs(fine.phi - solver.phi).max() / tol
 

@@ -91,8 +91,16 @@ def full_of_grains(shape, state=None, comm=None, **options):
         return own
 
     solver._state = None
-    phi, psi, *changes = map(repeated, (state.phi, state.psi, *state.changes))
-    solver._state = replace(state, phi=phi, psi=psi, changes=tuple(changes))
+    phi, psi, *increments = map(repeated, (state.phi, state.psi, *state.history.increments))
+    history = replace(state.history, increments=tuple(increments))
+    solver._state = replace(
+        state,
+        fields={"phi": phi},
+        rates={"phi": psi},
+        box=grid.size,
+        history=history,
+        past=history.last_two_steps(),
+    )
     return solver
 
 

@@ -26,7 +26,7 @@ def one_iteration(solver):
     """Of conjugate gradients, from two solves of a step so long that all take those."""
     integrator, found = solver._integrator, []
     space = integrator.space
-    problem = integrator.stepper.scheme.problem(integrator.system, solver._state, 20)
+    problem = integrator.scheme.problem(integrator.system, solver._state, 20)
     v, *work = (space.doubles.take() for _ in range(3))
     with mock.patch.object(Preconditioner, "allows", return_value=True):  # single precision
         for tol in (1, 1e-4):

@@ -25,7 +25,7 @@ def load_row(shape, model, laplacian):
     phi = np.tile(solver.phi, [shape[0] // small.shape[0]] * len(shape))
 
     def steps(solver, load):
-        return [solver._step_towards(1e9, load) for _ in range(4)]
+        return [solver.step_towards(1e9, load) for _ in range(4)]
 
     shear = mpfc.Grips("y", 15, (1e-3, 0, 0)[: len(shape)])
     loads = [None, mpfc.Stretch("x", 1e-5), mpfc.Stretch("x", 1e-5, "free"), shear]

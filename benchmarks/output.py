@@ -18,14 +18,14 @@ def share_of_output(folder, steps):
     settings = {"time.end": steps + 1, "output.every": {"steps": 100}, "output.energies.steps": 10}
     simulation = mpfc.load_case("polycrystal", folder, overrides=settings, progress=False)
     solver, stepping, marks = simulation.solver, {}, {}
-    step_towards = solver._step_towards
+    step_towards = solver.step_towards
 
     def timed_step(*arguments):
         marks[solver.steps] = time.perf_counter()
         step_towards(*arguments)
         stepping[solver.steps] = time.perf_counter() - marks[solver.steps - 1]
 
-    solver._step_towards = timed_step
+    solver.step_towards = timed_step
     start = time.perf_counter()
     simulation.run()
     once = time.perf_counter() - start - (marks[steps] - marks[0]) - stepping[steps + 1]

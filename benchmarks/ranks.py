@@ -2,28 +2,24 @@
 
 import json
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import asdict
 from pathlib import Path
 
-import numpy as np
 from common import duration, full_of_grains, label, memory, race, table, tile_for
 
 from mpfc._space.slabs import Slabs
-from mpfc._stepping.state import State
 
 STEPS = 40
 
 
 def loaded(folder, comm):
-    shape, numbers = json.loads(Path(folder, "work.json").read_text())
-    phi, psi, *changes = (np.load(path, "r") for path in sorted(Path(folder).glob("*.npy")))
-    numbers = {k: tuple(v) if isinstance(v, list) else v for k, v in numbers.items()}
-    solver = full_of_grains(shape, State(phi, psi, tuple(changes), **numbers), comm, threads=1)
-    del phi, psi, changes  # the tile is no part of the run
+    shape, tile = pickle.loads(Path(folder, "work.pickle").read_bytes())
+    solver = full_of_grains(shape, tile, comm, threads=1)
+    del tile  # it is no part of the run
     solver.step(4)
     return solver
 
@@ -72,11 +68,7 @@ def launch(ranks, folder):
 def rows():
     for shape in ((2048, 2048), (128, 128, 128)):
         with tempfile.TemporaryDirectory() as folder:
-            numbers = asdict(tile_for(shape))
-            arrays = numbers.pop("phi"), numbers.pop("psi"), *numbers.pop("changes")
-            for index, array in enumerate(arrays):
-                np.save(Path(folder, f"{index:02}.npy"), array)
-            Path(folder, "work.json").write_text(json.dumps([shape, numbers]))
+            Path(folder, "work.pickle").write_bytes(pickle.dumps((shape, tile_for(shape))))
             one, two = (launch(ranks, folder) for ranks in (1, 2))
         speed = two["one"] / two["two"]
         yield (

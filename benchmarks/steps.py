@@ -18,7 +18,7 @@ TOL, THREADS, LARGE = 1e-8, default_threads(), (2048, 2048)
 
 def against_baseline(title, solvers, rounds):
     first = solvers["auto"]
-    arrays = first.phi, first.psi, first._state.changes[0]
+    arrays = first.phi, first.psi, first._state.past.increments[0]
     baseline = Baseline(first.grid.spacing[0], MODEL.epsilon, MODEL.beta, *arrays, 1, TOL, THREADS)
     batch = 10 if first.phi.size < 10**5 else 1
     steppers = {"baseline": baseline} | solvers
@@ -49,9 +49,9 @@ def cycle_against_streaming():
     """The stream reads the seven arrays that a cycle reads, and writes the four that it writes."""
     solver = full_of_grains(LARGE, method="multigrid")
     solver.step()
-    stepper = solver._integrator.stepper
-    hierarchy = stepper._method._cycles._hierarchy
-    problem = stepper.scheme.problem(solver._integrator.system, solver._state, 1)
+    scheme = solver._integrator.scheme
+    hierarchy = scheme.solver._cycles._hierarchy
+    problem = scheme.problem(solver._integrator.system, solver._state, 1)
     inverse = Preconditioner(hierarchy._coarse_space, problem, (0.75, 2)).filter([ONE], np.float32)
     shares = np.ones((THREADS, 7, solver.phi.size // THREADS), np.float32)
 
