@@ -49,8 +49,12 @@ def launch(*arguments, **options):
 
 
 def datasets(path):
+    """Return the arrays at the top of an HDF5 file, and all those of a checkpoint's state."""
     with h5py.File(path) as file:
-        return {name: item[()] for name, item in file.items() if isinstance(item, h5py.Dataset)}
+        names = list(file)
+        if "state" in file:
+            file["state"].visit(lambda name: names.append(f"state/{name}"))
+        return {name: file[name][()] for name in names if isinstance(file[name], h5py.Dataset)}
 
 
 def assert_same_run(folder, other):

@@ -364,3 +364,72 @@ def test_an_overflow_under_a_varying_mobility_is_an_error():
     model = mpfc.Model(0.25, mobility=np.linspace(1, 2, PHI.size).reshape(PHI.shape))
     with pytest.raises(mpfc.ConvergenceError, match="overflow"):
         make(model=model, phi=1e200 * PHI).step()
+
+
+def test_fields_are_read_only_arrays_by_name():
+    grid = mpfc.Grid((16, 12), 10)
+    solver = mpfc.Solver(grid, MODEL, mpfc.initial.noise(grid, 0.2, 0.1), 1)
+    solver.step()
+    assert list(solver.fields) == ["phi"]
+    assert np.array_equal(solver.fields["phi"], solver.phi)
+    with pytest.raises(ValueError, match="read-only"):
+        solver.fields["phi"][0] = 0
+    for name in ("phi", "psi", "mu"):
+        assert np.array_equal(solver.field(name), getattr(solver, name))
+    with pytest.raises(ValueError, match="name cannot be 'time'"):
+        solver.field("time")
+
+
+@pytest.mark.parametrize("load", [None, mpfc.Stretch("x", 1e-4), mpfc.Grips("y", 2, (1e-3, 0))])
+def test_the_scalars_are_the_row_of_the_table(tmp_path, no_summary, load):
+    grid = mpfc.Grid((16, 16), 10)
+    solver = mpfc.Solver(grid, MODEL, mpfc.initial.noise(grid, 0.2, 0.1), 1)
+    mpfc.Simulation(solver, 3, output=mpfc.Output(tmp_path), load=load, progress=False).run()
+    row = {name: column[-1] for name, column in mpfc.Run(tmp_path).energies.items()}
+    assert list(solver.scalars().items()) == list(row.items())
+    assert (row["step"], row["time"], row["mass"]) == pytest.approx(
+        (3, 3, 0.2 * np.prod(solver.grid.size))
+    )
+    assert (solver.applied_load, "stress_xy" in row) == (load, load is not None)
+
+
+def test_a_loop_of_ones_own_takes_the_steps_of_a_simulation():
+    grid = mpfc.Grid((16, 16), 10)
+    load = mpfc.Stretch("x", 1e-4)
+    by_hand, simulated = (
+        mpfc.Solver(grid, MODEL, mpfc.initial.noise(grid, 0.2, 0.1), 1) for _ in range(2)
+    )
+    mpfc.Simulation(simulated, 3.5, load=load, progress=False).run()
+    by_hand.apply_load(load, until=3.5)
+    assert by_hand.scalars()["strain"] == 0
+    sizes = [by_hand.step_towards(3.5, load).dt for _ in range(4)]
+    assert sizes == [0.875] * 4
+    assert by_hand.step_towards(3.5, load) is None
+    assert by_hand.scalars() == simulated.scalars()
+    with pytest.raises(ValueError, match="to must not be before"):
+        by_hand.step_towards(1)
+    with pytest.raises(TypeError, match="load must be an mpfc"):
+        by_hand.step_towards(5, "stretch")
+
+
+def test_restoring_a_snapshot_undoes_steps_quenches_and_stretches():
+    grid = mpfc.Grid((16, 16), 10)
+    phi = mpfc.initial.noise(grid, 0.2, 0.1)
+    solver, unbroken = (mpfc.Solver(grid, MODEL, phi, 1, scheme="midpoint") for _ in range(2))
+    solver.step(4)
+    snapshot = solver.snapshot()
+    solver.model = mpfc.Model(0.1)
+    solver.dt = mpfc.Adaptive()
+    solver.stretch(0.01)
+    solver.step(3)
+    solver.restore(snapshot)
+    assert (solver.model, solver.dt, solver.grid, solver.time) == (MODEL, 1, grid, 4)
+    solver.step(4)
+    unbroken.step(8)
+    assert np.array_equal(solver.phi, unbroken.phi)
+
+    other = mpfc.Solver(grid, MODEL, phi, 1)
+    with pytest.raises(ValueError, match="with scheme 'midpoint', but this one has 'second-order'"):
+        other.restore(snapshot)
+    with pytest.raises(TypeError, match="must come from Solver"):
+        other.restore(solver)

@@ -1,11 +1,14 @@
 """Run under mpiexec: each rank compares its slab with a serial run of its own."""
 
 import sys
+import tempfile
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
+from own_schemes import AdamsBashforth
 
 import mpfc
 from mpfc import initial
@@ -101,6 +104,30 @@ def compare_temperature(grids, turn):
         np.testing.assert_allclose(shared.energies(), alone.energies(), 1e-8, err_msg=where)
 
 
+def compare_own_scheme(grids, comm):
+    """Adaptive steps, a history of spectra, and a checkpoint that other ranks carry on."""
+    model = mpfc.Model(0.25, inertia=0)
+    alone, shared = (
+        mpfc.Solver(
+            grid, model, initial.noise(grid, 0.25, 0.3), mpfc.Adaptive(), scheme=AdamsBashforth()
+        )
+        for grid in grids
+    )
+    with tempfile.TemporaryDirectory() as own_folder:
+        path = Path(comm.bcast(own_folder), "state.h5")
+        for solver in (alone, shared):
+            solver.step(4)
+        shared.save(path)
+        gathered = mpfc.Solver.load(path, scheme=AdamsBashforth())
+        shared = mpfc.Solver.load(path, scheme=AdamsBashforth(), comm=comm)
+        comm.Barrier()  # before rank 0 removes the folder
+    for solver in (alone, shared, gathered):
+        solver.step(4)
+    assert alone.time == shared.time == gathered.time
+    np.testing.assert_allclose(shared.phi, alone.phi[grids[1].local_slice], 0, 1e-12)
+    np.testing.assert_allclose(gathered.phi, alone.phi, 0, 1e-12)
+
+
 def main(comm):
     for index, (shape, boundary) in enumerate(GRIDS):
         grids = [mpfc.Grid(shape, np.multiply(shape, 0.4), boundary, comm=c) for c in (None, comm)]
@@ -118,6 +145,7 @@ def main(comm):
             else:
                 assert whole is None
         compare_temperature(grids, index + comm.size)
+        compare_own_scheme(grids, comm)
         if min(shape) > 2:
             compare_mechanics(grids, index + comm.size)
 

@@ -58,7 +58,8 @@ def assert_alike(folder, other):
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_every_method_and_initial_state_agrees_with_a_serial_run(ranks):
-    code, output = finish(start(ranks, Path(__file__).with_name("compare.py")))
+    script = Path(__file__).with_name("compare.py")
+    code, output = finish(start(ranks, script, PYTHONPATH=str(script.parents[1])))
     assert (code, output.strip()) == (0, "compared")
 
 

@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import reference
-from scipy import stats
+from scipy import linalg, stats
 
 import mpfc
 from mpfc import Noise, Ramp
 from mpfc._physics.noise import ThermalNoise
 from mpfc._space import Space
+from mpfc._stepping.schemes import SCHEMES
+from mpfc._stepping.schemes.convex_splitting import Waves
 
 T, MEAN, FD = 1e-6, 0.45, "finite-difference"
 WALLS = ("neumann", "periodic")
@@ -289,3 +291,27 @@ def test_adaptive_steps_can_follow_once_the_noise_has_ended():
     solver.advance(1000)
     assert solver.steps < 200
     assert solver.phi.std() < 1e-4
+
+
+@pytest.mark.parametrize("scheme", ["first-order", "second-order"])
+@pytest.mark.parametrize("inertia", [0, 0.7])
+@pytest.mark.parametrize("dt", [0.01, 0.8, 30])
+def test_the_effective_temperature_is_the_variance_of_the_schemes_recurrence(scheme, inertia, dt):
+    """One wave's step is linear in (φ, ψ, δ), so its covariance solves a Lyapunov equation."""
+    beta = 0.9
+    restoring = 0.4
+    concave = 1.7
+    theta = 1 if scheme == "first-order" else 0.5
+    # δ = gain (inertia ψ/(θ dt) - restoring φ + (1 - θ) concave δ' + noise)
+    gain = 1 / (inertia / (theta * dt**2) + beta / dt + theta * (restoring + concave))
+    increment = gain * np.array([-restoring, inertia / (theta * dt), (1 - theta) * concave])
+    old_psi = 1 / theta - 1 if inertia else 0
+    spread = np.array([1, (1 + old_psi) / dt, 1])
+    step = np.diag([1, -old_psi, 0]) + np.outer(spread, increment)
+    noise = gain**2 * 2 * beta / dt * np.outer(spread, spread)
+    expected = restoring * linalg.solve_discrete_lyapunov(step, noise)[0, 0]
+
+    waves = Waves(np.array([restoring]), np.array([concave]))
+    model = mpfc.Model(0.25, beta, inertia=inertia)
+    ratios = SCHEMES[scheme](None, 1e-8, None).temperature_ratios(model, waves, dt)
+    assert ratios == pytest.approx([expected], rel=1e-8)
