@@ -43,7 +43,8 @@ def resolved(tables: Tables, base: Path) -> Tables:
         name: schema.checked(name, tables.get(name, {}), schema.SECTIONS[name]) for name in sections
     }
     case["model"] = models.resolved(tables.get("model", {}))
-    laplacian = case["solver"]["laplacian"] = _laplacian(grid, case["solver"])
+    laplacian = _laplacian(grid, case["solver"])
+    case["solver"]["laplacian"] = laplacian
 
     # The initial state and a fitted grid inherit the Laplacian, ε and each other's lattice.
     inherited = {"laplacian": laplacian, "lattice": grid.get("lattice") if counts_cells else None}

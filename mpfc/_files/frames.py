@@ -19,17 +19,18 @@ from mpfc.model import Model
 NAME = "fields.vtkhdf"
 _VERSION = 2
 _SIDES = ("size_x", "size_y", "size_z")  # of each frame's box
-_NUMBERS = "VTKHDF/Steps/FieldDataOffsets/size_x"  # of the frames: where VTK finds their sides
+# This dataset counts the frames from 0. VTK needs it to find each frame's sides.
+_NUMBERS = "VTKHDF/Steps/FieldDataOffsets/size_x"
 _CHUNK_CELLS = 1 << 18
 # HDF5 1.10 indexes a growing array so that no entry ever moves, and gives the index checksums.
 # Its older B-trees split, and a reader that has the file open then follows stale nodes.
 _LAYOUT = {"libver": ("v110", "v110")}
-Pieces = Iterator[tuple[slice, FloatArray]]
+Pieces = Iterator[tuple[slice, FloatArray]]  # a field, as ranges of one axis with their values
 T = TypeVar("T")
 
 
 class Frames:
-    """The file at `path`. It is open only for the length of a call."""
+    """This reads and writes the file at `path`, which is open only for the length of a call."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -42,6 +43,7 @@ class Frames:
         compression: bool,
         parameters: Mapping[str, Any],
     ) -> None:
+        """Start a file without frames for the fields of these `names`, in place of any other."""
         atomic.remove(transaction.journal(self.path))
         with transaction.creating(self.path, **_LAYOUT) as file:
             _lay_out(file, grid, names, dtype, compression, parameters)
@@ -49,12 +51,13 @@ class Frames:
     def append(
         self, step: int, time: float, size: Sequence[float], fields: Mapping[str, Pieces]
     ) -> None:
-        """Each field comes in pieces along its last axis."""
+        """Add a frame in a box of this `size`. Each field comes in pieces along its last axis."""
         with transaction.changing(self.path) as file:
             count = len(file["time"])
             _resize(file, count + 1)
             numbers = {"time": time, "step": step, _NUMBERS: count}
-            for name, number in (*numbers.items(), *zip(_SIDES, size, strict=False)):
+            numbers |= dict(zip(_SIDES, size, strict=False))
+            for name, number in numbers.items():
                 file[name][count] = number
             for name, pieces in fields.items():
                 for part, values in pieces:
@@ -85,7 +88,7 @@ class Frames:
                 _resize(file, count)
 
     def grid(self, frame: int | None = None) -> Grid:
-        """That of a frame, or else that with which the file began."""
+        """Return the grid of a frame or, without one, the grid with which the file began."""
 
         def found(file: h5py.File) -> Grid:
             first = _grid_of(file)
@@ -98,6 +101,7 @@ class Frames:
         return self._read(found)
 
     def parameters(self) -> dict[str, Any]:
+        """Return the file's attributes, which hold the settings of its run."""
         return self._read(lambda file: dict(file.attrs))
 
     def model(self) -> Model:
@@ -105,11 +109,11 @@ class Frames:
         return model_parameters.to_model(self.parameters())
 
     def series(self, name: str) -> FloatArray:
-        """The "time" or the "step" of each frame."""
+        """Return the "time" or the "step" of each frame."""
         return self._read(lambda file: np.asarray(file[name]))
 
     def read(self, name: str, frame: int, rows: slice = slice(None)) -> FloatArray:
-        """One frame, indexed [x, y, z]. Negative numbers count from the last."""
+        """Return these `rows` along x of a field in one frame, indexed [x, y, z]."""
 
         def values(file: h5py.File) -> FloatArray:
             series = file[_checks.choice("name", name, list(file["VTKHDF/CellData"]))]
@@ -127,18 +131,20 @@ class Frames:
 
 
 def checked_frame(path: Path, frame: int, count: int) -> int:
+    """Return the index of a frame among `count`. A negative number counts from the last."""
     if not -count <= frame < count:
         raise ValueError(f"frame must be from {-count} to {count - 1} for {path}, got {frame}")
     return frame % count
 
 
 def chunk_length(shape: tuple[int, ...]) -> int:
-    """How many cells along the first axis of `shape` to store, or to send, at a time."""
+    """Return how many cells along the first axis of `shape` to store, or to send, at a time."""
     return math.ceil(shape[0] / math.ceil(math.prod(shape) / _CHUNK_CELLS))
 
 
 def _grid_of(file: h5py.File) -> Grid:
-    size, boundary = np.ravel(file.attrs["size"]), file.attrs["boundary"].split()
+    size = np.ravel(file.attrs["size"])
+    boundary = file.attrs["boundary"].split()
     shape = [len(file[axis]) for axis in "xyz"[: len(size)]]
     grid = Grid(shape, size.tolist(), boundary, laplacian=file.attrs.get("laplacian"))
     return geometry.with_origin(grid, lattice=file.attrs.get("lattice"))
@@ -152,14 +158,18 @@ def _lay_out(
     compression: bool,
     parameters: Mapping[str, Any],
 ) -> None:
-    # What has a length comes first, so that all the lengths lie in `transaction.HEAD`.
+    """Create all the datasets and attributes of a file without frames."""
+    # The growing datasets come first, so that their lengths all lie in `transaction.HEAD`.
     # Whatever has not been written reads as NaN, and not as a plausible zero.
     steps = file.create_group("VTKHDF/Steps")
     steps.attrs["NSteps"] = 0
-    shape, axes = grid.shape[::-1], "xyz"[: len(grid.shape)]
+    shape = grid.shape[::-1]  # x varies fastest in the file
+    axes = "xyz"[: len(grid.shape)]
     sides = _SIDES[: len(axes)]
     for name in ("time", "step", _NUMBERS, *sides):
-        kind, fill = ("i8", -1) if name in ("step", _NUMBERS) else ("f8", np.nan)
+        is_count = name in ("step", _NUMBERS)
+        kind = "i8" if is_count else "f8"
+        fill = -1 if is_count else np.nan
         file.create_dataset(name, (0,), kind, maxshape=(None,), chunks=(256,), fillvalue=fill)
     packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if compression else {}
     for name in names:
@@ -168,6 +178,7 @@ def _lay_out(
             chunks=(1, chunk_length(shape), *shape[1:]), **packing,
         )  # fmt: skip
 
+    # Dimension scales make the file a netCDF-4 one.
     for axis, centres in zip(axes, geometry.centres(grid), strict=True):
         file.create_dataset(axis, data=centres).make_scale(axis)
     file["time"].make_scale("time")
@@ -184,7 +195,9 @@ def _lay_out(
 
 
 def _describe_for_vtk(file: h5py.File, grid: Grid, names: Sequence[str]) -> None:
-    missing, group = 3 - len(grid.shape), file["VTKHDF"]
+    """Fill the group that makes the file a VTKHDF image, with links to the same datasets."""
+    missing = 3 - len(grid.shape)  # VTK always has three axes
+    group = file["VTKHDF"]
     group.attrs.update(
         Version=(2, 0),
         Type=np.bytes_("ImageData"),
@@ -203,8 +216,9 @@ def _describe_for_vtk(file: h5py.File, grid: Grid, names: Sequence[str]) -> None
 
 
 def _copy(old: h5py.File, new: h5py.File, count: int) -> None:
-    """The first `count` frames, and whatever the user has added to the file."""
-    names, phi = list(old["VTKHDF/CellData"]), old["phi"]
+    """Copy the first `count` frames, and whatever the user has added to the file."""
+    names = list(old["VTKHDF/CellData"])
+    phi = old["phi"]
     _lay_out(new, _grid_of(old), names, phi.dtype, bool(phi.compression), dict(old.attrs))
     _resize(new, count)
     for name in ("time", "step"):
@@ -213,15 +227,18 @@ def _copy(old: h5py.File, new: h5py.File, count: int) -> None:
     for name, first in zip(_SIDES, _grid_of(old).size, strict=False):
         new[name][:] = old[name][:count] if name in old else first
     for name in names:
-        source, target = old[name], new[name]
+        source = old[name]
+        target = new[name]
+        length = target.chunks[1]
         for frame in range(count):
-            for start in range(0, phi.shape[1], length := target.chunks[1]):
+            for start in range(0, phi.shape[1], length):
                 target[frame, start : start + length] = source[frame, start : start + length]
     for name in old.keys() - new.keys():
         old.copy(name, new)
 
 
 def _resize(file: h5py.File, count: int) -> None:
+    """Make every dataset that grows with time hold `count` frames."""
     for name in ("time", "step", _NUMBERS, *file["VTKHDF/FieldData"], *file["VTKHDF/CellData"]):
         file[name].resize(count, axis=0)
     file["VTKHDF/Steps"].attrs.modify("NSteps", count)

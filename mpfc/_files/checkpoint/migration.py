@@ -94,12 +94,12 @@ def _state(file: Any, old: dict[str, Any]) -> dict[str, Any]:
 
 
 def _inspection(dt: float) -> dict[str, Any] | None:
-    """An infinite step meant that φ was smooth."""
+    """Return the start-up memory. An infinite step meant that φ was smooth."""
     return {"kind": "inspection", "is_smooth": dt == math.inf, "dt": dt} if dt else None
 
 
 def _loading(old: dict[str, Any]) -> dict[str, Any]:
-    """One table had the entries of both kinds of load."""
+    """Return the load's memory. One table had the entries of both kinds of load."""
     shared = {
         "load": codec.with_implied_kinds("load", old["load"]),
         "gauge": old["gauge"],

@@ -36,6 +36,8 @@ class Trial(NamedTuple):
 
 
 class ErrorEstimator(Protocol):
+    """This is what the step control asks of any of the estimators."""
+
     def trial(self, controller: LoadController, start: State, dt: float, allowed: float) -> Trial:
         """Take a step of `dt`, which will be accepted if its error is within what is `allowed`."""
 

@@ -173,7 +173,7 @@ class GripsController(LoadController):
         return self._placed(state, state.loading.travel).system.at(state.time)
 
     def readings(self, state: State) -> dict[str, float]:
-        """The stress is the traction between the grips, on planes parallel to them."""
+        """Return the readings. The stress is the traction on planes between the grips."""
         memory: GripsMemory = state.loading
         pair = self._strips(state)
         system = self.boxes.system_in(state.box)

@@ -106,7 +106,7 @@ class StretchController(LoadController):
         )
 
     def check_boxes(self, state: State, end: float) -> None:
-        """A shorter side holds finer waves, which a table of K may not reach."""
+        """Refuse a side so short that its finest waves lie past the end of a table of K."""
         if self.base.energy.interaction.largest_wavenumber == math.inf:
             return
         box = self.before_step(state).box
@@ -148,7 +148,7 @@ class StretchController(LoadController):
         return end
 
     def apply_strain(self, state: State, system: System) -> State:
-        """A sudden strain counts towards the load's strain and work."""
+        """Return the state in that system's box, with the change in the load's strain and work."""
         old_volume = math.prod(state.box)
         new_volume = math.prod(system.grid.size)
         old_density = self.system_at(state).free_energy(state.phi) / old_volume

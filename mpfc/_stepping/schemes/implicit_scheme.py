@@ -33,6 +33,8 @@ _MOST_EXTRAPOLATION = 4  # times the last increment, over a whole step
 
 
 class _NewFields(NamedTuple):
+    """These are the arrays at the end of a step, with their means."""
+
     phi: FloatArray
     psi: FloatArray
     increment: FloatArray

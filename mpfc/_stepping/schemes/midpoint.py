@@ -33,7 +33,7 @@ class Midpoint(ImplicitScheme):
     theta = 0.5
 
     def problem(self, system: System, state: State, dt: float, on_trial: bool = False) -> Problem:
-        """A step `on_trial` goes without S, since it will be rejected if it is too long."""
+        """Return the problem. A step `on_trial` has no S, as a long one is rejected anyway."""
         mobility = system.mobility.at(self.phi_at_middle(system, state, dt))
         diffusion = self.diffusion(system.model, dt, mobility.largest)
         stabiliser = convexity.stabiliser(system.energy, system.space, 2 * diffusion)

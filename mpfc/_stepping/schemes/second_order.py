@@ -93,7 +93,7 @@ class SecondOrder(ConvexSplitting):
             )
 
     def damps_fine_waves(self, energy: Energy) -> bool:
-        """Only the extrapolated L₋ damps them, and only the one-mode energy's L₋ reaches them."""
+        """Return whether the extrapolated L₋, which alone damps fine waves, acts on them."""
         return energy.interaction.is_one_mode
 
     def restarted(self, start: State, end: State, dt: float) -> State:
