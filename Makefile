@@ -6,7 +6,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 pytest --numprocesses=2 --dist=worksteal
 # The editable install hides the source folder from import-linter, unless its build is named.
 SOURCES_ONLY = $(CURDIR)/build/$$("$(BIN)/python" -c "import sys; print('cp%d%d' % sys.version_info[:2])")
 
-.PHONY: install run test lint docs wheel check-wheel test-oldest benchmark clean
+.PHONY: install run test test-quick lint docs wheel check-wheel test-oldest benchmark clean
 
 install: .venv/installed
 
@@ -15,6 +15,9 @@ run: install
 
 test: .venv/with-test
 	$(PYTEST)
+
+test-quick: .venv/with-test
+	$(PYTEST) -m "not slow"
 
 lint: .venv/with-lint
 	.venv/bin/ruff check .

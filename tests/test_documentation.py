@@ -34,11 +34,13 @@ def run(command, folder, **options):
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_the_python_on_a_page_runs(page, tmp_path):
     run([sys.executable, "-c", "\n".join(blocks(page, "python"))], tmp_path)
 
 
+@pytest.mark.slow
 def test_the_tutorials_commands_run(tmp_path):
     for line in "".join(blocks(ROOT / "docs/tutorial.md", "sh")).splitlines():
         run(line, tmp_path, shell=True)
@@ -47,6 +49,7 @@ def test_the_tutorials_commands_run(tmp_path):
     assert (tmp_path / "runs/my/energies.csv").read_text().splitlines()[-1].split(",")[1] == "800.0"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
@@ -73,6 +76,7 @@ def study(tmp_path):
     return numbers
 
 
+@pytest.mark.slow
 def test_boundaries_have_read_and_shockleys_energy(study):
     cell = reference_cells.Cell(mpfc.Model(0.25), "triangular", -0.285, 7.26)
     c11, c12, _ = cell.elastic_constants()
@@ -80,12 +84,14 @@ def test_boundaries_have_read_and_shockleys_energy(study):
     assert study("boundary_energy", r"E0 = ([\d.]+)") == pytest.approx([known], rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_round_grains_area_falls_linearly(study):
     rate, scatter = study("shrinking_grain", r"falls at (\S+), within (\S+)%")
     assert rate > 0
     assert scatter < 5
 
 
+@pytest.mark.slow
 def test_a_slow_dislocation_has_the_drag_of_its_elastic_field(study):
     """The estimate's logarithm leaves a factor of two open."""
     without, with_inertia = study("dislocation_velocity", r"drag is (\S+)")
@@ -93,23 +99,27 @@ def test_a_slow_dislocation_has_the_drag_of_its_elastic_field(study):
     assert with_inertia == pytest.approx(without, rel=0.3)
 
 
+@pytest.mark.slow
 def test_shear_waves_disperse_as_elasticity_says(study):
     ratios = study("shear_waves", r"frequency (\S+) and decay (\S+)")
     assert ratios == pytest.approx([1] * 4, abs=0.03)
 
 
+@pytest.mark.slow
 def test_finer_grains_are_softer_and_weaker(study):
     fine, weak, coarse, strong = study("polycrystal_tension", r"modulus (\S+), strength (\S+)")
     assert 0.5 < fine < coarse < 1
     assert 0 < weak < strong
 
 
+@pytest.mark.slow
 def test_the_avrami_exponent_is_near_three(study):
     """With a dozen grains, it is only told from 2 and 4."""
     (exponent,) = study("avrami", r"exponent is (\S+)")
     assert 2.25 < exponent < 3.75
 
 
+@pytest.mark.slow
 def test_xpfc_freezes_to_fcc_when_cold_and_to_bcc_when_warm(study):
     pattern = r"(?s)0.00: liquid [^,]*, fcc.*0.14: liquid [^,]*, bcc.*within (\S+)"
     assert study("xpfc_phases", pattern) == pytest.approx([0], abs=1e-9)

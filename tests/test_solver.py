@@ -26,17 +26,18 @@ def crystal(grid):
     return mpfc.initial.seeds(grid, 0.25, 0.25, centres=4, radius=grid.size[0] / 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("method", ["multigrid", "transform"])
 @pytest.mark.parametrize("dt", 10.0 ** np.arange(-6, 7))
-def test_every_step_size_converges(dt, method, scheme):
+def test_every_step_size_converges(dt, scheme):
     grid = mpfc.Grid((36, 30), (15, 13), ("periodic", "neumann"))
     phi = crystal(grid) + mpfc.initial.noise(grid, 0, 0.02)
-    solver = mpfc.Solver(grid, MODEL, phi, dt, method=method, scheme=scheme)
-    solver.step()
     exact = reference.step(grid, MODEL, scheme, dt, phi, 0 * phi, 0 * phi)
-    assert np.abs(solver.phi - exact).max() <= 1e-8
-    solver.step(10)
+    for method in ("multigrid", "transform"):
+        solver = mpfc.Solver(grid, MODEL, phi, dt, method=method, scheme=scheme)
+        solver.step()
+        assert np.abs(solver.phi - exact).max() <= 1e-8, method
+        solver.step(10)
 
 
 @pytest.mark.parametrize(
@@ -111,6 +112,7 @@ def test_psi_is_right_after_steps_far_smaller_than_tol(method):
     np.testing.assert_allclose(solver.psi, 1e-6 * force, atol=1e-11 * np.abs(force).max())
 
 
+@pytest.mark.slow
 def test_mass_holds_over_100_000_loosely_solved_steps():
     grid = mpfc.Grid((8, 8), 4 * np.pi / np.sqrt(3))
     phi = mpfc.initial.noise(grid, 0.2, 0.3)
@@ -139,6 +141,7 @@ def test_a_uniform_liquid_stays_as_it_is(method):
     assert np.abs(solver.phi - 0.25).max() < 1e-16
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "spacing", "dt", "expected"),
     [
@@ -244,6 +247,7 @@ def test_a_failed_step_leaves_the_state_alone(method, changes, cause):
     assert np.array_equal(solver.phi, changes.get("phi", PHI))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs interval timers")
 @pytest.mark.parametrize("method", ["multigrid", "transform"])
 def test_ctrl_c_at_any_moment_leaves_a_whole_step(method):

@@ -74,6 +74,7 @@ def test_a_bicrystal_has_franks_lines(layers):
     np.testing.assert_allclose(found.lengths, layers * EDGE, rtol=0.05)
 
 
+@pytest.mark.slow
 def test_a_voronoi_polycrystal():
     grid = mpfc.Grid((108,) * 3, 96)
     centres = [(24, 24, 24), (72, 72, 24), (72, 24, 72), (24, 72, 72)]
@@ -121,6 +122,7 @@ def test_analyze_writes_the_3d_tables(case):
     assert volumes.tolist() == pytest.approx([np.prod(grid.size)], rel=0.01)
 
 
+@pytest.mark.slow
 def test_without_ovito_the_extra_is_named_and_the_rest_works(tmp_path):
     script = """
 import sys; sys.modules["ovito"] = None
@@ -141,6 +143,7 @@ mpfc._cli.main(["analyze", "field.npy", "--size", str(grid.size[0])])
     assert "128 atoms; 100% solid; " in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [{}, {"QT_QPA_PLATFORM": "xcb"}])
 def test_ovito_leaves_the_environment_as_it_was(given, tmp_path):
     script = """

@@ -81,6 +81,7 @@ def test_a_crystal_in_a_thermal_liquid_is_solid():
     assert analysis.solid_fraction(grid, phi) == pytest.approx(share.mean(), abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(192, 192), (48, 48, 48)])
 def test_a_labyrinth_of_stripes_is_solid_but_has_no_atoms(shape):
     grid = mpfc.Grid(shape, 0.8 * shape[0])

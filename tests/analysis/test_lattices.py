@@ -33,6 +33,7 @@ def test_a_perfect_crystal(lattice, factor):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", [0, 60])
 def test_a_polycrystal(lattice, end):
     grid, angles = mpfc.Grid((280, 280), 210), [-24, -8, 5, 18]

@@ -131,6 +131,7 @@ def test_every_small_grain_of_a_tessellation_is_counted(atoms, gap):
     assert apart(grains.orientations[labels], angles).max() < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("least_atoms", [1, 15, 70])
 @pytest.mark.parametrize("steps", [0, 15])
 def test_a_wider_tolerance_never_gives_more_grains(least_atoms, steps):
@@ -144,6 +145,7 @@ def test_a_wider_tolerance_never_gives_more_grains(least_atoms, steps):
     assert min(grains.counts.min() for grains in found) >= least_atoms
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:to fit the box")
 @pytest.mark.parametrize("lattice", lattices.PLANE)
 @pytest.mark.parametrize("angle", [2, 4.3, 10, 15])
@@ -165,6 +167,7 @@ def test_a_bicrystal_says_which_angles_its_box_allows():
         initial.bicrystal(grid, 0.25, 0.25, 3, laplacian="spectral")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lattice", lattices.PLANE)
 def test_gliding_cores_move_smoothly(lattice):
     """Two that attract come closer without a jerk, and stay on their planes."""
@@ -220,6 +223,7 @@ def test_a_core_that_has_lost_an_atom_is_one_dislocation():
         assert np.sort(found.burgers[:, 0]) == pytest.approx([-7.1, 7.1], abs=0.3)
 
 
+@pytest.mark.slow
 def test_the_bent_corners_of_annealed_grains_are_no_grains(case):
     solver = mpfc.load_case("tension").solver
     for time in (250, 500):

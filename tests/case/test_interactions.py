@@ -40,6 +40,7 @@ def test_it_is_stored_and_resumes_bit_for_bit(case, no_summary, setting, expecte
     assert 'model.interaction is "fcc", but that run has' in refused.stderr
 
 
+@pytest.mark.slow
 def test_a_case_passes_its_model_on_and_analyze_uses_it(case):
     Path("own.toml").write_text(
         'grid = {cells = [6, 5], points = 12}\nsolver.laplacian = "spectral"\n'

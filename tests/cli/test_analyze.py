@@ -19,6 +19,7 @@ def rows(folder):
         return [{key: float(value) for key, value in row.items()} for row in csv.DictReader(file)]
 
 
+@pytest.mark.slow
 def test_a_run_that_melts(case, no_summary):
     Path("melt.toml").write_text(
         "grid.cells = [6, 4]\nmodel.epsilon = -0.5\ntime = {end = 60, dt = 1}\noutput.every = 30\n"
@@ -78,6 +79,7 @@ def test_the_grids_lattice_is_the_crystals(case):
     assert np.ptp(mpfc.load_case(case, overrides=settings).solver.phi, axis=2).max() < 1e-12
 
 
+@pytest.mark.slow
 def test_the_tables_and_pictures_of_a_run(case, no_summary):
     settings = "time.end=60", "output.every=20", "grid.shape=[192, 192]", "grid.size=150"
     folder = run("coarsening", "out", *settings, "initial.centres=4")._folder
@@ -126,6 +128,7 @@ def test_ovito_finds_the_displacements_of_exported_atoms(tmp_path):
     np.testing.assert_allclose(moves, [[-9 * grid.spacing[0], 0, 0]] * 48, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_exported_frames_share_their_columns_and_the_grain_ids_of_the_table(tmp_path):
     grid = mpfc.Grid((192, 96), (150, 75))
 

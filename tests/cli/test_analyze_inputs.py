@@ -34,6 +34,7 @@ def picture(values, kind="uint8"):
     return Image.fromarray((top * (0.5 + 0.2 * scaled)).astype(kind).T[::-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "kind", "mode"),
     [
@@ -81,6 +82,7 @@ def dump(step, positions, corner=(-5, 3)):
     return "\n".join(map(str, head + rows)) + "\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["ascii", "utf-16"])
 def test_every_frame_of_a_lammps_dump_is_analysed(encoding):
     Path("md.dump").write_text(dump(0, SITES) + dump(500, SITES + 1), encoding, newline="\r\n")
@@ -140,6 +142,7 @@ def test_ase_is_an_extra(monkeypatch):
 TABLE = pd.DataFrame(SITES, columns=["x", "y"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "save",
     [

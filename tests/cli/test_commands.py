@@ -13,6 +13,7 @@ import mpfc
 from mpfc._case.document import built_in
 
 
+@pytest.mark.slow
 def test_grains_grow_until_they_fill_the_box(case):
     assert invoke("run", "grains", "--threads", 2).exit_code == 0
     names = {path.name for path in Path("runs/grains").glob("[!.]*")}
@@ -28,6 +29,7 @@ def test_grains_grow_until_they_fill_the_box(case):
     assert liquid_share(run.field(-1)) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", built_in())
 def test_each_built_in_case_is_listed_and_can_be_copied(case, name):
     assert name in invoke("cases").stdout

@@ -39,6 +39,7 @@ def stamps(folder):
     return {path.name: path.stat().st_mtime_ns for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 def test_members_equal_lone_runs_and_none_is_redone(case, no_summary):
     varied = ["--vary", "model.beta=0.50,2", "--vary", "time.scheme=midpoint,first-order"]
     assert invoke("sweep", case, *varied, "--set", "time.end=6").exit_code == 0
@@ -71,6 +72,7 @@ def test_members_equal_lone_runs_and_none_is_redone(case, no_summary):
     assert {row["time"] for row in rows()} == {"10.0"}
 
 
+@pytest.mark.slow
 def test_a_failure_is_marked_and_the_rest_run(case):
     result = invoke("sweep", case, "--vary", "solver.tol=1e-30,1e-6", "--jobs", 1)
     assert (result.exit_code, statuses()) == (1, ["failed", "finished"])
@@ -78,6 +80,7 @@ def test_a_failure_is_marked_and_the_rest_run(case):
     assert "member 0 (solver.tol=1e-30) failed" in result.stderr
 
 
+@pytest.mark.slow
 def test_the_tasks_of_an_array_share_a_table(case):
     command = ["sweep", case, "--vary", "initial.seed=1,2,3,4", "--quiet", "--index"]
     tasks = [launch(*command, index) for index in (3, 0, 1)]
@@ -85,6 +88,7 @@ def test_the_tasks_of_an_array_share_a_table(case):
     assert statuses() == ["finished", "finished", "waiting", "finished"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/proc").exists(), reason="needs process groups and /proc")
 def test_neither_a_killed_member_nor_ctrl_c_loses_anything(case, no_summary):
     settings = ["time.end=1e9", "output.every=5", "output.energies=5"]
@@ -134,6 +138,7 @@ def test_ctrl_c_while_a_worker_starts_stops_the_sweep_quietly(case, monkeypatch,
     assert "Traceback" not in capfd.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["time.dt=0.25", "solver.tol=1e-6"])
 def test_a_row_never_shows_the_result_of_another_step(case, change):
     command = ["sweep", case, "--vary", "model.beta=1,2"]
@@ -155,6 +160,7 @@ def test_a_row_never_shows_the_result_of_another_step(case, change):
     assert "finished with another" in invoke(*command, 1, "--resume").stderr
 
 
+@pytest.mark.slow
 def test_a_member_that_is_resumed_with_another_step_says_so(case, no_summary):
     simulation = mpfc.load_case(case, OUT / "model.beta=0.9", progress=False)
     simulation.add(lambda solver: solver.time and simulation.stop(), every=4)
@@ -170,6 +176,7 @@ def checked(case, values, index=None, settings=None, **flags):
     return sweep
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["model.epsilon", "model.mobility", "initial"])
 def test_a_file_that_changes_after_the_check_is_not_used(case, key):
     np.save("a.npy", np.full((24, 16), 0.25))
@@ -180,6 +187,7 @@ def test_a_file_that_changes_after_the_check_is_not_used(case, key):
     assert "an input file has changed" in rows()[0]["message"]
 
 
+@pytest.mark.slow
 def test_no_sweep_loses_a_row_that_another_has_finished(case):
     first, other_values = checked(case, "1,2"), checked(case, "2,3")
     other_physics = checked(case, "1,2", settings={"model.epsilon": 0.3}, resume=True)
@@ -193,6 +201,7 @@ def test_no_sweep_loses_a_row_that_another_has_finished(case):
     assert {row["model.beta"]: row["status"] for row in rows()} == dict.fromkeys("123", "finished")
 
 
+@pytest.mark.slow
 def test_a_member_that_a_task_finishes_during_the_sweep_is_not_run_again(case, monkeypatch):
     sweep, task = checked(case, "1,2"), checked(case, "1,2", index=1)
     end = sweep._end
@@ -217,6 +226,7 @@ def test_writing_a_row_reads_no_other_members_record(case, monkeypatch):
     assert statuses()[:6] == ["failed", *["finished"] * 4, "waiting"]
 
 
+@pytest.mark.slow
 def test_the_peak_stress_keeps_its_sign_through_unloading(case):
     crystal = ["grid={cells=[2,1],mean=0.285}", "initial={kind='crystal',mean=0.285}"]
     load = "load={kind='stretch',axis='x',rate={times=[100,100],values=[-1e-4,1.1e-4]}}"
@@ -240,6 +250,7 @@ def test_overwriting_never_clears_the_run_that_the_members_start_from(case, no_s
     assert mpfc.Run(OUT / "model.beta=1").times[-1] == 10
 
 
+@pytest.mark.slow
 def test_a_sweep_stored_by_a_release_is_carried_on(case):
     shutil.copytree(Path(__file__).parents[1] / "stored/sweep-1", "runs")
     Path("runs/sweep").rename(OUT)

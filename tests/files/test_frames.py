@@ -47,6 +47,7 @@ def assert_whole(data):
     return count
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_every_read_beside_a_busy_writer_is_right(series):
@@ -64,6 +65,7 @@ def test_every_read_beside_a_busy_writer_is_right(series):
     assert (writer.exitcode, len(run.times)) == (0, 400)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("opened_at", [3, 60, 120])
 def test_an_open_dataset_keeps_its_frames_as_the_run_goes_on_or_back(series, opened_at):
     append(series, range(1, opened_at))
@@ -78,6 +80,7 @@ def test_an_open_dataset_keeps_its_frames_as_the_run_goes_on_or_back(series, ope
     assert np.array_equal(series.read("psi", 1), expected(1, "psi"))
 
 
+@pytest.mark.slow
 def test_a_kill_between_any_two_writes_leaves_whole_frames_for_every_reader(series, monkeypatch):
     for count in (1, 4, 20, 244, 256):  # the index, or the chunk of times, grows at these
         append(series, range(len(series.series("step")), count))

@@ -262,6 +262,7 @@ def test_octaves_text():
 ENGINES = pytest.mark.parametrize("engine", ["h5netcdf", "netcdf4", "scipy"])
 
 
+@pytest.mark.slow
 @ENGINES
 @any_field
 def test_netcdf_axes_go_by_name(engine, phi):

@@ -30,6 +30,7 @@ def neighbours(atoms):
     return tree.query_ball_point(atoms.positions, 1.28 * nearest, return_length=True) - 1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:an fcc crystal is elastically unstable")
 @pytest.mark.parametrize("laplacian", ["finite-difference", "spectral"])
 @pytest.mark.parametrize("lattice", CRYSTALS)
@@ -44,6 +45,7 @@ def test_a_fitted_crystal_is_at_rest_and_has_its_atoms(lattice, laplacian):
     assert mpfc.analysis.solid_fraction(grid, phi) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:misorientation .* will relax", "ignore:to fit the box")
 @pytest.mark.parametrize("lattice", CRYSTALS)
 @pytest.mark.parametrize(

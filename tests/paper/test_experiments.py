@@ -9,6 +9,7 @@ from mpfc import _paper
 from mpfc._paper import results, shear
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "checks", "figures"),
     [

@@ -1,6 +1,6 @@
 """Numbers from the paper, from the mathematics, and from the plain solver in reference.py."""
 
-import functools
+import itertools
 import math
 
 import numpy as np
@@ -8,6 +8,7 @@ import pytest
 import reference
 
 import mpfc
+from mpfc import _core
 
 MODEL = mpfc.Model(epsilon=0.025, beta=0.9)
 
@@ -17,7 +18,6 @@ def smooth_solver(cells, dt, model=MODEL, **options):
     return mpfc.Solver(grid, model, reference.smooth_start(grid), dt, **options)
 
 
-@functools.cache
 def small_run_by_newtons_method(scheme):
     """Return φ after 5 steps, and its free, pseudo and modified energies."""
     grid, dt = mpfc.Grid((32, 32), (32, 32)), 0.5
@@ -32,17 +32,20 @@ def small_run_by_newtons_method(scheme):
     return phi, (free, pseudo, pseudo + reference.lag(grid, MODEL, change))
 
 
-@pytest.mark.parametrize("method", ["multigrid", "transform"])
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["first-order", "second-order"])
-def test_one_small_run(kernels, method, scheme):
+def test_one_small_run(monkeypatch, scheme):
     phi, energies = small_run_by_newtons_method(scheme)
-    solver = smooth_solver(32, 0.5, scheme=scheme, method=method, tol=1e-13)
-    solver.step(5)
-    assert solver.energies() == pytest.approx(energies, abs=1e-10)
-    assert solver.phi == pytest.approx(phi, abs=1e-12)
-    assert solver.mass() == pytest.approx(74.24, abs=1e-12)
+    for path, method in itertools.product(_core.VECTOR_PATHS, ["multigrid", "transform"]):
+        monkeypatch.setenv("MPFC_VECTOR_PATH", path)
+        solver = smooth_solver(32, 0.5, scheme=scheme, method=method, tol=1e-13)
+        solver.step(5)
+        assert solver.energies() == pytest.approx(energies, abs=1e-10), (path, method)
+        assert solver.phi == pytest.approx(phi, abs=1e-12), (path, method)
+        assert solver.mass() == pytest.approx(74.24, abs=1e-12), (path, method)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "model", "power", "factor", "printed"),
     [
@@ -64,6 +67,7 @@ def test_the_papers_convergence_tables(scheme, model, power, factor, printed):
         assert np.sqrt(np.mean((coarse - averaged) ** 2)) == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coarsest_spacing", [1.2, math.inf])
 @pytest.mark.parametrize("cells", [32, 64, 128, 256, 512])
 def test_a_v11_cycle_gains_five_on_every_grid(cells, coarsest_spacing):

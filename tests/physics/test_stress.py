@@ -78,6 +78,7 @@ def crystal(cells, model=MODEL, mean=MEAN, lattice="triangular"):
     return grid, np.tile(cell.phi, cells)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axis", ["x", "y"])
 @pytest.mark.parametrize("sides", ["fixed", "free", "volume"])
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from mpfc.interactions import Modes, Tabulated, xpfc
 SQUARE, FCC = Model(0.3, interaction="square"), Model(0.2, interaction="fcc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "lattice", "mean", "spacing"),
     [

@@ -12,6 +12,7 @@ import mpfc
 from mpfc.plot import _figures
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["[24]", "[24,16]", "[8,6,4]"])
 def test_plot_draws_pictures_and_a_movie_on_one_scale(case, shape, monkeypatch, no_summary):
     settings = f"grid.shape={shape}", "grid.size=9", "grid.boundary=neumann"
@@ -37,6 +38,7 @@ def test_a_field_is_drawn_with_x_across_and_y_up():
     assert image.get_array()[1, 2] == 5 + 150 + 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axes", [2, 3])
 def test_the_phase_diagram_names_its_phases_in_order(axes):
     ax = mpfc.plot.phase_diagram(Figure().subplots(), axes=axes)

@@ -73,6 +73,7 @@ def test_the_programs_own_handler_comes_after_the_checkpoint(number):
     assert seen == [2.5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "number"), [("pipe", "SIGINT"), ("terminal", "SIGHUP")], indirect=["number"]
 )
@@ -210,6 +211,7 @@ def test_a_rename_is_synced_and_waits_for_a_reader(monkeypatch):
     assert (events, Path("note").read_text()) == (["file", "rename", "folder"], "new")
 
 
+@pytest.mark.slow
 def test_the_home_folder_is_expanded_in_every_path(monkeypatch):
     Path("home").mkdir()
     monkeypatch.setenv("HOME", str(Path("home").resolve()))

@@ -94,6 +94,7 @@ def test_the_table_and_each_frames_box(case, no_summary):
         np.testing.assert_allclose(np.concatenate(list(map(vtk_to_numpy, arrays))), box)
 
 
+@pytest.mark.slow
 def test_the_pictures_and_the_analysis_use_each_frames_box(case):
     run(case, "out", STRETCH)
     written = [Path(name).name for name in invoke("plot", "out").stdout.split()]
@@ -135,6 +136,7 @@ def test_a_case_cuts_its_holes_and_resumes(case, no_summary):
     assert run("out/case.toml", "out", "time.end=11", flags=["--resume"]).times[-1] == 11
 
 
+@pytest.mark.slow
 def test_the_dislocation_of_the_shear_case_glides_as_orowan_says(case):
     """It sweeps the box's length for each lattice spacing that the grips move, once it is free."""
     simulation, cores = mpfc.load_case("shear", progress=False), []

@@ -130,6 +130,7 @@ def test_another_process_reads_during_the_run_and_its_lock_stops_nothing(tmp_pat
     assert mpfc.Run(tmp_path).times.tolist() == [0, 1, 2, 2.5]
 
 
+@pytest.mark.slow
 def test_a_long_series_outgrows_the_first_index_nodes(tmp_path):
     run, states = prepare(tmp_path, end=75, every=0.25, fields=["psi"])
     run.run()

@@ -81,6 +81,7 @@ def test_a_quench_by_a_callback_survives_a_resume(case):
     assert_same_run(Path("pieces"), Path("unbroken"))
 
 
+@pytest.mark.slow
 @posix
 @forks
 def test_kills_at_many_moments_lose_nothing(case):
@@ -118,6 +119,7 @@ def test_a_change_that_was_half_applied_is_completed(tmp_path, monkeypatch):
     assert datasets(path)["a"].all()
 
 
+@pytest.mark.slow
 @posix
 @forks
 @pytest.mark.parametrize("room", [10, 400, 9_000, 30_000, 45_000, 70_000, 150_000, 400_000])
@@ -136,6 +138,7 @@ def test_a_full_disk_costs_no_earlier_data(case, room):
     assert_same_run(Path("full"), Path("unbroken"))
 
 
+@pytest.mark.slow
 @posix
 def test_a_full_disk_is_one_clear_line(case):
     import resource
@@ -150,6 +153,7 @@ def test_a_full_disk_is_one_clear_line(case):
     assert "disk is full" in line
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_writes_a_checkpoint_and_a_second_run_is_kept_out(case, number):

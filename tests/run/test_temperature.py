@@ -23,6 +23,7 @@ def array(case):
     return array
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "expected"),
     [

@@ -56,6 +56,7 @@ def assert_alike(folder, other):
         np.testing.assert_allclose(mpfc.Run(folder).energies[key], values, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_every_method_and_initial_state_agrees_with_a_serial_run(ranks):
     script = Path(__file__).with_name("compare.py")
@@ -63,6 +64,7 @@ def test_every_method_and_initial_state_agrees_with_a_serial_run(ranks):
     assert (code, output.strip()) == (0, "compared")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "load",
     [
@@ -82,6 +84,7 @@ def test_a_loaded_run_resumes_on_another_number_of_ranks(case, load, no_summary)
         np.testing.assert_allclose(shared.energies[name], column, 1e-6, 1e-9, err_msg=name)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_from_three_ranks_resumes_on_two_and_on_one(case, no_summary):
     np.save("weight.npy", np.linspace(0, 1, 24 * 16).reshape(24, 16))
     pinning = 'model.pinning={weight = "weight.npy", target = "weight.npy"}'
@@ -95,6 +98,7 @@ def test_a_checkpoint_from_three_ranks_resumes_on_two_and_on_one(case, no_summar
     assert_alike("shared", "serial")
 
 
+@pytest.mark.slow
 def test_a_3d_run_from_an_earlier_frame_is_written_in_pieces(case, no_summary):
     shape = ["--set", "grid.shape=[70, 64, 66]", "grid.size=60", "grid.boundary=periodic"]
     invoke("run", case, *shape, "time.end=0", "--out", "earlier")
@@ -106,6 +110,7 @@ def test_a_3d_run_from_an_earlier_frame_is_written_in_pieces(case, no_summary):
     assert_alike("shared", "serial")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "code", "message"),
     [
@@ -118,6 +123,7 @@ def test_a_shared_error_is_told_once(case, settings, code, message):
     assert (found, output.count("mpfc:"), output.count(message)) == (code, 1, 1)
 
 
+@pytest.mark.slow
 def test_an_error_on_one_rank_ends_them_all(case):
     Path("script.py").write_text(
         "import mpfc\nfrom mpi4py import MPI\n"
@@ -130,6 +136,7 @@ def test_an_error_on_one_rank_ends_them_all(case):
     assert output.count("ZeroDivisionError") == 1
 
 
+@pytest.mark.slow
 def test_a_signal_to_one_rank_stops_all_at_a_checkpoint(case):
     Path("script.py").write_text(
         "import os, pathlib, mpfc._cli\n"
@@ -145,6 +152,7 @@ def test_a_signal_to_one_rank_stops_all_at_a_checkpoint(case):
     assert f"at t = {mpfc.Solver.load('out/checkpoint.h5').time:g};" in output
 
 
+@pytest.mark.slow
 def test_without_mpi4py_nothing_runs(case):
     Path("hidden").mkdir()
     Path("hidden/mpi4py.py").write_text("raise ImportError('not installed')")
@@ -173,6 +181,7 @@ def test_slabs_are_even_for_any_count():
             assert widths.max() <= 1.25 * planes / size + 3
 
 
+@pytest.mark.slow
 def test_a_launch_through_a_port_is_one_run_with_one_warning_and_funnelled_threads(case):
     Path("script.py").write_text(
         "import contextlib, mpfc._cli\n"
@@ -217,6 +226,7 @@ def test_the_librarys_version_is_plain_text(monkeypatch):
     assert _ranks.library() == "Open MPI v4.1.4, May 2022, by mpi4py"
 
 
+@pytest.mark.slow
 def test_a_function_is_recognised_on_another_number_of_ranks(case):
     script = """
 import mpfc

@@ -21,6 +21,7 @@ def outcome(grid, method, threads):
     return solver.phi.tobytes(), solver.psi.tobytes(), solver.energies(), solver.mass(), record
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["multigrid", "transform"])
 @pytest.mark.parametrize(
     "grid",
@@ -104,6 +105,7 @@ def in_new_python(script, **environment):
     return subprocess.check_output(command, env=inherited | environment, text=True).strip()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs affinities")
 @pytest.mark.parametrize("binding", [{"OMP_PROC_BIND": "true"}, {"OMP_PLACES": "cores"}])
 def test_binding_threads_costs_no_cores(binding):

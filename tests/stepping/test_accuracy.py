@@ -46,6 +46,7 @@ def error(expected, model, dt, end, **options):
     return np.abs(solver.phi - expected).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mobility", MOBILITIES)
 @pytest.mark.parametrize(
     ("inertia", "kind"), [(1, reference.FD), (0, reference.FD), (0.5, "spectral")]
@@ -124,6 +125,7 @@ def test_a_rough_start_is_damped(monkeypatch):
     assert np.linalg.norm(ringing.phi - truth.phi) > 0.2 * np.linalg.norm(truth.phi - 0.07)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:with dt=.* the stabiliser")
 @pytest.mark.parametrize("dt", [1e-6, 1, 1e3, 1e6])
 @pytest.mark.parametrize("mean", [0, 0.25])
@@ -159,17 +161,17 @@ def test_the_spectral_laplacian_gives_the_continuum_energy(boundary):
     assert free == pytest.approx(density * np.prod(grid.size), rel=1e-12)
 
 
-@pytest.mark.parametrize(
-    ("scheme", "tols"),
-    [("midpoint", (1e-3, 1e-4, 1e-5, 1e-6)), ("first-order", (1e-3, 1e-4, 1e-5))],
-)
-def test_the_global_error_falls_steadily_with_the_adaptive_tol(scheme, tols):
+def test_the_global_error_falls_steadily_with_the_adaptive_tol():
     model = mpfc.Model(0.3, 0.9)
     expected = exact(model, 20)
-    errors = np.array(
-        [error(expected, model, mpfc.Adaptive(tol), 20, scheme=scheme) for tol in tols]
-    )
-    assert (errors[:-1] / errors[1:] > 2).all()
+    for scheme, tols in (
+        ("midpoint", (1e-3, 1e-4, 1e-5, 1e-6)),
+        ("first-order", (1e-3, 1e-4, 1e-5)),
+    ):
+        errors = np.array(
+            [error(expected, model, mpfc.Adaptive(tol), 20, scheme=scheme) for tol in tols]
+        )
+        assert (errors[:-1] / errors[1:] > 2).all(), scheme
 
 
 @pytest.mark.parametrize("scheme", ["midpoint", "first-order"])
@@ -240,6 +242,7 @@ def test_intervals_that_dt_divides_change_no_bit(scheme):
     assert np.array_equal(solver.phi, plain.phi)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mobility", MOBILITIES)
 @pytest.mark.parametrize("pattern", [(0.5, 1.5), (1, 1e-7, 1 - 1e-7), (0.2, 0.6, 1.2)])
 @pytest.mark.parametrize("inertia", [0, 1])
@@ -269,6 +272,7 @@ SHARP = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:to fit the box")
 @pytest.mark.parametrize("start", SHARP)
 @pytest.mark.parametrize(
@@ -287,6 +291,7 @@ def test_no_sharp_start_is_left_ringing(start, inertia, dt):
     assert curvatures[1] < 0.05
 
 
+@pytest.mark.slow
 def test_a_damped_start_keeps_the_order():
     grid = mpfc.Grid((40, 40), 31)
     phi, model = mpfc.initial.voronoi(grid, 0.25, 0.25, centres=3), mpfc.Model(0.25, inertia=0)
@@ -331,6 +336,7 @@ ENERGIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:with dt=.* the stabiliser")
 @pytest.mark.parametrize("energy", ENERGIES)
 @pytest.mark.parametrize("scheme", ["first-order", "second-order", "midpoint"])

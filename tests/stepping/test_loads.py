@@ -82,6 +82,7 @@ def test_a_long_ramp_is_not_walked_point_by_point(monkeypatch):
     assert len(visits) < 20
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*too fast")
 @pytest.mark.parametrize("load", LOADS.values(), ids=LOADS)
 @pytest.mark.parametrize(
@@ -119,6 +120,7 @@ def test_a_stretch_follows_the_equation_in_a_moving_box():
     np.testing.assert_allclose(solver.phi, phi, 0, 1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*too fast")
 @pytest.mark.parametrize("load", LOADS.values(), ids=LOADS)
 @pytest.mark.parametrize("inertia", [0, 1])

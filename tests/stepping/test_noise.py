@@ -45,6 +45,7 @@ def assert_equipartition(solver, laplacian=FD, steps=3000):
     assert abs(solver.phi.mean() - MEAN) < 1e-15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "physics",
     [
@@ -62,6 +63,7 @@ def test_a_liquid_has_equipartition_at_a_step_of_1(physics, laplacian):
     assert_equipartition(liquid(grid, laplacian=laplacian, **physics), laplacian)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("grid", "laplacian"),
     [
@@ -76,6 +78,7 @@ def test_equipartition_in_one_and_three_dimensions(grid, laplacian):
     assert_equipartition(liquid(grid, laplacian=laplacian), laplacian)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("laplacian", "kind"), [("spectral", "array"), (FD, "law")])
 def test_equipartition_with_a_variable_mobility(laplacian, kind):
     grid = mpfc.Grid((24, 20), (28, 24), WALLS)
@@ -85,6 +88,7 @@ def test_equipartition_with_a_variable_mobility(laplacian, kind):
     assert_equipartition(liquid(grid, 1, laplacian, mobility=mobility), laplacian, 1200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("laplacian", "inertia"), [(FD, 0), ("spectral", 0.5)])
 def test_a_stabiliser_slows_the_clock_but_keeps_the_temperature(laplacian, inertia):
     solver = liquid(mpfc.Grid((32, 30), 36), 1, laplacian, mobility=40, inertia=inertia)

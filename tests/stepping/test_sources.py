@@ -49,6 +49,7 @@ def error(grid, model, steps, **options):
     return np.abs(solver.phi - field(1)).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scheme", "order"), ORDERS.items())
 @pytest.mark.parametrize(
     ("grid", "physics"),

@@ -55,6 +55,7 @@ def truth(model, epsilon, kind, end):
     return path.y[: PHI.size, -1].reshape(GRID.shape)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KINDS)
 @pytest.mark.parametrize(
     ("kind", "physics"),

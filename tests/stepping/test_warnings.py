@@ -123,6 +123,7 @@ def test_second_order_says_when_its_energy_law_costs_it_the_order():
     alternate(0.9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", built_in())
 def test_no_built_in_case_is_warned_about(name, case):
     solver = mpfc.load_case(name).solver
