@@ -39,6 +39,14 @@ def test_a_loaded_solver_carries_on_bit_for_bit(tmp_path, method, scheme, steps)
     assert [path.name for path in tmp_path.iterdir()] == ["state.h5"]
 
 
+def test_a_number_given_in_place_of_the_stored_one_is_not_ignored_silently(tmp_path):
+    make().save(tmp_path / "state.h5")
+    assert mpfc.Solver.load(tmp_path / "state.h5", mobility=2).model.mobility == 2
+    for name, value in (("mobility", 3), ("source", 0.1), ("interaction", "fcc")):
+        with pytest.warns(mpfc.AccuracyWarning, match=f"own {name}, so the one given to load is"):
+            assert mpfc.Solver.load(tmp_path / "state.h5", **{name: value}).model == make().model
+
+
 def test_files_that_are_not_checkpoints_are_named(tmp_path):
     path = tmp_path / "state.h5"
     with pytest.raises(FileNotFoundError):

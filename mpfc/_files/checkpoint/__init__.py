@@ -144,7 +144,7 @@ def _described(checkpoint: Checkpoint, write_array: codec.ArrayWriter) -> dict[s
         scheme = {"kind": "own scheme", "name": scheme.name}
     return {
         "grid": described_grid(grid),
-        "lattice": geometry.origin(grid).lattice,
+        "lattice": geometry.made_for(grid).lattice,
         "state": codec.encode(checkpoint.snapshot.state, write_array, "state"),
         "model": codec.encode(settings.model, write_array, "model"),
         "dt": codec.encode(settings.dt),
@@ -212,7 +212,7 @@ def _reading(path: Path, work: Callable[[Any, dict[str, Any]], T]) -> T:
 
 def _grid_in(description: dict[str, Any], comm: Any = None) -> Grid:
     grid = Grid(**description["grid"], laplacian=description["options"]["laplacian"], comm=comm)
-    return geometry.with_origin(grid, lattice=description["lattice"])
+    return geometry.marked_as_made_for(grid, lattice=description["lattice"])
 
 
 def _array_reader(file: Any, path: Path, grid: Grid) -> codec.ArrayReader:
@@ -255,6 +255,8 @@ def load(
             raise ValueError(f"{path} was saved with {what}, so pass that as {name}")
         if name not in stubs and callable(given):
             raise ValueError(f"{path} holds its own {name}; to change that, assign solver.model")
+        if name not in stubs and given is not None and Slabs.of(settings.grid).is_root:
+            _warn_if_ignored(path, name, given, getattr(settings.model, name))
     if scheme is None and isinstance(settings.scheme, Scheme):
         raise ValueError(
             f"{path} was saved with your {settings.scheme_name}, so pass that as scheme"
@@ -274,3 +276,12 @@ def load(
             f"{path} was saved, so the solver goes on under other physics; pass the same function"
         )
     return snapshot
+
+
+def _warn_if_ignored(path: object, name: str, given: Any, stored: Any) -> None:
+    """Warn of an argument that is not code, and differs from the value that the file holds."""
+    if not np.array_equal(given, stored):
+        _checks.warn(
+            f"{path} holds its own {name}, so the one given to load is ignored; to change it, "
+            "assign solver.model"
+        )
