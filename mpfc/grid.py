@@ -11,7 +11,7 @@ from mpfc._checks import FloatArray
 
 
 @dataclass(frozen=True)
-class _Origin:
+class _MadeFor:
     """The crystal that a grid was made for, as far as that is known. No result depends on it."""
 
     lattice: str | None = None  # helps the analysis to find atoms
@@ -50,7 +50,7 @@ class Grid:
     if TYPE_CHECKING:
         comm: Any
         _team: _ranks.Team | None
-        _origin: _Origin
+        _made_for: _MadeFor
     else:
         # An InitVar is passed on by dataclasses.replace, but is left out by dataclasses.asdict.
         comm: InitVar[Any] = None
@@ -89,7 +89,7 @@ class Grid:
             laplacian=laplacian,
             comm=None if team is None else comm,
             _team=team,
-            _origin=_Origin(),
+            _made_for=_MadeFor(),
         )
 
     @property

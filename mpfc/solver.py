@@ -122,7 +122,8 @@ class Solver:
     def advance(self, to: float) -> StepRecord | None:
         """Step until `time` is exactly `to`, in equal steps no longer than `dt`.
 
-        Returns the record of the last step, or None if the time was `to` already.
+        Any load is let go; `step_towards` keeps one on. Returns the record of the last step, or
+        None if the time was `to` already.
         """
         to = stop_times.checked_stop(to, self.time)
         record = None
@@ -310,7 +311,8 @@ class Solver:
     def restore(self, snapshot: Snapshot) -> None:
         """Go back to a `snapshot`. The steps that follow are the same, bit for bit.
 
-        It may be that of another solver with the same cells, Laplacian and scheme.
+        It may also be that of another solver with the same cells, Laplacian and scheme. This one
+        then keeps its own `method` and `tol`, so its steps agree only to within those.
         """
         if not isinstance(snapshot, Snapshot):
             raise TypeError(

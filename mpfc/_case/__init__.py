@@ -134,7 +134,7 @@ def _solver(case: Tables, grid: Grid, model: Model) -> Solver:
     with naming_the_section({"initial": start}):
         phi = initial_state.uncut(case, grid, model)
     if lattice := initial_state.lattice_of(start):
-        grid = geometry.with_origin(grid, lattice=lattice)
+        grid = geometry.marked_as_made_for(grid, lattice=lattice)
     phi = initial_state.with_cuts(start, grid, phi)
     with naming_the_section({"time": time, "solver": case["solver"], "model": case["model"]}):
         options = dict(case["solver"])

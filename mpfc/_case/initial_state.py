@@ -67,5 +67,5 @@ def with_cuts(start: Tables, grid: Grid, phi: FloatArray) -> FloatArray:
 def lattice_of(start: Tables) -> str | None:
     """Return the lattice that the table names, or that the run which it starts from named."""
     if start["kind"] == "file" and (run := earlier.of(start["path"], start["frame"])):
-        return geometry.origin(run.grid).lattice
+        return geometry.made_for(run.grid).lattice
     return lattices.canonical_name(start["lattice"]) if start.get("lattice") else None

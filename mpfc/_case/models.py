@@ -108,7 +108,8 @@ def fitted_grid(model: Model, case: Tables, comm: Any) -> Grid:
     """
     table = dict(case["grid"])
     start = case["initial"]
-    has_one_mode = table["lattice"] is None or lattices.named(table["lattice"], 3).triples
+    lattice = table["lattice"]
+    has_one_mode = lattice is None or lattices.named(lattice, 3).has_one_mode_approximation
     if table["mean"] is None and not (has_default_energy(case["model"]) and has_one_mode):
         table["mean"] = start.get("solid") or start.get("mean")
         if table["mean"] is None:

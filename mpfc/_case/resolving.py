@@ -49,7 +49,7 @@ def resolved(tables: Tables, base: Path) -> Tables:
     # The initial state and a fitted grid inherit the Laplacian, ε and each other's lattice.
     inherited = {"laplacian": laplacian, "lattice": grid.get("lattice") if counts_cells else None}
     epsilon = case["model"]["epsilon"]
-    # Otherwise the state gets its ε, or the whole model, once that is built.
+    # Only a number can be inherited. Any other ε or energy is passed on once the model is built.
     if models.has_default_energy(case["model"]) and isinstance(epsilon, int | float):
         inherited["epsilon"] = epsilon
     case["initial"] = _initial(tables.get("initial"), inherited)

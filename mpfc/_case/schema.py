@@ -1,7 +1,8 @@
 """The keys of a case file.
 
 They are the arguments of the Python interface, which supplies their defaults and checks their
-values. So a new argument is a new key, with no change here.
+values. So a new argument is a new key, except for those of `Solver` and `Simulation`, which are
+shared out among the sections below.
 """
 
 import inspect
@@ -25,7 +26,7 @@ REQUIRED = inspect.Parameter.empty
 
 # These functions of `mpfc.initial` cut a hole in a state.
 CUTS: dict[str, Any] = {"void": initial.void, "notch": initial.notch}
-# Every other one that starts from a grid makes a state on it.
+# The kinds of initial state are its other functions whose first argument is a grid.
 KINDS = {
     name: function
     for name, function in inspect.getmembers(initial, inspect.isfunction)

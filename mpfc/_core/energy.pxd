@@ -4,9 +4,11 @@
 #
 #     G(v) = quartic u (u^2 + secant v^2) + linear u,      u = phi + v - centre,
 #
-# plus a part that does not depend on v. For the one-mode interaction the rest of the chemical
-# potential is  Lap kappa - deficit f,  where kappa = Lap u + concave(f), and f is the field on
-# which the scheme lets the concave part act.
+# plus a part that does not depend on v. `Problem`, in mpfc._stepping.implicit, defines v and
+# secant. Unlike its u, the u of this file is measured from the centre.
+#
+# For the one-mode interaction the rest of the chemical potential is  Lap kappa - deficit f,  where
+# kappa = Lap u + concave(f), and f is the field on which the scheme lets the concave part act.
 #
 # "Local" refers to `Energy.local`, the quadratic  weight (phi - target)^2  whose coefficients
 # differ from cell to cell. Pinning, grips and a varying epsilon all add to it.

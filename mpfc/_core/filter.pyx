@@ -8,6 +8,11 @@ Between them lies a spectrum of shape (columns, stride, LANES). Column `block * 
 for each plane, mode j of the middle axis and LANES modes of the last. line.pxd has the transform,
 which takes a bundle of LANES lines at once. Which lines share a bundle depends on the grid alone,
 so results do not depend on the thread count.
+
+LANES is the number of lines in a bundle, and a block is a group of LANES modes of the last axis.
+The stride is the number of planes, padded a little. So with LANES = 16, a grid of 100 x 64 cells
+has 4 columns, each of about 100 x 16 numbers. A sheet is the rows of a few planes, after they have
+been transformed along the last axis.
 """
 import numpy as np
 

@@ -16,8 +16,8 @@ class FixedPointStep(NamedTuple):
 
 
 class Correction(NamedTuple):
-    """What preconditioning has measured of a residual r and its correction z = P⁻¹ r."""
+    """What preconditioning has measured of a residual r and its correction z = A⁻¹ r."""
 
-    size: float  # the size of z
+    max_norm: float  # the size of z
     product: float  # the scaled inner product r·z
     residual_mean: float

@@ -325,7 +325,7 @@ cdef void update_direction_row(
     for k in range(x.terms.axes.width):
         p = x.correction[start + k] + beta * direction[k]
         direction[k] = p
-        # P times the correction is the residual, so the image needs no transform.
+        # The operator A times the correction is the residual, so the image needs no transform.
         image[k] = x.residual[start + k] - mean + beta * image[k]
         u = <real>(x.terms.phi[start + k] + x.terms.v[start + k] - x.terms.centre)
         v = <real>x.terms.v[start + k]

@@ -23,7 +23,7 @@ cdef struct Context:
     real* residual
     real* correction
     real* direction
-    real* image  # the operator P applied to the direction
+    real* image  # the operator A applied to the direction
     # These are the arguments of one pass, which sets them in its own copy of the context.
     bint is_correction  # whether a filter gives a correction to v, or all of v - rhs_weight rhs
     double beta  # the weight of the old direction in the new one

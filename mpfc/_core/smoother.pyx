@@ -1,4 +1,7 @@
-"""The paper's red-black Gauss-Seidel smoother on (phi, mu, kappa), as stages on a level."""
+"""The paper's red-black Gauss-Seidel smoother on (phi, mu, kappa), as stages on a level.
+
+Here phi is not the density but a correction to v. level.pyx defines it, and states the equations.
+"""
 from libc.math cimport fabsf
 
 from mpfc._core.energy cimport newton_excess, picard_slope

@@ -27,7 +27,7 @@ def of(path: Path, frame: int | None) -> Earlier | None:
         return Earlier(series.grid(frame), seed_of_frame(series, frame))
     if kind == "checkpoint":
         header = checkpoint.read_header(path)
-        # A callback may have ended the noise, and then only the run's start tells of it.
+        # If a callback has taken the noise away, it is still among the run's first settings.
         noise = header.noise or parameters.to_value("noise", header.run.get("model.noise"))
         return Earlier(header.grid, _seed(noise, header.time) if noise else None)
     return None

@@ -105,7 +105,7 @@ class Frames:
         return self._read(lambda file: dict(file.attrs))
 
     def model(self) -> Model:
-        """Return the run's first model. In place of its arrays it has defaults, and ε = 0."""
+        """Return the run's first model. An array becomes the default, which for ε is 0."""
         return model_parameters.to_model(self.parameters())
 
     def series(self, name: str) -> FloatArray:
@@ -147,7 +147,7 @@ def _grid_of(file: h5py.File) -> Grid:
     boundary = file.attrs["boundary"].split()
     shape = [len(file[axis]) for axis in "xyz"[: len(size)]]
     grid = Grid(shape, size.tolist(), boundary, laplacian=file.attrs.get("laplacian"))
-    return geometry.with_origin(grid, lattice=file.attrs.get("lattice"))
+    return geometry.marked_as_made_for(grid, lattice=file.attrs.get("lattice"))
 
 
 def _lay_out(
@@ -189,7 +189,7 @@ def _lay_out(
             dimension.attach_scale(file[scale])
     _describe_for_vtk(file, grid, names)
     file.attrs.update(parameters, size=grid.size, boundary=" ".join(grid.boundary))
-    if lattice := geometry.origin(grid).lattice:
+    if lattice := geometry.made_for(grid).lattice:
         file.attrs["lattice"] = lattice
     hdf5.stamp(file, "fields", _VERSION)
 

@@ -62,7 +62,7 @@ def of_solver(snapshot: Snapshot) -> dict[str, Any]:
 
 
 def to_model(parameters: Mapping[str, Any]) -> Model:
-    """Return the model with these parameters. In place of arrays it has defaults, and ε = 0."""
+    """Return the model with these parameters. An array becomes the default, which for ε is 0."""
     arguments = {
         field.name: to_value(field.name, parameters[field.name])
         for field in fields(Model)

@@ -1,7 +1,8 @@
-"""The values of a model's functions at fixed arguments, by which another function is noticed.
+"""Probes: the values of a model's functions at fixed arguments.
 
-A file holds no code, so it keeps these values instead. The arguments are part of the checkpoint's
-format: if they changed, every stored run would seem to have had another function.
+A file holds no code, so it keeps these values instead. On resuming, they show whether a function
+has changed. The arguments are part of the checkpoint's format: if they changed, every stored run
+would seem to have had another function.
 """
 
 import math

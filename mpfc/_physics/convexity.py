@@ -1,8 +1,12 @@
 """Lower bounds on the curvature of the functional that an implicit step minimises.
 
 For a mode of eigenvalue λ, that curvature is 1/(cλ) from the time derivatives, plus what the energy
-gives. The number c grows with the step. Each bound has a closed form for the one-mode energy, and
-is found by a pass over the grid's modes for any other.
+gives. Here c is the coefficient of Δμ in the step's equation. For the stabiliser it is the sM/d of
+docs/model.md, and for the other bounds it is `Problem.diffusion`. Each bound has a closed form for
+the one-mode energy, and is found by a pass over the grid's modes for any other.
+
+The stabiliser relies on only 0.9 of the term 1/(cλ), so that the rest keeps the curvature above 0.
+That is the origin of the numbers 1.8 = 2 × 0.9 and 0.1 below.
 """
 
 import math
@@ -54,7 +58,7 @@ def least_stiffness(energy: Energy, space: Space, c: float, with_concave: bool) 
 
 
 def least_curvature(energy: Energy, c: float, is_stabilised: bool) -> float:
-    """Return a second lower bound, for a step that takes L₋ implicitly.
+    """Return a bound on the whole curvature, for when an implicit L₋ spoils `least_stiffness`.
 
     With the stabiliser it is proved. Without one, it holds unless φ grows e-fold in the step.
     """

@@ -29,7 +29,7 @@ class LocalQuadratic(NamedTuple):
     constant: FloatArray | None = None
 
     def plus_square(self, coefficient: FloatArray) -> "LocalQuadratic":
-        """Return the sum of a quadratic without a constant and `coefficient` φ²."""
+        """Return this quadratic, whose `constant` must be None, plus coefficient × φ²."""
         weight = self.weight + coefficient
         share = np.divide(self.weight, weight, out=np.zeros_like(weight), where=weight > 0)
         target = share * self.target

@@ -57,7 +57,8 @@ class Interaction:
         """The cost K of a crystal's second harmonic, relative to that in the one-mode energy."""
         k = np.linspace(1.8, 2, 5) * self.wavenumber
         excess = self.function(np.minimum(k, self.largest_wavenumber)) - self.least
-        return float(excess.max()) / 9 or 1.0
+        of_one_mode = (1 - 2**2) ** 2
+        return float(excess.max()) / of_one_mode or 1.0  # a flat K counts as the one-mode energy
 
     @cached_property
     def rigidity(self) -> float:

@@ -77,6 +77,11 @@ class Lattice:
         """The whole multiples of the basis that make up each wave, with shape (waves, axes)."""
         return np.rint(self.indices @ np.linalg.inv(self.indices[: self.axes]))
 
+    @property
+    def has_one_mode_approximation(self) -> bool:
+        """Whether `one_mode_amplitude` describes this lattice."""
+        return self.triples > 0
+
     def one_mode_amplitude(self, mean: float, epsilon: float, name: str = "mean") -> float:
         """Return the amplitude A of φ = mean + A Σ exp(iq·x), summed over the waves ±q.
 

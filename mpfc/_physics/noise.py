@@ -2,7 +2,8 @@
 
     γ φ_tt + β φ_t = ∇·(M∇μ) + ∇·ξ
 
-In a step s, each face but a wall gets an independent ξ of variance 2βMT / (s ΔV). With a constant
+The inertia is γ, the damping β, the mobility M and the temperature T. In a step s, each cell face
+but a wall gets an independent ξ of variance 2βMT / (s ΔV), for cells of volume ΔV. With a constant
 mobility ∇·ξ is √λ times white noise, which is how a filter makes it.
 
 A scheme's stabiliser adds S δ to μ. That is a friction too, and so it needs noise of its own: a
@@ -66,15 +67,18 @@ class ThermalNoise:
     def white(
         self, space: Space, step: int = 0, parts: int = 0, stream: int = _WHITE_STREAM
     ) -> FloatArray:
-        """Return an independent Gaussian number of variance 1 for each cell."""
-        source = self._draws(space, step, parts).source(stream, 8)
+        """Return an independent Gaussian number of variance 1 for each cell.
+
+        No real step has 0 `parts`, so the defaults give numbers that no step uses.
+        """
+        source = self._draws(space, step, parts).source(stream, np.dtype(float).itemsize)
         numbers: FloatArray = source.apply_to(space.mesh, space.doubles.take())
         return numbers
 
     def added(
         self, space: Space, step: NoisyStep, array: FloatArray, weight: float, offset: float
     ) -> tuple[FloatArray, float]:
-        """Return `weight` `array` + `offset` + factor ∇·ξ, and the rough size of the last term.
+        """Return weight × array + offset + factor × ∇·ξ, and the rough size of the last term.
 
         The kernel that draws the noise adds the other terms too, which spares a pass over memory.
         """

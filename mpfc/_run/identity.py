@@ -1,7 +1,9 @@
 """What makes a run the same run, so that resuming it is safe.
 
-A checkpoint records the settings with which its run began, by case key. A run that resumes must ask
-for those, or for the ones that the run had when it stopped, which a callback may have changed.
+A checkpoint records the settings with which its run began, under their dotted keys in a case file,
+such as "model.beta". A run that resumes must ask for those, or for the ones that the run had when
+it stopped, which a callback may have changed. Only `dt`, the schedules, `method` and `tol` are free
+to differ. A function is compared by its probes, which are its values at fixed arguments.
 """
 
 import json
@@ -36,7 +38,7 @@ class RunIdentity:
         self._folder: Path = output.folder
         self._origin = origin
         self._slabs = Slabs.of(start.grid)
-        self._probed: tuple[dict[str, Any], Probes] = ({}, {})  # functions, and their readings
+        self._probed: tuple[dict[str, Any], Probes] = ({}, {})  # functions, and their probes
         self._first_arrays = stored_model.arrays(start.settings.model)
 
         keys = _physics(start) | origin.initial | {_MEAN: self._slabs.mean(start.state.phi)}
@@ -78,12 +80,13 @@ class RunIdentity:
         snapshot = checkpoint.with_code(saved.snapshot, vars(asked.model), asked.scheme)
         settings = snapshot.settings
         had_interaction = json.dumps(codec.short_form(settings.model.interaction))
-        if _only_adds_beyond(self._keys["model.interaction"], had_interaction):
+        if _is_same_table_extended(self._keys["model.interaction"], had_interaction):
             model = replace(settings.model, interaction=asked.model.interaction)
             settings = replace(settings, model=model)
         if self._keys["time.dt"] != saved.run.get("time.dt"):
             settings = replace(settings, dt=asked.dt)
 
+        # The saved run's beginning stays on record, except for the dt that is now asked for.
         self._keys = self._keys | saved.run | {"time.dt": self._keys["time.dt"]}
         self._first_arrays = stored_model.arrays(settings.model) | saved.first_arrays
         return Snapshot(settings, snapshot.state)
@@ -126,7 +129,7 @@ class RunIdentity:
             )
 
     def _probes(self, snapshot: Snapshot) -> Probes:
-        """Return the readings of the model's functions, which are called again only if new."""
+        """Return the probes of the model's functions, which are called again only if new."""
         model = snapshot.settings.model
         functions = stored_model.functions(model)
         known, readings = self._probed
@@ -161,17 +164,17 @@ def _agrees(key: str, asked: Any, had: list[Any], latest_mean: float) -> bool:
         return True
     if key in (_PROBES, "initial.frame"):
         return True  # the functions, and the frame's content, have checks of their own
-    if key == _MEAN:  # a script may draw new noise each time that it starts
+    if key == _MEAN:  # a script may draw new noise each time, which moves the mean a little
         return abs(asked - latest_mean) < 1e-3 or math.isclose(asked, had[0], abs_tol=1e-12)
     if key == "grid.size":  # a relaxed cell's last digits depend on the machine
         return len(asked) == len(had[0]) and np.allclose(asked, had[0], rtol=1e-7, atol=0)
-    return key == "model.interaction" and any(_only_adds_beyond(asked, each) for each in had)
+    return key == "model.interaction" and any(_is_same_table_extended(asked, each) for each in had)
 
 
-def _only_adds_beyond(asked: str, had: str) -> bool:
+def _is_same_table_extended(asked: str, had: str) -> bool:
     """Return whether the `asked` table of K is the one that a run `had`, plus beyond="constant".
 
-    The steps so far have not looked past the table's end, so they suit both.
+    Both are JSON text. The steps so far have not looked past the table's end, so they suit both.
     """
     return asked != had and asked == had.replace('"beyond": null', '"beyond": "constant"')
 

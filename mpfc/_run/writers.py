@@ -1,4 +1,7 @@
-"""The writers of a run's folder. They see a solver only as named fields and named scalars.
+"""The writers of a run's folder.
+
+They know no physics. They write a solver's fields and scalars by name, and hand its snapshots to
+`_files/` without looking at the model.
 
 Under MPI every rank calls each method. Only rank 0 touches the files, and fields reach it piece by
 piece.

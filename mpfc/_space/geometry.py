@@ -5,7 +5,7 @@ from typing import Any
 
 from mpfc import _checks
 from mpfc._checks import FloatArray
-from mpfc.grid import Grid, _Origin
+from mpfc.grid import Grid, _MadeFor
 
 
 def periodic(grid: Grid) -> tuple[bool, ...]:
@@ -27,17 +27,17 @@ def local_centres(grid: Grid) -> tuple[FloatArray, ...]:
 
 def resized(grid: Grid, size: tuple[float, ...]) -> Grid:
     """Return the grid with the same cells, shared among the same ranks, in a box of this size."""
-    return _changed(grid, size=size, _origin=_Origin(lattice=origin(grid).lattice))
+    return _changed(grid, size=size, _made_for=_MadeFor(lattice=made_for(grid).lattice))
 
 
-def origin(grid: Grid) -> _Origin:
+def made_for(grid: Grid) -> _MadeFor:
     """Return what is known of the crystal that the grid was made for."""
-    return grid._origin  # noqa: SLF001
+    return grid._made_for  # noqa: SLF001
 
 
-def with_origin(grid: Grid, **known: Any) -> Grid:
-    """Return a copy of the grid that has these entries in its `origin`."""
-    return _changed(grid, _origin=replace(origin(grid), **known))
+def marked_as_made_for(grid: Grid, **known: Any) -> Grid:
+    """Return a copy of the grid that has these entries in its `made_for`."""
+    return _changed(grid, _made_for=replace(made_for(grid), **known))
 
 
 def laplacian_for(grid: Grid, laplacian: str | None) -> str:

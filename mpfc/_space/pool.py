@@ -59,8 +59,8 @@ class Pool:
         """Return new memory that starts on a cache line, at a new offset within its page.
 
         The offsets differ because a load waits for any recent store to the same offset in another
-        page (4K aliasing). An array of about the size of a huge page starts in a new one, which
-        saves a tenth of a step. NumPy asks for huge pages only when it allocates two or more.
+        page (4K aliasing). An array of about the size of a huge page is aligned with one,
+        which makes a step a tenth faster. NumPy asks for huge pages only for two or more at once.
         """
         size = self._capacity * self.dtype.itemsize
         page = _HUGE_PAGE if _HUGE_PAGE / 2 <= size < 4 * _HUGE_PAGE else _PAGE

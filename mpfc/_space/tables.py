@@ -12,7 +12,8 @@ from numpy.typing import DTypeLike
 from mpfc._checks import FloatArray
 from mpfc._space.symbol import Clipped, Symbol
 
-_LARGEST_SINGLE = 1e18  # beyond this, a gain does not depend on the value, but could overflow
+# A tabulated value is capped at this. A larger one gives the same filter, but could overflow.
+_LARGEST_SINGLE = 1e18
 _BLOCK_SIZE = 2**15  # eigenvalues; so few keep their temporary arrays in the cache
 
 

@@ -54,13 +54,13 @@ class AccuracyWarnings:
                 f"epsilon={energy.epsilon:g} is above the melting point, where no crystal lasts; "
                 f"{_checks.SIGN_HINT}: crystals grow at epsilon={min(-energy.epsilon, 1):g}",
             )
-        origin = geometry.origin(self._grid)
-        if origin.fitted_for != self._laplacian and origin.misfit > _MOST_MISFIT:
+        made_for = geometry.made_for(self._grid)
+        if made_for.fitted_for != self._laplacian and made_for.misfit > _MOST_MISFIT:
             self.warn(
                 "fit",
-                f"fitted_grid sized this box for laplacian={origin.fitted_for!r}, but the solver "
-                f"uses {self._laplacian!r}, which strains the crystal by {origin.misfit:.1%}; pass "
-                f"laplacian={self._laplacian!r} to fitted_grid and to the initial state",
+                f"fitted_grid sized this box for laplacian={made_for.fitted_for!r}, but the solver "
+                f"uses {self._laplacian!r}, which strains the crystal by {made_for.misfit:.1%}; "
+                f"pass laplacian={self._laplacian!r} to fitted_grid and to the initial state",
             )
 
     def check_model(self, system: System, box: tuple[float, ...]) -> None:

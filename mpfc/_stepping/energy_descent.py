@@ -27,7 +27,7 @@ from mpfc._stepping.implicit.conjugate_gradients import (
 
 _MOST_ITERATIONS = 100_000
 _ROUND_OFF = 2.0**-50  # relative to φ
-_MOST_GAIN = 1e-10  # A descent that has shrunk its correction this much needs a fresh residual.
+_LEAST_SHARE_LEFT = 1e-10  # of a descent's correction, before it needs a fresh residual
 _MOST_FAILURES = 8  # descents that round-off may keep from gaining
 
 # A slide shows as a correction that grows by _REBOUND, while the residual is below _NEAR * tol.
@@ -92,24 +92,24 @@ class EnergyDescent:
         space = system.space
         v = np.zeros_like(phi)
         search = _conjugate_gradients(system, phi, v, residual, size)
-        largest_correction = search.correction.size
-        least_correction = search.correction.size  # since the last rebound
+        largest_correction = search.correction.max_norm
+        least_correction = search.correction.max_norm  # since the last rebound
         # Measuring the residual takes a pass, so that waits until the correction is below this.
-        promising_correction = tol / size * search.correction.size
+        promising_correction = tol / size * search.correction.max_norm
         is_sliding = self._is_sliding(size, tol)
         slide_iterations = 0
         while True:
             correction = search.correction
-            largest_correction = max(largest_correction, correction.size)
-            least_correction = min(least_correction, correction.size)
+            largest_correction = max(largest_correction, correction.max_norm)
+            least_correction = min(least_correction, correction.max_norm)
             self._iterations += 1
             if self._iterations > _MOST_ITERATIONS or not correction.product > 0:
                 break
-            if correction.size < _MOST_GAIN * largest_correction:
+            if correction.max_norm < _LEAST_SHARE_LEFT * largest_correction:
                 break
 
-            has_rebounded = correction.size > _REBOUND * least_correction
-            if is_sliding or has_rebounded or correction.size < promising_correction:
+            has_rebounded = correction.max_norm > _REBOUND * least_correction
+            if is_sliding or has_rebounded or correction.max_norm < promising_correction:
                 residual_size = space.largest(abs(residual - space.slabs.mean(residual)))
                 if has_rebounded and residual_size < _NEAR * tol:
                     is_sliding = True
@@ -118,9 +118,9 @@ class EnergyDescent:
                     slide_iterations += 1
                 if residual_size < 0.9 * tol or slide_iterations > slide_limit:
                     break
-                promising_correction = correction.size * max(0.8 * tol / residual_size, 0.1)
+                promising_correction = correction.max_norm * max(0.8 * tol / residual_size, 0.1)
                 if has_rebounded:
-                    least_correction = correction.size
+                    least_correction = correction.max_norm
 
             search.move(_first_minimum(search.new_direction()))
         return phi + (v - space.mean(v))
@@ -157,8 +157,8 @@ def _conjugate_gradients(
     """
     space = system.space
     energy = system.energy
-    # The preconditioner is the energy's curvature, with the pointwise part's made a constant. That
-    # shift exceeds alpha + depth, the least for which the preconditioner is positive.
+    # The preconditioner is the energy's curvature, with the pointwise part's replaced by the
+    # constant `shift`. The preconditioner is positive for any shift above alpha + depth.
     mean_curvature = space.mean(energy.taylor_coefficients(phi)[0])
     margin = mean_curvature - energy.split.alpha + max(-energy.depth, 0)
     shift = energy.split.alpha + energy.depth + max(margin, 1e-6)

@@ -1,6 +1,6 @@
 """Tells whether φ has fine structure that a step of the trapezoidal rule would leave ringing.
 
-A mode of eigenvalue λ is too fine for a step if c λ³ > 1, where c is the step's `diffusion`.
+A mode of eigenvalue λ is too fine for a step if c λ³ > 1, where c is `Problem.diffusion`.
 That is in the one-mode energy's units, to which any other energy is scaled.
 """
 
@@ -29,15 +29,15 @@ _SHARP_WAVENUMBER = 2.5  # times the crystal's: the waves that carry most of a s
 
 
 class SmoothnessTest:
-    """This examines one state. If an earlier one `was_rough`, the limits are stricter."""
+    """This examines one state. If an earlier one `was_non_smooth`, the limits are stricter."""
 
-    def __init__(self, system: System, state: State, was_rough: bool) -> None:
+    def __init__(self, system: System, state: State, was_non_smooth: bool) -> None:
         self._system = system
         self._space = system.space
         self._interaction = system.energy.interaction
         self._state = state
         self._mean = system.space.mean(state.phi)
-        self._was_rough = was_rough
+        self._was_rough = was_non_smooth
 
     def is_smooth_for_any_step(self) -> bool:
         """Return whether φ is free of noise and sharp spots."""
@@ -108,7 +108,7 @@ class SmoothnessTest:
         if self._space.kind == "spectral":
             return 1.0
         wavenumber = _SHARP_WAVENUMBER * self._interaction.wavenumber
-        # On very coarse cells, the cap keeps smooth starts from counting as rough.
+        # On very coarse cells, the cap keeps smooth fields from failing the test.
         half_phase = min(wavenumber * min(self._space.grid.spacing) / 2, 1.2)
         return (math.sin(half_phase) / half_phase) ** 4
 

@@ -59,7 +59,7 @@ class RannacherStartUp:
             return state, False
 
         system = controller.system_at(state)
-        test = smoothness.SmoothnessTest(system, state, was_rough=earlier is not None)
+        test = smoothness.SmoothnessTest(system, state, was_non_smooth=earlier is not None)
         if test.is_smooth_for_any_step():
             return replace(state, start_up=Inspection(is_smooth=True, dt=dt)), False
         diffusion = self._scheme.problem(system, state, dt).diffusion

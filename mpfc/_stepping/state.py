@@ -63,14 +63,14 @@ class Clock:
 class PastSteps:
     """This is what any scheme reports of its last two steps, with the newest first."""
 
-    sizes: tuple[float, ...] = ()
+    step_sizes: tuple[float, ...] = ()
     increments: tuple[Array, ...] = ()  # φᵏ - φᵏ⁻¹, and φᵏ⁻¹ - φᵏ⁻², perhaps in single precision
     error: float | None = None  # the newest step's error in time, if that was estimated
 
     @property
     def last_dt(self) -> float | None:
         """The size of the newest step, if there is one."""
-        return self.sizes[0] if self.sizes else None
+        return self.step_sizes[0] if self.step_sizes else None
 
 
 @stored_as("state")

@@ -13,9 +13,9 @@ def is_steady(past: PastSteps, rate: float, slabs: Slabs) -> bool:
 
     A wave at its turning point, or a field that has just been let go, is slow but accelerating.
     """
-    if len(past.sizes) < 2:
+    if len(past.step_sizes) < 2:
         return False
-    last_dt, earlier_dt = past.sizes
+    last_dt, earlier_dt = past.step_sizes
     limit = rate * last_dt
     # A sample of the cells rules out most steps at little cost. Then all are looked at.
     for stride in (_SAMPLE_STRIDE, 1):

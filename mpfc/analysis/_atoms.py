@@ -116,8 +116,9 @@ class Atoms:
         Parameters
         ----------
         tolerance
-            Regions that touch, and differ by less than this angle, are one grain. A small region
-            that is merely bent, as the lattice beside a dislocation is, always joins its neighbour.
+            Regions that touch, and differ by less than this angle in degrees, are one grain. A
+            small region that is merely bent, as the lattice beside a dislocation is, always joins
+            its neighbour.
         least_atoms
             A region with fewer atoms than this is not a grain.
         """

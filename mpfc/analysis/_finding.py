@@ -43,16 +43,18 @@ def find_atoms(
     grid, phi
         The box and an array on it.
     peaks
-        Whether the atoms are the "minima" or the "maxima". With "auto", they are the extrema that
-        reach further from the mean. If neither kind does, they are the minima for a positive mean,
-        and otherwise the maxima.
+        Whether the atoms are the "minima" or the "maxima". With "auto", a `lattice` or else a
+        `model` decides, as described below. With neither, the atoms are the extrema that reach
+        further from the mean. If neither kind does, they are the minima for a positive mean, and
+        otherwise the maxima.
     threshold
         How sharp a peak must be, relative to the peaks of the bulk crystal.
     model
         The model gives the lattice's wavelength, which is otherwise measured. If it has no cubic
-        term, the sign of the mean decides where the atoms are. If it has one, the atoms are the
-        maxima. A 2D pattern of sharp minima then counts as a honeycomb, unless the grid or the
-        model was made for another lattice.
+        term, the sign of the mean decides where the atoms are. If it has one, they are the
+        extrema that reach further, except in 1D and 2D. There they are the maxima, so that a
+        pattern of sharp minima counts as a honeycomb, unless the grid or the model was made for
+        another lattice.
     lattice
         The lattice's name, as for `Atoms`. The atoms of a "honeycomb" are the extrema that reach
         less far from the mean.
@@ -96,7 +98,7 @@ def atoms_and_solid_fraction(
     # Decide which extrema are the atoms, and which are the sites of the Bravais lattice. The sites
     # are the sharper extrema. Only in a honeycomb do the two differ: its sites are its rings.
     favoured = None if model is None else lattices.favoured(Energy.of(unit_cell.bulk_model(model)))
-    made_for = geometry.origin(grid).lattice or (favoured.name if favoured else None)
+    made_for = geometry.made_for(grid).lattice or (favoured.name if favoured else None)
     site_sign, atom_sign = _signs_of_extrema(image.values, peaks, model, lattice, made_for)
     has_rings = atom_sign != site_sign
 

@@ -19,7 +19,7 @@ from mpfc.analysis._regions import Regions
 # a boundary, and always joins a neighbour within this angle.
 TOLERANCE = 2.5
 
-# By Frank's formula, a region that is w atoms wide, and turned by fewer degrees than this over w,
+# By Frank's formula, a region whose angle in degrees times its width in atoms is below this
 # has room for only a dislocation or two around it.
 _FRANK_LIMIT = 30.0
 # Such a region is merely bent if its misorientation is within so many standard deviations of the

@@ -79,7 +79,7 @@ def fitted_grid(
     grid = Grid(shape.tolist(), size.tolist(), boundary, laplacian=laplacian, comm=comm)
     # The misfit is the strain that the crystal would have in a solver with the other Laplacian.
     ratios = unstrained["finite-difference"] / unstrained["spectral"]
-    return geometry.with_origin(
+    return geometry.marked_as_made_for(
         grid,
         lattice=kind.name if lattice else None,
         fitted_for=fitted_for,

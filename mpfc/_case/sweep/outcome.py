@@ -23,7 +23,7 @@ class Outcome:
 
     status: str = "waiting"  # or "running", "stopped", "failed" or "finished"
     error: str = ""
-    cautions: list[str] = field(default_factory=list)  # the text of its warnings
+    cautions: list[str] = field(default_factory=list)  # the text of its warnings, by a stored key
     results: dict[str, float] = field(default_factory=dict)  # its columns in the table
     case: str = ""  # the digest of the inputs that were run
     values: dict[str, str] = field(default_factory=dict)  # the text of each varied key's value

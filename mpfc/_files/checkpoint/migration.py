@@ -75,14 +75,14 @@ def _state(file: Any, old: dict[str, Any]) -> dict[str, Any]:
         "box": old["grid"]["size"],
         "past": {
             "kind": "past steps",
-            "sizes": sizes[:2],
+            "step_sizes": sizes[:2],
             "increments": increments[:2],
             "error": stored["error"] or None,
         },
         "history": {
             "kind": "implicit history",
             "means": means,
-            "sizes": sizes,
+            "step_sizes": sizes,
             "increments": increments,
             "weights": stored["forecast"] or None,
             "slopes": stored["slopes"] or None,

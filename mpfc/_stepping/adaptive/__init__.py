@@ -19,8 +19,8 @@ class Adaptive:
         The error in time that one step may add to φ, in the maximum norm.
     initial
         The first size to try. By default ``3 √tol / k²``, for the crystal's wavenumber k.
-        From a rough start, "midpoint" takes this step to damp it, without a check of
-        its error.
+        If φ is not smooth, "midpoint" takes this step to damp its fine waves, without a
+        check of the error.
     smallest
         If a step this short is not accurate enough, it raises `ConvergenceError`.
     largest

@@ -1,5 +1,8 @@
 """Takes a step on trial, and estimates its error in time.
 
+`time_tol` is the limit on that error, which is `Adaptive.tol`. A plain `tol` is the limit on the
+error left in solving a step's equations.
+
 The scheme's own estimate is used if it has one. Otherwise the method is step doubling: the step is
 taken as two halves, and checked against the same step taken whole. For a scheme of order p, the
 halves' error is the difference over 2ᵖ - 1. The halves are kept as they are, without Richardson
@@ -38,8 +41,8 @@ class Trial(NamedTuple):
 class ErrorEstimator(Protocol):
     """This is what the step control asks of any of the estimators."""
 
-    def trial(self, controller: LoadController, start: State, dt: float, allowed: float) -> Trial:
-        """Take a step of `dt`, which will be accepted if its error is within what is `allowed`."""
+    def trial(self, controller: LoadController, start: State, dt: float, time_tol: float) -> Trial:
+        """Take a step of `dt`, which will be accepted if its error is within `time_tol`."""
 
 
 class EstimatorForOwnScheme:
@@ -48,7 +51,7 @@ class EstimatorForOwnScheme:
     def __init__(self, scheme: CompleteScheme) -> None:
         self._scheme = scheme
 
-    def trial(self, controller: LoadController, start: State, dt: float, allowed: float) -> Trial:
+    def trial(self, controller: LoadController, start: State, dt: float, time_tol: float) -> Trial:
         """Take a step of `dt`, whole if the scheme estimates its error, and else in halves."""
         whole, record = take_step(self._scheme, controller, start, dt)
         if whole.past.error is not None:
@@ -72,7 +75,7 @@ class EstimatorForImplicitScheme:
         controller: LoadController,
         start: State,
         dt: float,
-        allowed: float,
+        time_tol: float,
         tol: float | None = None,
     ) -> Trial:
         """Take a step of `dt`, whose equations are solved to `tol` or else to the solver's."""
@@ -80,7 +83,7 @@ class EstimatorForImplicitScheme:
         of_source = forcing.sampling_error(controller.base, start.time, dt)
 
         if self._has_own_estimate(start) and (
-            _LEAST_RATIO <= dt / start.past.sizes[0] <= _MOST_RATIO
+            _LEAST_RATIO <= dt / start.past.step_sizes[0] <= _MOST_RATIO
         ):
             options = StepOptions(tol=tol, on_trial=True, with_error=True)
             end, record = take_step(self.scheme, controller, start, dt, options)
@@ -92,9 +95,12 @@ class EstimatorForImplicitScheme:
         halves, record = take_step_in_parts(self.scheme, controller, start, dt, options)
         order = self.scheme.order
         divisor = 2**order - 1
+        # The whole step need only be solved well enough to tell the error to half of `time_tol`.
         difference = self.scheme.step_doubling_difference(
-            controller.system_during(start, dt), start, halves, dt, tol=divisor * allowed / 2
+            controller.system_during(start, dt), start, halves, dt, tol=divisor * time_tol / 2
         )
+        # The midpoint rule for the source is of second order, so the halves have a quarter of its
+        # error. The state's last step is the second half, which has half of the total.
         error = max(difference / divisor, of_source / 4)
         next_error = error * 2**order if self._has_own_estimate(halves) else error
         return Trial(_with_last_error(halves, error / 2), record, error, next_error)

@@ -22,30 +22,30 @@ class LooseSolves:
         # The energy that was last found, with the system and the φ that it belongs to.
         self._known: tuple[weakref.ref[System], weakref.ref[object], float] | None = None
 
-    def trial(self, controller: LoadController, start: State, dt: float, allowed: float) -> Trial:
+    def trial(self, controller: LoadController, start: State, dt: float, time_tol: float) -> Trial:
         """Take a step of `dt`, and solve it again exactly if the loose one raises the energy."""
-        tol = self._loosened_tol(start, dt, allowed)
+        tol = self._loosened_tol(start, dt, time_tol)
         if tol is None:
-            return self._estimator.trial(controller, start, dt, allowed)
+            return self._estimator.trial(controller, start, dt, time_tol)
         if not self._scheme.has_energy_law(controller.base, start):
-            return self._estimator.trial(controller, start, dt, allowed, tol)
+            return self._estimator.trial(controller, start, dt, time_tol, tol)
 
         # The energy law is proved for exact solutions, so a loose one has to show that it obeys.
         system = controller.system_during(start, dt)
         before = self._pseudo_energy(system, start)
-        trial = self._estimator.trial(controller, start, dt, allowed, tol)
-        if trial.error > allowed:
+        trial = self._estimator.trial(controller, start, dt, time_tol, tol)
+        if trial.error > time_tol:
             return trial  # it will be rejected anyway
         if self._pseudo_energy(system, trial.end) <= before + _ROUND_OFF * abs(before):
             return trial
-        return self._estimator.trial(controller, start, dt, allowed)
+        return self._estimator.trial(controller, start, dt, time_tol)
 
-    def _loosened_tol(self, start: State, dt: float, allowed: float) -> float | None:
+    def _loosened_tol(self, start: State, dt: float, time_tol: float) -> float | None:
         """Return a tolerance that suits the step's expected error, if it is above the solver's."""
         if not start.past.error:
             return None
-        expected = start.past.error * (dt / start.past.sizes[0]) ** (self._scheme.order + 1)
-        tol = min(_MULTIPLE * expected, allowed)
+        expected = start.past.error * (dt / start.past.step_sizes[0]) ** (self._scheme.order + 1)
+        tol = min(_MULTIPLE * expected, time_tol)
         return tol if tol > self._scheme.tol else None
 
     def _pseudo_energy(self, system: System, state: State) -> float:

@@ -1,16 +1,16 @@
 """Preconditioned nonlinear conjugate gradients, by Polak and Ribière's formula.
 
 The functional to minimise has the residual r, which is minus its gradient, and the preconditioner
-is an operator P that one filter inverts. An iteration is
+is an operator A that one filter inverts. An iteration is
 
-    z = P⁻¹ r                                       the correction
+    z = A⁻¹ r                                       the correction
     β = max(0, r·(z - z_old) / (r_old·z_old))
     p = z + β p_old                                 the direction
     v = v + t p                                     where t minimises the functional along p
 
 This is the method PR+ of Nocedal and Wright, Numerical Optimization, section 5.2. Along a line the
 functional is a quartic, so its slope is a cubic in t and the line search can be exact. The residual
-is updated from the image P p, which obeys the same recurrence as p. So an iteration takes only one
+is updated from the image A p, which obeys the same recurrence as p. So an iteration takes only one
 filter.
 """
 
@@ -44,7 +44,7 @@ class Workspace(NamedTuple):
 class ConjugateGradients:
     """The iteration on `iterate.v`. The caller chooses each distance, and decides when to stop.
 
-    `apply_filter` applies P⁻¹, and `shift` is the constant that stands for dG/dv in P. Only the
+    `apply_filter` applies A⁻¹, and `shift` is the constant that stands for dG/dv in A. Only the
     workspace's residual has to be set. Inner products are divided by `size`, the rough size of that
     residual or its correction, to keep them in the range of single precision.
 
@@ -109,13 +109,13 @@ class ConjugateGradients:
         single.residual[...] = double.residual
         single.direction[...] = double.direction
         single.image[...] = double.image
-        self._start_in(single, single_filter, old.size)
+        self._start_in(single, single_filter, old.max_norm)
 
         # The two products from before the cast have to be brought to the new scale.
         self.beta = polak_ribiere(
             self.correction.product,
-            overlap / old_scale / old.size,
-            old.product / old_scale / old.size,
+            overlap / old_scale / old.max_norm,
+            old.product / old_scale / old.max_norm,
         )
         return slopes
 

@@ -60,7 +60,7 @@ def _iterate(
     monitor: Monitor,
     tol: float,
 ) -> bool:
-    """Run conjugate gradients. Return True if v is solved, or False if it needs a new shift."""
+    """Run conjugate gradients. Return True if v is solved, or False for a new preconditioner."""
     problem = equations.problem
     passes = space.kernels.flux.FluxPasses(equations, preconditioner.shift, residual)
     gradient = np.empty_like(residual)
@@ -77,11 +77,11 @@ def _iterate(
         product, overlap = passes.set_correction(faces.gradient(space, potential, gradient))
 
         # This bounds the error's Euclidean norm, and so its largest entry.
-        error_ratio = preconditioner.error_ratio(0)
+        error_ratio = preconditioner.error_ratio(0)  # as for a vanishing correction
         error = math.sqrt(abs(product) * (1 + error_ratio) / preconditioner.curvature())
         monitor.record(error, error)
         if error <= tol:
-            # ψ is v over the step, so a tiny step must also get the flux's part of v right.
+            # ψ is v divided by dt, so a tiny step must also get the flux's part of v right.
             flux_part = space.largest(np.abs(equations.v - problem.rhs_weight * problem.rhs))
             if error <= 1e-4 * flux_part + 1e-12 * monitor.residuals[0]:
                 return True
@@ -95,7 +95,7 @@ def _iterate(
         distance = exact_line_search((product, linear, square, cube), problem.is_convex)
         old_product = product
 
-        # Move v, and update the residual.
+        # Move v, and update the residual from the change in the remainder G(v) - shift v.
         remainder_change = potential  # The potential is spent, so its array is used again.
         preconditioner.slopes = passes.move(distance, remainder_change)
         passes.update_residual(distance, faces.gradient(space, remainder_change, gradient))

@@ -1,5 +1,8 @@
 """The solver that works by V-cycles of nonlinear multigrid, in the full approximation scheme.
 
+The sixth-order `Problem` is written as three second-order equations, for v, μ and κ = Δu + 2ũ.
+`_core/level.pyx` states them as each level sees them.
+
 The solution is kept in double precision and its corrections in single. When a round of
 cycles has gained what single precision can hold, the corrections are added and the
 next round starts from a fresh double-precision residual.
@@ -27,8 +30,8 @@ from mpfc.grid import Grid
 # A first residual beyond this, once scaled to an error in μ, marks a guess that is not smooth.
 _NON_SMOOTH = 0.03
 
-# The smoother slows on a level where diffusion * diagonal³ lies in the first band, as each cell's
-# own equations are then near a resonance. In the middle of the second band it fails.
+# The smoother slows on a level where `Problem.diffusion` times the cube of the Laplacian's diagonal
+# lies in the first band, which is called the resonance. In the middle of the second band it fails.
 _RESONANCE = (0.01, 200)
 _FAILURE = (0.5, 100)
 
@@ -137,7 +140,8 @@ class Hierarchy:
         before, after = sweeps if isinstance(sweeps, tuple) else (sweeps, sweeps)
         self._cycle = VCycle(level, before, after, self._kernels.smoother, self._kernels.transfers)
 
-        # Between ranks, halving an odd count leaves a flaw at the end, where errors linger.
+        # Between ranks, halving an odd count of planes gives a last coarse plane that covers only
+        # one fine one. Errors linger at that flaw.
         planes = [each.grid.shape[0] for each in spaces]
         halves_odd_count = any(
             fine not in (coarse, 2 * coarse) for fine, coarse in pairwise(planes)
@@ -190,7 +194,10 @@ class Hierarchy:
     def _load(
         self, equations: Equations, work: tuple[FloatArray, FloatArray], derived: bool
     ) -> tuple[float, tuple[float, float]]:
-        """Hand the residuals to the finest level, and return their norm and the range of dG/dv."""
+        """Hand the residuals to the finest level, and return their norm and the range of dG/dv.
+
+        If `derived`, μ and κ are first computed from v, and otherwise they are taken from `work`.
+        """
         squares, slopes = self._kernels.defect.load(equations, *work, self._finest, derived)
         return self._root_mean_square(squares), slopes
 

@@ -13,10 +13,10 @@ from mpfc._stepping.implicit.problem import Problem
 
 
 class Preconditioner(Bounds):
-    """The operator P = 1 / (diffusion λ) + stiffness + shift, with the bounds on its fit.
+    """The operator A = 1 / (diffusion λ) + stiffness + shift, with the bounds on its fit.
 
     The shift is chosen from `slopes`, the range of dG/dv. The attribute `diffusion` is the symbol
-    diffusion λ. Filters divide by diffusion λ P, which unlike P is finite at λ = 0.
+    diffusion λ. Filters divide by diffusion λ A, which unlike A is finite at λ = 0.
     """
 
     def __init__(self, space: Space, problem: Problem, slopes: tuple[float, ...]) -> None:
@@ -27,11 +27,11 @@ class Preconditioner(Bounds):
         self._inverses: dict[DTypeLike, Filter] = {}
 
     def filter(self, numerators: Sequence[Symbol], dtype: DTypeLike) -> Filter:
-        """Return the filter that sums its sources, each times its numerator / (diffusion λ P)."""
+        """Return the filter that sums its sources, each times its numerator / (diffusion λ A)."""
         return self._space.filter(numerators, self._denominator, dtype)
 
     def inverse(self, dtype: DTypeLike) -> Filter:
-        """Return the filter P⁻¹, which turns a residual into its correction."""
+        """Return the filter A⁻¹, which turns a residual into its correction."""
         if dtype not in self._inverses:
             self._inverses[dtype] = self.filter([self.diffusion], dtype)
         return self._inverses[dtype]

@@ -10,14 +10,23 @@ from mpfc._space import Symbol
 
 @dataclass(frozen=True)
 class Problem:
-    """The problem is to find v such that, with u = phi + v and the `energy`'s G, L₊ and L₋,
+    """The problem is to find v, the scaled change in φ, such that with u = phi + v
 
         v = diffusion ∇·(mobility ∇μ) + rhs_weight rhs,
-        μ = G(u, secant v) + stabiliser v + L₊ u - L₋ ũ,
+        μ = G(v) + stabiliser v + L₊ u - L₋ ũ,
         ũ = phi + extrapolation last_increment + implicit_concave v.
 
+    L₊ and L₋ are the convex and concave operators of the `energy`. G(v) is the pointwise part of μ,
+    `energy.force(u, secant v)`. With secant = 0 that is P'(u), for the pointwise energy P. With
+    secant = 1 it is the slope of P's chord from u - v to u + v.
+
+    In the midpoint scheme, for example, v is half the change in φ, so u is φ half-way through the
+    step. Both `secant` and `implicit_concave` are 1, which makes ũ = u, and the chord runs from the
+    old φ to the new.
+
     The solution minimises a functional, and is unique if that is convex. G grows with v, so only
-    an implicit concave term can spoil the convexity.
+    an implicit concave term can spoil the convexity. Throughout the solvers, `slopes` is the pair
+    of the least and the greatest dG/dv in any cell.
     """
 
     energy: Energy
@@ -27,7 +36,7 @@ class Problem:
     diffusion: float
     rhs_weight: float
     extrapolation: float
-    secant: float  # 0 takes P' at u, and 1 takes the slope of P's chord across the step
+    secant: float  # 0 or 1
     implicit_concave: float = 0.0  # 0 or 1
     stabiliser: float = 0.0
     mobility: FloatArray | None = None  # on the faces, and at most 1; None stands for 1
@@ -69,7 +78,8 @@ class StepRecord:
     dt
         The size of the step.
     method
-        The method that finished it: "multigrid" or "transform".
+        The method that finished it: "multigrid" or "transform". It is "own" for a scheme of your
+        own, whose record has no residuals.
     residuals
         The residual before the first iteration and after each one. For V-cycles it is
         the root mean square over the three equations, just before each restriction. For

@@ -2,10 +2,11 @@
 
 On fields of zero mean the implicit problem reads
 
-    P v + [G(v) - shift v] = source,      P = 1 / (diffusion λ) + stiffness + shift,
+    A v + [G(v) - shift v] = b,      A = 1 / (diffusion λ) + stiffness + shift,
 
-where the preconditioner P is diagonal in transform space. The bracket is called the remainder. The
-shift lies in the middle of the range of dG/dv, which makes the remainder least sensitive to v.
+where b holds all the known terms, and `Problem` defines G. The preconditioner A is diagonal in
+transform space. The bracket is called the remainder. The shift lies in the middle of the range of
+dG/dv, which makes the remainder least sensitive to v.
 
 1. A fixed-point step solves for v with the remainder held fixed. After the first such step the
    residual is simply the change in the remainder. So it is known cell by cell, free of the
@@ -15,7 +16,11 @@ shift lies in the middle of the range of dG/dv, which makes the remainder least 
 
 If dG/dv moves far from the shift, all this starts again with a new shift. The solution v is always
 in double precision. Its corrections are in single whenever that round-off is far below the
-tolerance. A size here is the largest absolute value in any cell.
+tolerance.
+
+In this module, a step is one iteration unless it is called a time step. A size is the largest
+absolute value in any cell. The sources of a filter are its inputs: arrays, or row kernels that work
+out one row of an input at a time.
 """
 
 from typing import TYPE_CHECKING
@@ -86,10 +91,10 @@ class _TransformSolver:
                 # With the slopes of the last time step, the guess needs no pass of its own.
                 slopes = expected_slopes or self._space.kernels.defect.slopes(self._equations)
                 self._preconditioner = Preconditioner(self._space, self._problem, slopes)
-                step = self._first_step_by_terms()
+                step = self._first_step_without_stencil()
 
-            if expected_slopes and not step.slopes[1] < 1.25 * expected_slopes[1] + 0.1:
-                v.fill(0)  # G is far steeper than expected, as after a quench. The step is void.
+            if expected_slopes and _is_far_steeper(step.slopes, expected_slopes):
+                v.fill(0)  # The shift was wrong, as after a quench, so this iterate is discarded.
             else:
                 v_total = self._fixed_point_iteration(step)
                 if v_total is not None:
@@ -135,7 +140,7 @@ class _TransformSolver:
         direction_size = 0.0  # a bound
         path_in_single = 0.0  # a bound on how far v has moved in single precision
         while preconditioner.still_fits():
-            size = search.correction.size
+            size = search.correction.max_norm
             error = preconditioner.error_after_correction(size)
             self._monitor.record(size, error)
             if error <= self._error_budget:
@@ -164,8 +169,8 @@ class _TransformSolver:
     def _first_step_by_stencil(self) -> FixedPointStep:
         """Take the first step from the residual that the stencil gives, if round-off allows.
 
-        The residual's four derivatives can magnify the round-off too much. In that case the step
-        is taken by terms.
+        The residual's four derivatives can magnify the round-off too much. In that case each term
+        of the problem is filtered instead.
         """
         equations = self._equations
         find_residual = self._space.kernels.defect.residual
@@ -180,12 +185,12 @@ class _TransformSolver:
             find_residual(equations, single, self._double_residual, self._spare, True)
             self._residual = self._double_residual
         else:
-            return self._first_step_by_terms()
+            return self._first_step_without_stencil()
         # The stencil's residual already has the factor diffusion λ that a numerator would supply.
         inverse = preconditioner.filter([ONE], self._residual.dtype)
         return self._fixed_point_passes().step(inverse, [self._residual])
 
-    def _first_step_by_terms(self) -> FixedPointStep:
+    def _first_step_without_stencil(self) -> FixedPointStep:
         """Take the first step by filtering each term of the problem with its own symbol."""
         problem = self._problem
         energy = problem.energy
@@ -242,10 +247,16 @@ class _TransformSolver:
         return Workspace(singles.take(), correction, direction, singles.take())
 
 
+def _is_far_steeper(slopes: tuple[float, float], expected: tuple[float, float]) -> bool:
+    """Return whether the greatest dG/dv is NaN, or has grown more than a usual time step allows."""
+    return not slopes[1] < 1.25 * expected[1] + 0.1
+
+
 def _size_of_terms(problem: Problem, steepest_slope: float) -> float:
     """Return the rough size of the problem's largest term, which sets the first round-off."""
     energy = problem.energy
     # G is cubic in φ and its slope is quadratic, so G grows as the slope to the power 3/2.
     size: float = (1 + steepest_slope) ** 1.5
+    # That is for the default energy. A deeper one, or a larger scale of φ, has larger terms.
     size *= max(1, energy.depth) * (max(1, energy.quartic**-0.5) + abs(energy.centre))
     return size + problem.forcing_size

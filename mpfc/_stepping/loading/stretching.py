@@ -1,5 +1,9 @@
 """Carries out a `Stretch`.
 
+The load sets the length of the box along one axis. The other sides stay fixed, keep the volume, or
+are free, which means that they move so as to bear no stress. The move that takes away a free side's
+stress is called its relief.
+
 A free side of length L obeys η d(ln L)/dt = -σ, where σ is the stress on it. The viscosity is
 
     η = τ max(C₀ - C, 0),
@@ -34,8 +38,8 @@ _MOST_RELIEF = 0.005  # the strain that a free side may gain in the time τ, bey
 _MOST_ELASTIC = 0.08  # a field that asks for more than this strain is noise, and its sides stay
 _SOFTEST = 0.05  # C₀, as a share of a crystal's modulus
 _SETTLES_ACROSS = 10  # wavelengths: the box carries a crystal along, so only nearby parts lag
-_FIRST_NEWTON_STEPS = 4  # that free the sides before the first step
-_LONGEST_STRESSED = 30  # times τ; a rough start may take a few to let its sides go
+_FIRST_NEWTON_STEPS = 4  # that relieve the sides before the first step
+_LONGEST_STRESSED = 30  # times τ; a start far from equilibrium may take a few
 
 
 @stored_as("stretch so far")
@@ -127,7 +131,7 @@ class StretchController(LoadController):
                 ) from None
 
     def before_step(self, state: State) -> State:
-        """Before the first step, measure the stress, and let any free sides go."""
+        """Before the first step, measure the stress, and relieve any free sides of it."""
         if state.loading.stress is not None:
             return state
         for _ in range(_FIRST_NEWTON_STEPS if self._has_free_sides else 1):
@@ -193,7 +197,7 @@ class StretchController(LoadController):
     ) -> State:
         """Return the state after these log strains, and after its free sides have been corrected.
 
-        `tension` is that after the log strains. `dt` is None when the sides are first let go.
+        `tension` is that after the log strains. `dt` is None before the first step.
         """
         is_settled = True
         if self._has_free_sides:
@@ -216,10 +220,10 @@ class StretchController(LoadController):
     def _relief(
         self, state: State, guess: FloatArray, tension: Tension, dt: float | None
     ) -> tuple[FloatArray, bool]:
-        """Return the correction to a `guess` at the log strains, and whether it frees the sides.
+        """Return the correction to a `guess` at the log strains, and whether it removes the stress.
 
         This is a backward Euler step of the sides' equation. A step longer than τ counts as τ, and
-        so does the first letting go.
+        so does the relief before the first step.
         """
         sides = self._sides
         dt_over_tau = 1.0

@@ -209,7 +209,9 @@ class ImplicitScheme(CompleteScheme):
 
     def restarted(self, start: State, end: State, dt: float) -> State:
         """Return the `end` of a step of `dt` that another scheme took, with this one's history."""
-        history = replace(end.history, sizes=(dt,), increments=(end.phi - start.phi,), weights=None)
+        history = replace(
+            end.history, step_sizes=(dt,), increments=(end.phi - start.phi,), weights=None
+        )
         return replace(end, history=history, past=history.last_two_steps())
 
     def has_energy_law(self, system: System, state: State) -> bool:

@@ -36,7 +36,8 @@ class Midpoint(ImplicitScheme):
         """Return the problem. A step `on_trial` has no S, as a long one is rejected anyway."""
         mobility = system.mobility.at(self.phi_at_middle(system, state, dt))
         diffusion = self.diffusion(system.model, dt, mobility.largest)
-        stabiliser = convexity.stabiliser(system.energy, system.space, 2 * diffusion)
+        c = diffusion / self.theta  # sM/d, as in docs/model.md
+        stabiliser = convexity.stabiliser(system.energy, system.space, c)
         return self.equation_of_motion(
             system,
             state,
@@ -44,7 +45,7 @@ class Midpoint(ImplicitScheme):
             mobility,
             secant=1.0,
             implicit_concave=1.0,
-            stabiliser=0.0 if on_trial else 2 * stabiliser,  # Sδ is 2Sv
+            stabiliser=0.0 if on_trial else stabiliser / self.theta,  # since Sδ = (S/θ) v
             is_convex=not (on_trial and stabiliser),
         )
 
@@ -58,7 +59,7 @@ class Midpoint(ImplicitScheme):
         return replace(step, error=_error(system.space, state.history, step.history, dt))
 
     def can_estimate_error(self, state: State) -> bool:
-        return len(state.history.sizes) > 1
+        return len(state.history.step_sizes) > 1
 
     def damps_fine_waves(self, energy: Energy) -> bool:
         return False
@@ -72,7 +73,8 @@ class Midpoint(ImplicitScheme):
         model = system.model
         mobility = problem.diffusion / self.response(model, dt)
         eigenvalue = system.energy.interaction.wavenumber**2
-        friction = problem.stabiliser / 2 * dt * mobility * eigenvalue
+        stabiliser = self.theta * problem.stabiliser  # S
+        friction = stabiliser * dt * mobility * eigenvalue
         if not friction > _MOST_FRICTION * model.beta:
             return
 
@@ -102,5 +104,5 @@ def _error(space: Space, before: History, after: History, dt: float) -> float:
     difference = predictor.weighted_sum(
         space, [1, -last_weight, -earlier_weight], (*after.increments[:2], before.increments[1])
     )
-    share = dt * dt / (2 * (dt + before.sizes[0]) * (dt + sum(before.sizes[:2])))
+    share = dt * dt / (2 * (dt + before.step_sizes[0]) * (dt + sum(before.step_sizes[:2])))
     return _ERROR_MARGIN * share * space.largest(np.abs(difference, out=difference))

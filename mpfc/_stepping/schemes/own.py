@@ -68,7 +68,7 @@ class CheckedScheme(CompleteScheme):
             error = system.space.slabs.largest(error)
         self._check_mass(system, phi, increment)
 
-        sizes = (dt, *state.past.sizes[:1])
+        sizes = (dt, *state.past.step_sizes[:1])
         increments = (increment, *state.past.increments[:1])
         return CompletedStep(
             fields={"phi": phi},

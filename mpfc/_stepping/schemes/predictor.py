@@ -33,7 +33,7 @@ class Guess(NamedTuple):
 
 def guess(space: Space, history: History, dt: float, share: float) -> Guess:
     """Return a guess at this `share` of the increment in the next step."""
-    if not history.sizes:
+    if not history.step_sizes:
         zeros = space.doubles.take()
         zeros.fill(0)
         return Guess(zeros, None)
@@ -47,16 +47,16 @@ def guess(space: Space, history: History, dt: float, share: float) -> Guess:
 
 def _extrapolation_weights(history: History, dt: float) -> tuple[float, ...]:
     """Return the fitted weights if they suit the step, and else those of a line or a parabola."""
-    if dt == history.sizes[0] and history.weights:
+    if dt == history.step_sizes[0] and history.weights:
         return history.weights
-    if len(history.sizes) == 1 or dt > 3 * min(history.sizes[:2]):
-        return (min(dt / history.sizes[0], 3.0),)
+    if len(history.step_sizes) == 1 or dt > 3 * min(history.step_sizes[:2]):
+        return (min(dt / history.step_sizes[0], 3.0),)
     return parabola_weights(history, dt)
 
 
 def parabola_weights(history: History, dt: float) -> tuple[float, float]:
     """Return the weights that follow the parabola through the last three states."""
-    last, before = history.sizes[:2]
+    last, before = history.step_sizes[:2]
     curvature_weight = (dt + last) / (last + before)
     return dt / last * (1 + curvature_weight), -dt / before * curvature_weight
 
@@ -78,7 +78,7 @@ def updated(
     The step had this `increment` and `dt`, started from the guess `used`, and followed that many
     `steps`.
     """
-    sizes = (dt, *history.sizes)
+    sizes = (dt, *history.step_sizes)
     increments: tuple[Array, ...] = (increment,)
     if used.single_increment is not None:
         increments += (used.single_increment, *history.increments[1:])

@@ -61,7 +61,7 @@ class SecondOrder(ConvexSplitting):
         step is then solved again with e = δ', which is only of first order.
         """
         history: History = state.history
-        if not problem.extrapolation or dt <= history.sizes[0]:
+        if not problem.extrapolation or dt <= history.step_sizes[0]:
             return solution
 
         def energy_of(increment: FloatArray) -> float:
@@ -98,7 +98,7 @@ class SecondOrder(ConvexSplitting):
 
     def restarted(self, start: State, end: State, dt: float) -> State:
         """Begin without past steps, since extrapolating one could raise the modified energy."""
-        history = replace(end.history, sizes=(), increments=(), weights=None)
+        history = replace(end.history, step_sizes=(), increments=(), weights=None)
         return replace(end, history=history, past=history.last_two_steps())
 
     def temperature_ratios(self, model: Model, waves: Waves, dt: float) -> FloatArray:
