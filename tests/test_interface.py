@@ -75,6 +75,7 @@ def test_the_comparison_notices_a_break(new, fits):
     assert takes_the_same_calls(new, [A, B]) == fits
 
 
+@pytest.mark.slow
 def test_a_script_loads_no_plotting_file_or_command_line_library(tmp_path):
     script = (
         "import sys, mpfc; grid = mpfc.Grid(8, 8)\n"
@@ -89,6 +90,7 @@ def test_every_public_name_imports():
     assert all(getattr(mpfc, name) is not None for name in mpfc.__all__)
 
 
+@pytest.mark.slow
 def test_plotting_does_not_load_the_analysis(tmp_path):
     script = "import sys, mpfc.plot; print({'mpfc.analysis', 'mpfc.initial'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).strip() == b"set()"

@@ -40,6 +40,7 @@ def test_every_step_size_converges(dt, scheme):
         solver.step(10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "spacing"),
     [
@@ -75,6 +76,7 @@ def test_tol_holds_when_the_first_cycles_flatter_the_rate():
         assert np.abs(solver.phi - exact).max() <= tol
 
 
+@pytest.mark.slow
 def test_stalled_cycles_hand_over_to_transforms_and_say_so():
     grid = mpfc.Grid((32, 32), 32)
     phi = mpfc.initial.noise(grid, 0.2, 0.1)

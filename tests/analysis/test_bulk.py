@@ -60,6 +60,7 @@ def test_a_turned_seed_has_the_orientation_that_it_was_given(tmp_path):
     np.testing.assert_allclose(saved["rotation"][inside], atoms.orientations()[inside], atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:to fit the box")
 @pytest.mark.parametrize("layers", [2, 4])
 def test_a_bicrystal_has_franks_lines(layers):

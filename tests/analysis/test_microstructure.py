@@ -231,6 +231,7 @@ def test_the_bent_corners_of_annealed_grains_are_no_grains(case):
         assert len(mpfc.analysis.find_atoms(solver.grid, solver.phi).grains()) == 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rows", "width"), [(11, 200), (15, 300), (19, 300)])
 def test_a_relaxed_low_angle_boundary_has_the_angle_of_franks_formula(rows, width):
     model = mpfc.Model(0.25)

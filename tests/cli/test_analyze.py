@@ -113,6 +113,7 @@ def analysed_series(folder, frames):
     return ase.io.read(Path(folder, "atoms.xyz"), ":")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*OVITO.*PyPI")
 def test_ovito_finds_the_displacements_of_exported_atoms(tmp_path):
     from ovito.io import import_file

@@ -119,6 +119,7 @@ def test_a_perfect_square_lattice_is_not_taken_for_a_field(header, columns):
     assert "100 atoms, 1 grain" in invoke("analyze", "peaks.txt", "--size", "10,10").stdout
 
 
+@pytest.mark.slow
 def test_mpfc_reads_its_own_atoms_and_other_programs_files():
     mpfc.analysis.Atoms(GRID, SITES).save("own.xyz")
     assert PERFECT in invoke("analyze", "own.xyz").stdout
@@ -171,6 +172,7 @@ def test_a_spoilt_first_atom_is_not_dropped():
     assert "spoilt row" in invoke("analyze", "peaks.csv", "--size", SIZE).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("header", ["", "x y z", "x y brightness"])
 def test_a_list_of_cells_is_still_a_field(header):
     np.savetxt("f.txt", np.c_[*(a.ravel() for a in (*GRID.coordinates(), PHI))], header=header)

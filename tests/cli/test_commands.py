@@ -64,6 +64,7 @@ def test_quiet_is_silent(case):
     assert invoke("run", case, "--quiet").output == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii", "cp437"])
 def test_letters_that_an_encoding_lacks_are_spelt_out(encoding):
     script = (

@@ -123,6 +123,7 @@ def test_neither_a_killed_member_nor_ctrl_c_loses_anything(case, no_summary):
         assert_same_run(OUT / f"initial.seed={seed}", Path(f"alone-{seed}"))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_ctrl_c_while_a_worker_starts_stops_the_sweep_quietly(case, monkeypatch, capfd):
     start = SpawnProcess.start
@@ -260,6 +261,7 @@ def test_a_sweep_stored_by_a_release_is_carried_on(case):
     assert stamps(OUT / "model.beta=1") == before
 
 
+@pytest.mark.slow
 def test_workers_are_asked_to_stop_where_terminate_would_kill(monkeypatch):
     monkeypatch.setattr(SpawnProcess, "terminate", SpawnProcess.kill)  # as on Windows
     received = []

@@ -475,6 +475,7 @@ def test_raw_binary_of_another_type(dtype, message):
         read(dtype=dtype)
 
 
+@pytest.mark.slow
 def test_analyze_names_its_own_flags_and_prints_its_counts():
     grid = mpfc.initial.fitted_grid((5, 3))
     phi, size = mpfc.initial.crystal(grid, 0.25, 0.25), "{},{}".format(*grid.size)

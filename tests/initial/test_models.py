@@ -76,6 +76,7 @@ def test_every_state_is_made_of_its_lattice(lattice, make, options):
     assert np.count_nonzero(found == coordination) >= 0.1 * len(found) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings(
     "ignore:an fcc crystal is elastically unstable", "ignore:to fit the box"
 )

@@ -162,6 +162,7 @@ def test_hexagonal_is_another_name_for_triangular():
     assert mpfc.initial.coexistence(0.1, "hexagonal") == mpfc.initial.coexistence(0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:to fit the box")
 @pytest.mark.parametrize(
     ("shape", "side", "physics"),

@@ -28,6 +28,7 @@ def test_the_physics_holds(tmp_path, no_summary, name, checks, figures):
     assert len(list(tmp_path.glob("*.png"))) == figures
 
 
+@pytest.mark.slow
 def test_the_sheared_slab_moves_as_in_a_separate_solver():
     """The profiles are from a NumPy solver. That of reference.py is too slow for these runs."""
     grid = mpfc.Grid((16, 400), (16 * shear.H, 400 * shear.H))

@@ -90,6 +90,7 @@ def test_the_free_energy_rises_at_times_and_the_modified_energy_never():
     assert history[-1].modified == pytest.approx(2.64449389, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", ["periodic", "neumann"])
 @pytest.mark.parametrize(
     ("inertia", "beta", "mode"), [(1, 0.2, 2), (1, 0.9, 4), (0.3, 3, 5), (0, 1, 4), (2, 0, 6)]

@@ -132,6 +132,7 @@ def test_coexisting_phases_share_a_tangent(model, lattice):
     assert found.spacing == pytest.approx(cell.spacing)
 
 
+@pytest.mark.slow
 def test_xpfcs_coexistence_is_the_common_tangent():
     found = mpfc.initial.coexistence(xpfc("fcc", 0))
     expected = reference_cells.coexistence(xpfc("fcc", 0), "fcc", 1, guess=(-0.14, -0.08))

@@ -176,6 +176,7 @@ def test_two_runs_are_kept_apart_on_a_file_system_without_locks(monkeypatch, cod
     assert simulation().run() == "end"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("elsewhere", [False, True])
 def test_a_dead_owner_does_not_hold_the_fallback_lock(monkeypatch, elsewhere):
     without_locks(monkeypatch)

@@ -21,6 +21,7 @@ GRIPS = (
 ADAPTIVE = "time.scheme=midpoint", "time.dt=adaptive"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

@@ -161,6 +161,7 @@ def test_without_mpi4py_nothing_runs(case):
     assert not Path("runs").exists()
 
 
+@pytest.mark.slow
 def test_ranks_share_the_cores(case, monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     script = (

@@ -189,6 +189,7 @@ def test_the_local_error_estimate_is_true(scheme):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inertia", [0, 1])
 @pytest.mark.parametrize("tol", [1e-3, 1e-5])
 def test_every_adaptive_step_errs_by_about_tol_at_most(inertia, tol):
@@ -310,6 +311,7 @@ def test_a_damped_start_keeps_the_order():
     assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx([2, 2], abs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("laplacian", ["finite-difference", "spectral"])
 @pytest.mark.parametrize(("centres", "seed"), [(5, 5), (2, 2), (2, 13), (3, 2)])
 def test_a_polycrystal_of_large_grains_is_damped(centres, seed, laplacian):

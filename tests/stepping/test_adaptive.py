@@ -51,6 +51,7 @@ def test_a_step_that_cannot_be_accurate_fails_and_changes_nothing():
     assert (solver.time, solver.steps) == (0, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dt", "mobility"), [("{tol = 0.03, largest = 3}", "m.npy"), ("Adaptive", 2)]
 )

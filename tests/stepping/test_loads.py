@@ -291,6 +291,7 @@ def test_free_sides_do_not_run_away_from_a_liquid(amplitude):
     assert solver.grid.size[1] == pytest.approx(36, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radius", [5, 8])
 def test_free_sides_around_a_seed_converge_as_the_step_falls(radius):
     grid, model = mpfc.Grid((48, 48), 38, laplacian="spectral"), mpfc.Model(0.25, beta=0.2)

@@ -96,6 +96,7 @@ def test_a_stabiliser_slows_the_clock_but_keeps_the_temperature(laplacian, inert
         assert_equipartition(solver, laplacian)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("laplacian", [FD, "spectral"])
 def test_waves_beyond_the_cutoff_stay_cold(laplacian):
     solver = liquid(mpfc.Grid((32, 30), 30, WALLS), 1, laplacian, noise=Noise(T, cutoff=1.3))
@@ -104,6 +105,7 @@ def test_waves_beyond_the_cutoff_stay_cold(laplacian):
     assert ratios[k > 1.3].max() < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "inertia"), [("first-order", 1), ("first-order", 0), ("second-order", 1)]
 )
