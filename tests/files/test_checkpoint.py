@@ -1,5 +1,7 @@
 """Saved solvers, and the stored files that every later release must open."""
 
+import dataclasses
+import json
 import shutil
 from pathlib import Path
 
@@ -8,8 +10,10 @@ import numpy as np
 import pytest
 import reference
 from cases import invoke
+from own_schemes import AdamsBashforth
 
 import mpfc
+from mpfc._stepping import state
 
 STORED = Path(__file__).parents[1] / "stored" / "version-1"
 
@@ -164,3 +168,74 @@ def test_a_version_2_thermal_run_opens_and_carries_on(tmp_path, no_summary):
         command = "run", folder / "case.toml", "--out", out, *flags, "--set", "time.end=5"
         assert not invoke(*command).exit_code
     np.testing.assert_allclose(*(mpfc.Run(tmp_path / n).field() for n in ("old", "new")), atol=1e-7)
+
+
+VERSION_3 = STORED.with_name("version-3")
+
+
+@pytest.mark.parametrize("name", ["pinned", "stretch", "grips"])
+def test_a_version_3_run_opens_whole_and_carries_on(tmp_path, no_summary, name):
+    folder = shutil.copytree(VERSION_3 / name, tmp_path / "old")
+    case = mpfc.load_case(folder / "case.toml")
+    run = mpfc.Run(folder)
+    solver = mpfc.Solver.load(folder / "checkpoint.h5")
+    assert (solver.model, solver.dt) == (case.solver.model, case.solver.dt)
+    assert (solver.applied_load, solver.time, solver.grid) == (case.load, 3, run.grid_of())
+    assert np.array_equal([solver.phi, solver.psi], [run.field(), run.field(name="psi")])
+    last_row = {column: values[-1] for column, values in run.energies.items()}
+    assert solver.scalars() == pytest.approx(last_row, rel=1e-6, abs=1e-9)
+
+    for out, flags in ((folder, ["--resume"]), (tmp_path / "new", [])):
+        command = "run", folder / "case.toml", "--out", out, *flags, "--set", "time.end=5"
+        assert not invoke(*command).exit_code
+    fresh = mpfc.Run(tmp_path / "new")
+    np.testing.assert_allclose(run.field(), fresh.field(), rtol=0, atol=1e-9)
+    for column, values in fresh.energies.items():
+        np.testing.assert_allclose(run.energies[column], values, rtol=1e-6, atol=1e-9)
+
+
+def test_a_version_3_checkpoint_keeps_the_history_of_an_own_scheme():
+    solver = mpfc.Solver.load(VERSION_3 / "own-scheme.h5", scheme=AdamsBashforth())
+    phi = mpfc.initial.noise(solver.grid, 0.2, 0.1, seed=1)
+    fresh = mpfc.Solver(solver.grid, solver.model, phi, 0.1, scheme=AdamsBashforth())
+    solver.step()
+    fresh.step(4)
+    np.testing.assert_allclose(solver.phi, fresh.phi, rtol=0, atol=1e-13)
+
+
+def test_every_record_of_a_state_has_a_stored_sample_with_all_its_fields():
+    """If this fails, the format has changed, and needs a new version with new samples."""
+    stored = {}
+
+    def note(table):
+        stored[table.get("kind")] = table.keys() - {"kind"}
+        return table
+
+    for path in VERSION_3.rglob("*.h5"):
+        with h5py.File(path) as file:
+            json.loads(file.attrs["description"], object_hook=note)
+    for name, record in state.RECORDS.items():
+        assert stored[name] == {field.name for field in dataclasses.fields(record)}, name
+
+
+@pytest.mark.parametrize(
+    "path", sorted(STORED.parent.glob("version-[12]/**/*.h5")), ids=lambda path: path.parent.name
+)
+def test_an_old_checkpoint_loses_nothing_on_its_way_to_the_present_format(tmp_path, path):
+    solver = mpfc.Solver.load(path)
+    solver.save(tmp_path / "new.h5")
+    converted = mpfc.Solver.load(tmp_path / "new.h5")
+    history = converted.snapshot().state.history
+    with h5py.File(path) as old:
+        assert history.step_sizes == tuple(old.attrs["sizes"])
+        assert (history.weights or ()) == tuple(old.attrs["forecast"])
+        means = history.means
+        assert (means.excess_of_phi, means.actual_psi) == tuple(old.attrs["drift"])
+        for age, increment in enumerate(history.increments):
+            assert increment.dtype == old[f"changes/{age}"].dtype
+            assert np.array_equal(increment, old[f"changes/{age}"])
+    for _ in range(3):
+        assert converted.step_towards(9, solver.applied_load) == solver.step_towards(
+            9, solver.applied_load
+        )
+    assert np.array_equal(converted.phi, solver.phi)
