@@ -19,6 +19,7 @@ import numpy as np
 
 from mpfc._interactions import Modes, Peaks, Tabulated
 from mpfc._space.slabs import Array
+from mpfc._stepping import integrator  # noqa: F401  (its parts add their records to RECORDS)
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
 from mpfc._stepping.state import RECORDS, SameOnAllRanks

@@ -3,6 +3,8 @@
 import dataclasses
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -239,3 +241,12 @@ def test_an_old_checkpoint_loses_nothing_on_its_way_to_the_present_format(tmp_pa
             9, solver.applied_load
         )
     assert np.array_equal(converted.phi, solver.phi)
+
+
+def test_a_process_that_has_made_no_solver_reads_every_record(tmp_path):
+    script = (
+        "import pathlib, sys; from mpfc._files import checkpoint\n"
+        "print(len([checkpoint.read(p) for p in pathlib.Path(sys.argv[1]).rglob('*.h5')]))"
+    )
+    shown = subprocess.check_output([sys.executable, "-c", script, VERSION_3], cwd=tmp_path)
+    assert int(shown) == 4
