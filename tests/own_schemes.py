@@ -52,3 +52,25 @@ class AdamsBashforth(mpfc.Scheme):
             history={"nonlinear": nonlinear, "dt": dt},
             error=error,
         )
+
+
+class BDF2(mpfc.Scheme):
+    """The semi-implicit backward differentiation formula, for equal steps and without inertia."""
+
+    order = 2
+    evaluates_at = 1
+
+    def step(self, system, state, dt):
+        phi = state.fields["phi"]
+        if state.history is None:  # the first step is Euler's
+            weight = 1
+            known = phi
+            extrapolated = phi
+        else:
+            weight = 3 / 2
+            known = 2 * phi - state.history / 2
+            extrapolated = 2 * phi - state.history
+        rate = dt * system.mobility_symbol / system.model.beta
+        right = system.forward(known) - rate * system.forward(system.nonlinear_mu(extrapolated))
+        new = system.inverse(right / (weight + rate * system.linear_symbol))
+        return mpfc.Step({"phi": new}, history=phi)

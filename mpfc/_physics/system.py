@@ -63,6 +63,13 @@ class System:
             self._latest[stage] = replace(self, energy=energy, undercooling=None)
         return self._latest[stage]
 
+    def during(self, time: float, dt: float, share: float) -> "System":
+        """Return the system with ε as it is after this `share` of a step from that time.
+
+        For the middle of the step, the mean over the step is taken, which allows for a ramp's jump.
+        """
+        return self.at(time, dt) if share == 0.5 else self.at(time + share * dt)
+
     def _local_with(self, coefficient: FloatArray | None) -> LocalQuadratic | None:
         """Return the energy's local quadratic, with any `coefficient` φ² added."""
         if coefficient is None:

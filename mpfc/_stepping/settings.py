@@ -10,6 +10,7 @@ from mpfc._stepping import compatibility
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
 from mpfc._stepping.schemes import SCHEMES
+from mpfc._stepping.schemes.own import name_of
 from mpfc._stepping.schemes.protocol import Scheme
 from mpfc.grid import Grid
 from mpfc.model import Model
@@ -57,7 +58,7 @@ class Settings:
     @property
     def scheme_name(self) -> str:
         """The scheme as a run's files record it."""
-        return self.scheme if isinstance(self.scheme, str) else f"own scheme {self.scheme.name}"
+        return self.scheme if isinstance(self.scheme, str) else f"own scheme {name_of(self.scheme)}"
 
     def features(self, time: float) -> set[str]:
         """Return those features in the table of compatibility that are used from that time on."""
@@ -114,8 +115,7 @@ def _check_scheme(scheme: object) -> None:
         if not hasattr(scheme, "order"):
             raise TypeError(f"scheme {name} must state its order of accuracy, as in order = 1")
         _checks.integer(f"{name}.order", scheme.order, at_least=1, at_most=20)
-        if not isinstance(scheme.name, str):
-            raise TypeError(f"{name}.name must be text, got {scheme.name!r}")
+        _checks.number(f"{name}.evaluates_at", scheme.evaluates_at, at_least=0, at_most=1)
     elif isinstance(scheme, type) and issubclass(scheme, Scheme):
         raise TypeError(f"scheme must be an object, not its class; use {scheme.__name__}()")
     elif callable(scheme) or hasattr(scheme, "step"):

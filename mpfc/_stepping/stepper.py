@@ -18,8 +18,8 @@ def take_step(
     options: StepOptions = PLAIN_STEP,
 ) -> tuple[State, StepRecord]:
     """Return the state a time `dt` after `start`, and the record of how it was found."""
-    # During the step, the box and any grips are held as they are at its middle, and ε at its mean.
-    system = controller.system_during(start, dt)
+    # During the step, the box, any grips and ε are held fixed, as a rule at their mid-step values.
+    system = controller.system_during(start, dt, scheme.evaluates_at)
     step = scheme.step(system, start, dt, options)
     end = State(
         fields=step.fields,

@@ -128,7 +128,22 @@ def compare_own_scheme(grids, comm):
     np.testing.assert_allclose(gathered.phi, alone.phi, 0, 1e-12)
 
 
+def check_a_history_that_differs_between_ranks_is_refused(comm):
+    class Careless(mpfc.Scheme):
+        order = 1
+
+        def step(self, system, state, dt):
+            return mpfc.Step(state.fields, history=state.fields["phi"].max())
+
+    grid = mpfc.Grid((12, 8), 6, comm=comm)
+    model = mpfc.Model(0.25, inertia=0)
+    solver = mpfc.Solver(grid, model, initial.noise(grid, 0.25, 0.3), 1, scheme=Careless())
+    np.testing.assert_raises_regex(ValueError, "differs between the MPI ranks", solver.step)
+
+
 def main(comm):
+    if comm.size > 1:
+        check_a_history_that_differs_between_ranks_is_refused(comm)
     for index, (shape, boundary) in enumerate(GRIDS):
         grids = [mpfc.Grid(shape, np.multiply(shape, 0.4), boundary, comm=c) for c in (None, comm)]
         for settings in SETTINGS[:2] + SETTINGS[2 + (index + comm.size) % 2 :: 2]:

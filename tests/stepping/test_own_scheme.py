@@ -1,13 +1,13 @@
 """A user's own scheme gets the whole product, and clear errors for its mistakes."""
 
 import pickle
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 import reference
 from cases import assert_same_run
-from own_schemes import AdamsBashforth, Euler
+from own_schemes import BDF2, AdamsBashforth, Euler
 
 import mpfc
 
@@ -101,6 +101,44 @@ def test_it_converges_to_the_built_in_schemes_answer_at_its_order(scheme, model)
         solver.advance(4)
     coarse, fine = (abs(solver.phi - solvers[0].phi).max() for solver in solvers[1:])
     assert np.log2(coarse / fine) == pytest.approx(scheme.order, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("epsilon", "load"),
+    [
+        (mpfc.Ramp([0, 4], [0.1, 0.4]), None),
+        (mpfc.Front(0.1, 0.4, 4, 2), None),
+        (0.25, mpfc.Stretch("x", 1e-2)),
+        (0.25, mpfc.Grips("y", 2, (0.2, 0))),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*too fast")
+def test_a_scheme_that_asks_for_the_end_of_the_step_keeps_its_order(epsilon, load):
+    model = replace(PFC, epsilon=epsilon)
+    solvers = [make("midpoint", 1 / 256, model, tol=1e-12)]
+    solvers += [make(BDF2(), dt, model) for dt in (1 / 32, 1 / 64)]
+    for solver in solvers:
+        mpfc.Simulation(solver, 2, load=load, progress=False).run()
+    coarse, fine = (abs(solver.phi - solvers[0].phi).max() for solver in solvers[1:])
+    assert np.log2(coarse / fine) == pytest.approx(2, abs=0.15)
+
+
+def test_a_dataclass_is_known_by_its_plain_parameters(tmp_path):
+    @dataclass
+    class Mine(mpfc.Scheme):
+        name: str
+        order: int
+        weights: tuple
+        function: object
+
+        def step(self, system, state, dt):
+            return mpfc.Step(state.fields)
+
+    make(Mine("mine", 1, (0, np.float64(0.5)), lambda: 1)).save(tmp_path / "state.h5")
+    loaded = mpfc.Solver.load(tmp_path / "state.h5", scheme=Mine("mine", 1, (0.0, 0.5), lambda: 1))
+    assert "own scheme mine(order=1, weights=(0, 0.5)) on" in repr(loaded)
+    with pytest.raises(ValueError, match="would not suit"):
+        mpfc.Solver.load(tmp_path / "state.h5", scheme=Mine("mine", 1, (0, 0.6), lambda: 1))
 
 
 def test_step_doubling_finds_the_error_of_a_scheme_without_an_estimate():
@@ -249,6 +287,7 @@ def test_a_scheme_that_ignores_inertia_or_loses_mass_is_noticed():
         (Euler, r"not its class; use Euler\(\)"),
         (lambda system, state, dt: None, "a subclass of mpfc.Scheme"),
         (type("Mine", (mpfc.Scheme,), {"step": None})(), "Mine must state its order"),
+        (doing(None, evaluates_at=2), "Mine.evaluates_at must be at most 1"),
         (doing(None, order=0), "Mine.order must be at least 1"),
     ],
 )

@@ -21,6 +21,7 @@ from mpfc._files.checkpoint import migration
 from mpfc._files.probes import Probes
 from mpfc._space import geometry
 from mpfc._space.slabs import Array, Slabs
+from mpfc._stepping.schemes.own import name_of
 from mpfc._stepping.schemes.protocol import Scheme
 from mpfc._stepping.settings import Settings
 from mpfc._stepping.snapshot import Snapshot
@@ -63,11 +64,7 @@ class UnsavedScheme(Scheme):
     takes_source = True
 
     def __init__(self, name: str) -> None:
-        self._name = name
-
-    @property
-    def name(self) -> str:
-        return self._name
+        self.name = name
 
     def step(self, *_: object) -> NoReturn:
         raise ValueError("a file does not hold a scheme of your own")
@@ -141,7 +138,7 @@ def _described(checkpoint: Checkpoint, write_array: codec.ArrayWriter) -> dict[s
         readings = probes.of(grid, settings.model)
     scheme: Any = settings.scheme
     if isinstance(scheme, Scheme):
-        scheme = {"kind": "own scheme", "name": scheme.name}
+        scheme = {"kind": "own scheme", "name": name_of(scheme)}
     return {
         "grid": described_grid(grid),
         "lattice": geometry.made_for(grid).lattice,

@@ -1,7 +1,8 @@
 """What every load controller does. The base class is the controller for no load.
 
-During a step, the box and the grips are held where they are at t + dt/2. So a scheme knows nothing
-of loads, and keeps its order. What a load has done so far is in the state, never in its controller.
+During a step, the box and the grips are held where they are at t + dt/2, unless the scheme asks for
+another moment. So a scheme knows nothing of loads, and can still be of second order. What a load
+has done so far is in the state, never in its controller.
 """
 
 import math
@@ -74,9 +75,9 @@ class LoadController:
         """Return the state with all that a step from it needs to know of the load."""
         return state
 
-    def system_during(self, state: State, dt: float) -> System:
-        """Return the system as it is in the middle of a step of `dt` from the state."""
-        return self.boxes.system_in(state.box).at(state.time, dt)
+    def system_during(self, state: State, dt: float, share: float = 0.5) -> System:
+        """Return the system as it is after this `share` of a step of `dt` from the state."""
+        return self.boxes.system_in(state.box).during(state.time, dt, share)
 
     def after_step(self, start: State, end: State, dt: float) -> State:
         """Return the `end` of a step, with the load moved on."""

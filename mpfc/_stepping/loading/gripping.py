@@ -158,8 +158,9 @@ class GripsController(LoadController):
         if min(low, length - high) - (width + most_travel) / 2 < -1e-9 * length:
             raise ValueError(f"{grips} leave the box of length {length:.4g}{advice}")
 
-    def system_during(self, state: State, dt: float) -> System:
-        return self._placed(state, self._travel(state, dt, 0.5)).system.at(state.time, dt)
+    def system_during(self, state: State, dt: float, share: float = 0.5) -> System:
+        system = self._placed(state, self._travel(state, dt, share)).system
+        return system.during(state.time, dt, share)
 
     def after_step(self, start: State, end: State, dt: float) -> State:
         memory: GripsMemory = start.loading

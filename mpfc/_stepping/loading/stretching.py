@@ -141,12 +141,12 @@ class StretchController(LoadController):
             state = self._moved(replace(state, loading=memory), no_strain, tension, dt=None)
         return state
 
-    def system_during(self, state: State, dt: float) -> System:
-        return self._system_half_way(state, dt).at(state.time, dt)
+    def system_during(self, state: State, dt: float, share: float = 0.5) -> System:
+        return self._system_after(state, dt, share).during(state.time, dt, share)
 
     def after_step(self, start: State, end: State, dt: float) -> State:
         log_strains = self._log_strains(start, dt)
-        half_way = Tension.of(self._system_half_way(start, dt), end.phi, self._dtype)
+        half_way = Tension.of(self._system_after(start, dt, 0.5), end.phi, self._dtype)
         end = self._moved(end, log_strains, half_way.moved(log_strains / 2), dt)
         self.warnings.check_resolution(self.base.energy, end.box)
         return end
@@ -174,8 +174,9 @@ class StretchController(LoadController):
         """Return the engineering strain along the load."""
         return float(state.box[self._axis] / state.loading.gauge - 1)
 
-    def _system_half_way(self, state: State, dt: float) -> System:
-        return self.boxes.system_in(_strained(state.box, self._log_strains(state, dt) / 2))
+    def _system_after(self, state: State, dt: float, share: float) -> System:
+        """Return the system in the box that is reached after this `share` of a step."""
+        return self.boxes.system_in(_strained(state.box, share * self._log_strains(state, dt)))
 
     def _log_strains(self, state: State, dt: float) -> FloatArray:
         """Return the log strains in a step of `dt`. For free sides they are a guess."""

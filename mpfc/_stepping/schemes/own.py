@@ -2,8 +2,8 @@
 
 import numbers
 import reprlib
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,24 +27,48 @@ from mpfc._stepping.state import PastSteps, State
 _MOST_DRIFT = 1e-7
 
 
+def name_of(scheme: Scheme) -> str:
+    """Return the text by which a run's files know a user's scheme.
+
+    It is the scheme's `name` if it has one, and otherwise that of its class. For a dataclass, the
+    parameters follow, as far as they are plain values that another process would show alike.
+    """
+    name = str(getattr(scheme, "name", type(scheme).__name__))
+    if not is_dataclass(scheme):
+        return name
+    texts = {field.name: _as_text(getattr(scheme, field.name, None)) for field in fields(scheme)}
+    parameters = [f"{key}={text}" for key, text in texts.items() if text and key != "name"]
+    return f"{name}({', '.join(parameters)})"
+
+
+def _as_text(value: object) -> str | None:
+    """Return a plain value as text, in which equal numbers look alike, or None for any other."""
+    if value is None or isinstance(value, str | bool):
+        return repr(value)
+    if isinstance(value, numbers.Real):
+        return repr(float(value)).removesuffix(".0")
+    if isinstance(value, tuple | list):
+        return f"({', '.join(_as_text(item) or '...' for item in value)})"
+    return None
+
+
 class CheckedScheme(CompleteScheme):
     """This wraps a user's scheme, so that no mistake in it can spoil a state or a checkpoint."""
 
     def __init__(self, scheme: Scheme, warnings: AccuracyWarnings) -> None:
         self._scheme = scheme
         self._warnings = warnings
+        self.name = name_of(scheme)
         self.order = scheme.order
-
-    @property
-    def name(self) -> str:
-        """The name of the user's scheme."""
-        return self._scheme.name
+        self.evaluates_at = scheme.evaluates_at
 
     def start(self, system: System, state: State) -> Any:
         """Return the user's first history, once it has been checked."""
         history = self._scheme.start(system, _with_own_dicts(state))
         with system.space.slabs.sharing_errors():
-            return self._checked_history("history", history, system.space.shape)
+            history = self._checked_history("history", history, system.space.shape)
+        self._check_ranks_agree(system, history)
+        return history
 
     def step(
         self, system: System, state: State, dt: float, options: StepOptions = PLAIN_STEP
@@ -64,6 +88,7 @@ class CheckedScheme(CompleteScheme):
             psi = self._checked_rate(system, step, increment / dt)
             history = self._checked_history("history", step.history, system.space.shape)
             error = self._checked_error(step.error)
+        self._check_ranks_agree(system, history)
         if error is not None:
             error = system.space.slabs.largest(error)
         self._check_mass(system, phi, increment)
@@ -114,6 +139,11 @@ class CheckedScheme(CompleteScheme):
         if given is None or isinstance(given, str | int | float):
             return given
         if isinstance(given, np.ndarray):
+            if given.shape != shape:
+                raise ValueError(
+                    f"{self.name}'s {name} has shape {given.shape}, but an array in a history must "
+                    f"have the fields' shape {shape}; keep a few numbers in a tuple"
+                )
             checked = self._checked_array(name, given, shape)
             return _checks.frozen(checked.astype(given.dtype, copy=False))
         if type(given) in (tuple, list):
@@ -130,6 +160,17 @@ class CheckedScheme(CompleteScheme):
             f"{self.name}'s {name} is {reprlib.repr(given)}, which a checkpoint cannot hold; use "
             "real numbers, text, None and arrays, in plain tuples or in dicts whose keys are words"
         )
+
+    def _check_ranks_agree(self, system: System, history: Any) -> None:
+        """Refuse numbers that differ from rank to rank, as a checkpoint holds only rank 0's."""
+        if system.space.slabs.count == 1:
+            return
+        on_each_rank = system.space.slabs.allgather(repr(_without_arrays(history)))
+        if len(set(on_each_rank)) > 1:
+            raise ValueError(
+                f"{self.name}'s history differs between the MPI ranks outside its arrays; take "
+                "sums and maxima with system.integral and system.largest"
+            )
 
     def _checked_error(self, error: object) -> float | None:
         if error is None:
@@ -152,14 +193,18 @@ class CheckedScheme(CompleteScheme):
 
 def _with_own_dicts(state: State) -> State:
     """Return the state with new dicts, so that a scheme that writes to them cannot change it."""
-    return replace(
-        state, fields=dict(state.fields), rates=dict(state.rates), history=_new_dicts(state.history)
-    )
+    history = _rebuilt(state.history, lambda item: item)
+    return replace(state, fields=dict(state.fields), rates=dict(state.rates), history=history)
 
 
-def _new_dicts(history: Any) -> Any:
+def _without_arrays(history: Any) -> Any:
+    return _rebuilt(history, lambda item: "array" if isinstance(item, np.ndarray) else item)
+
+
+def _rebuilt(history: Any, change: Callable[[Any], Any]) -> Any:
+    """Return a history in new tuples and dicts, with the `change` applied to each item in them."""
     if isinstance(history, dict):
-        return {key: _new_dicts(item) for key, item in history.items()}
+        return {key: _rebuilt(item, change) for key, item in history.items()}
     if isinstance(history, tuple):
-        return tuple(_new_dicts(item) for item in history)
-    return history
+        return tuple(_rebuilt(item, change) for item in history)
+    return change(history)

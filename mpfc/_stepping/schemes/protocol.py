@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from mpfc._checks import FloatArray
@@ -52,23 +52,17 @@ class Scheme(ABC):
     Attributes
     ----------
     order
-        The order of accuracy in time, from which adaptive steps are sized.
+        The order of accuracy p. Adaptive steps assume that a step's error goes as dtᵖ⁺¹.
     takes_source
         Set this to True if `step` adds ``system.source``. Otherwise a source is refused.
+    evaluates_at
+        The share of the step at which the `system` has its box, grips and ε. The default of 0.5
+        suits schemes that are centred in time. A backward differentiation formula needs 1.
     """
 
     order: int
     takes_source: bool = False
-
-    @property
-    def name(self) -> str:
-        """The name that a run's files record, and that must be the same on resuming.
-
-        By default it is the name of the class or, for a dataclass, the `repr` with its parameters.
-        """
-        if is_dataclass(self):
-            return repr(self).replace(type(self).__qualname__, type(self).__name__, 1)
-        return type(self).__name__
+    evaluates_at: float = 0.5
 
     def start(self, system: System, state: State) -> Any:
         """Return the history for the first step, which by default is None."""
@@ -103,6 +97,8 @@ class CompletedStep(Step):
 
 class CompleteScheme(Scheme):
     """This is a scheme as the solver holds it: a built-in one, or a user's inside its checks."""
+
+    name: str
 
     @abstractmethod
     def step(
