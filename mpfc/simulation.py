@@ -153,9 +153,9 @@ class Simulation:
         return reason or ("stop" if received else "wall-time")
 
     def check(self) -> None:
-        """Raise now any error that a run from the solver's present state is sure to meet later.
+        """Raise now any error that the steps from the solver's present state are sure to meet.
 
-        `run` calls this itself. Nothing is stepped or written.
+        `run` calls this itself. Nothing is stepped, and the folder is not looked at.
         """
         now = self._solver.time
         if self._end < now - time_tolerance(self._end):

@@ -144,8 +144,8 @@ class Solver:
     def check_until(self, end: float, load: Stretch | Grips | None = None) -> None:
         """Raise now any error that steps under the `load` are sure to meet before the time `end`.
 
-        Such an error comes from noise under adaptive steps, or from a box too small for a table
-        of K.
+        Such an error comes from a load that cannot go on for so long, from noise under adaptive
+        steps, or from a box too small for a table of K.
         """
         end = _checks.number("end", end)
         self._integrator.check_steps_until(self._state, end, _checked_load(load))
@@ -160,16 +160,15 @@ class Solver:
 
     # Loads.
 
-    def apply_load(self, load: Stretch | Grips | None, until: float) -> None:
+    def apply_load(self, load: Stretch | Grips | None, until: float | None = None) -> None:
         """Put a load on, for `step_towards` to carry out. None lets the sample go.
 
         A load that could not go on `until` that time is refused, and one that is too fast gets a
         warning. A load of the same kind and place as the present one carries on from it.
         """
-        until = max(_checks.number("until", until), self.time)
         state = self._integrator.with_load(self._state, _checked_load(load))
-        fixed_dt = None if isinstance(self.dt, Adaptive) else self.dt
-        self._integrator.controller(load).check(state, until, fixed_dt)
+        if until is not None:
+            self._integrator.check_load(state, _checks.number("until", until))
         self._state = state
 
     @property
@@ -299,6 +298,12 @@ class Solver:
             _checks.warn(
                 f"assigning solver.{name} does not change the physics; for that, use "
                 f"solver.model = dataclasses.replace(solver.model, {name}=...)"
+            )
+        if name in ("scheme", "method", "laplacian", "tol", "threads"):
+            _checks.warn(
+                f"assigning solver.{name} changes nothing; for another {name}, make a new solver: "
+                f"mpfc.Solver(solver.grid, solver.model, solver.phi, solver.dt, psi=solver.psi, "
+                f"{name}=...)"
             )
         super().__setattr__(name, value)
 

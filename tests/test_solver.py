@@ -414,6 +414,8 @@ def test_a_loop_of_ones_own_takes_the_steps_of_a_simulation():
     assert by_hand.scalars() == simulated.scalars()
     with pytest.raises(ValueError, match="to must not be before"):
         by_hand.step_towards(1)
+    with pytest.raises(ValueError, match="the box has no length left"):
+        by_hand.check_until(99, mpfc.Stretch("x", -0.1))
     with pytest.raises(TypeError, match="load must be an mpfc"):
         by_hand.step_towards(5, "stretch")
 
@@ -439,3 +441,10 @@ def test_restoring_a_snapshot_undoes_steps_quenches_and_stretches():
         other.restore(snapshot)
     with pytest.raises(TypeError, match="must come from Solver"):
         other.restore(solver)
+
+
+@pytest.mark.parametrize("name", ["scheme", "method", "laplacian", "tol", "threads"])
+def test_assigning_a_setting_that_is_fixed_gets_a_warning(name):
+    solver = mpfc.Solver(mpfc.Grid(16, 10), MODEL, np.zeros(16), 1)
+    with pytest.warns(mpfc.AccuracyWarning, match=f"solver.{name} changes nothing"):
+        setattr(solver, name, 1)

@@ -55,6 +55,7 @@ class Recorder:
         """Write what is due at the solver's state, or everything, unless it is written already."""
         time = self._solver.time
         steps = self._solver.steps
+        self._check_not_behind(steps)
         # Every timer is asked, even if the answer is not needed: one that counts seconds restarts.
         due = [writer for writer in self.writers if writer.timer.due(time, steps) or always]
         has_frame = self._frames in due
@@ -64,6 +65,15 @@ class Recorder:
                 self.check_claim()
                 writer.write()
         self._last_recorded = self._solver.snapshot()
+
+    def _check_not_behind(self, steps: int) -> None:
+        """Refuse a solver that `restore` has taken back, since the files' time must only rise."""
+        written = max(writer.last_step or 0 for writer in self.writers)
+        if steps < written:
+            raise ValueError(
+                f"the solver has gone back to step {steps}, but {self._output.folder} holds its "
+                f"run up to step {written}; give it to a new Simulation with another folder"
+            )
 
     def checkpoint(self) -> None:
         """Save the last state whose callbacks and output were all done, even after a failure."""

@@ -210,10 +210,18 @@ class Integrator:
         self.warnings.check_resolution(system.energy, box)
         return controller.apply_strain(state, system)
 
+    def check_load(self, state: State, end: float) -> None:
+        """Refuse the state's load if it cannot go on until `end`, and warn if it is too fast."""
+        dt = self.settings.dt
+        fixed_dt = None if isinstance(dt, Adaptive) else dt
+        self.controller(loading.load_on(state)).check(state, max(end, state.time), fixed_dt)
+
     def check_steps_until(self, state: State, end: float, load: Load | None) -> None:
         """Raise the error that steps from this state would meet before the time `end`."""
         self._check_features(state, load)
-        self.controller(load).check_boxes(self.with_load(state, load), end)
+        state = self.with_load(state, load)
+        self.check_load(state, end)
+        self.controller(load).check_boxes(state, end)
 
     def _check_features(self, state: State, load: Load | None) -> None:
         """Refuse features that conflict from the state's time on, like noise and adaptive steps."""

@@ -322,3 +322,16 @@ def test_a_compression_is_extended_by_adding_beyond(tmp_path, no_summary):
     squeezed("broken", 20, None)
     squeezed("broken", 180, "constant")
     assert np.array_equal(squeezed("broken", 200, "constant"), squeezed("whole", 200, "constant"))
+
+
+def test_a_solver_that_was_taken_back_does_not_write_its_past_again(tmp_path, no_summary):
+    grid = mpfc.Grid((16, 16), 10)
+    solver = mpfc.Solver(grid, mpfc.Model(0.25), mpfc.initial.noise(grid, 0.2, 0.1), 1)
+    start = solver.snapshot()
+    simulation = mpfc.Simulation(solver, 3, output=mpfc.Output(tmp_path, every=1), progress=False)
+    simulation.run()
+    before = contents(tmp_path)
+    solver.restore(start)
+    with pytest.raises(ValueError, match=r"gone back to step 0, but .* up to step 3"):
+        simulation.run()
+    assert contents(tmp_path) == before
