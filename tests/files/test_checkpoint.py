@@ -227,8 +227,12 @@ def test_an_old_checkpoint_loses_nothing_on_its_way_to_the_present_format(tmp_pa
     solver = mpfc.Solver.load(path)
     solver.save(tmp_path / "new.h5")
     converted = mpfc.Solver.load(tmp_path / "new.h5")
-    history = converted.snapshot().state.history
+    new = converted.snapshot().state
+    history = new.history
     with h5py.File(path) as old:
+        assert (new.step_control.dt if new.step_control else 0) == old.attrs["next_dt"]
+        assert (new.start_up.dt if new.start_up else 0) == old.attrs["inspected_dt"]
+        assert (new.past.error or 0) == old.attrs.get("error", 0)
         assert history.step_sizes == tuple(old.attrs["sizes"])
         assert (history.weights or ()) == tuple(old.attrs["forecast"])
         means = history.means
