@@ -115,28 +115,37 @@ class Integrator:
         wavenumber = self.system.energy.interaction.wavenumber
         proposed = self._step_control.proposed_dt(settings, start, wavenumber, longest)
 
-        # Non-smooth data are damped in the first step, without a check of that step's error.
-        needs_damping = False
-        if self._start_up is not None and not start.steps:
-            dt = min(proposed, stop - start.time)
-            with naming_the_step(start, dt):
-                start, needs_damping = self._start_up.inspected(controller, start, dt)
+        take = self._later_adaptive_step if start.steps else self._first_adaptive_step
+        end, record, proposal = take(settings, controller, start, stop, proposed)
+        self._check_sampling_of_source(settings, record.dt)
+        return replace(end, step_control=proposal), record
+
+    def _first_adaptive_step(
+        self, settings: Adaptive, controller: LoadController, start: State, stop: float, dt: float
+    ) -> tuple[State, StepRecord, Proposal]:
+        """Take the first step. If φ is not smooth, it is damped without a check of its error."""
+        if self._start_up is not None:
+            first_dt = min(dt, stop - start.time)
+            with naming_the_step(start, first_dt):
+                start, needs_damping = self._start_up.inspected(controller, start, first_dt)
                 if needs_damping:
-                    end, record = self._start_up.damped_step(controller, start, dt)
-                    proposal = Proposal(proposed)
+                    end, record = self._start_up.damped_step(controller, start, first_dt)
+                    return end, record, Proposal(dt)
+        return self._step_control.accepted_step(settings, controller, start, stop, dt)
 
-        if not needs_damping:
-            end, record, proposal = self._step_control.accepted_step(
-                settings, controller, start, stop, proposed
-            )
-
-        if self._start_up is not None and start.steps:
+    def _later_adaptive_step(
+        self, settings: Adaptive, controller: LoadController, start: State, stop: float, dt: float
+    ) -> tuple[State, StepRecord, Proposal]:
+        """Take an accepted step, and let start-up smoothing replace it if φ still rings."""
+        end, record, proposal = self._step_control.accepted_step(
+            settings, controller, start, stop, dt
+        )
+        if self._start_up is not None:
             with naming_the_step(start, record.dt):
                 end, record = self._start_up.damped_if_ringing(
                     controller, start, end, record, settings.tol
                 )
-        self._check_sampling_of_source(settings, record.dt)
-        return replace(end, step_control=proposal), record
+        return end, record, proposal
 
     def _step_limits(
         self, controller: LoadController, state: State, stop: float
@@ -168,7 +177,7 @@ class Integrator:
             )
 
     def change_settings(self, model: Model, dt: float | Adaptive, box: tuple[float, ...]) -> None:
-        """Take this model and step from now on, in a box with these sides. On an error, neither."""
+        """Use this model and step from now on, in this box. After an error nothing has changed."""
         if model is self.settings.model and dt is self.settings.dt:
             return
         settings = replace(self.settings, model=model, dt=dt)

@@ -96,7 +96,10 @@ class CompletedStep(Step):
 
 
 class CompleteScheme(Scheme):
-    """This is a scheme as the solver holds it: a built-in one, or a user's inside its checks."""
+    """This is a scheme as the solver holds it: a built-in one, or a user's inside its checks.
+
+    It differs from any `Scheme` only in that its step takes options, and reports more.
+    """
 
     name: str
 
