@@ -37,7 +37,7 @@ def xpfc(lattice: str, sigma: float, *, widths: ArrayLike = 1, **model: Any) -> 
     sigma
         The temperature σ. Above about 0.1, fcc gives way to bcc and square to triangular.
     widths
-        Of the peaks. Narrow ones make a stiff crystal with wide interfaces.
+        The widths of the peaks. Narrow ones make a stiff crystal with wide interfaces.
     **model
         Further arguments of `Model`, such as `inertia`.
     """

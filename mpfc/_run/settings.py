@@ -31,7 +31,7 @@ class Output:
     fields
         Which of "phi", "psi" and "mu" a frame holds. "phi" is always among them.
     precision
-        Of the frames: "double" or "single". Checkpoints are always exact.
+        The precision of the frames: "double" or "single". Checkpoints are always exact.
     compression
         Whether to compress the frames, without loss.
     resume
