@@ -54,8 +54,9 @@ def load(Equations equations not None, mu, kappa, Level level not None, bint der
 
 
 def residual(Equations equations not None, rounded, out, work, bint double_too):
-    """Write the first equation's residual to `rounded`, with mu and kappa derived from v.
+    """Write the residual of the `Problem`'s equation for v to the single-precision `rounded`.
 
+    The stencil finds it in three stages: kappa = Lap u + concave(f), mu, and then the residual.
     With `double_too`, `out` gets the residual in double precision. Otherwise `out` is work space,
     as `work` always is. Returns the residual's largest absolute value, and the range of dG/dv.
     """

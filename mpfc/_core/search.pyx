@@ -248,7 +248,14 @@ cdef void move_cells(
     Context x, Py_ssize_t i, Py_ssize_t start, real distance, const real* direction,
     DoubleOut v, RealOut residual,
 ) noexcept nogil:
-    """Move a row of v, take the remainder's change from the residual, and note the new slopes."""
+    """Move a row of v, take the remainder's change from the residual, and note the new slopes.
+
+    With  change = distance * direction,  that is
+
+        residual -= G(v + change) - G(v) - shift * change,      v += change.
+
+    A fixed-point step has the distance 1.
+    """
     cdef const double* weights = local_weights_at(&x.terms, start)
     cdef real secant = <real>x.terms.secant
     cdef real quartic = <real>x.terms.quartic

@@ -15,15 +15,15 @@ from mpfc._stepping.implicit.problem import Problem
 class Preconditioner(Bounds):
     """The operator A = 1 / (diffusion λ) + stiffness + shift, with the bounds on its fit.
 
-    The shift is chosen from `slopes`, the range of dG/dv. The attribute `diffusion` is the symbol
+    The shift is chosen from `slopes`, the range of dG/dv. The attribute `diffusion_symbol` is
     diffusion λ. Filters divide by diffusion λ A, which unlike A is finite at λ = 0.
     """
 
     def __init__(self, space: Space, problem: Problem, slopes: tuple[float, ...]) -> None:
         super().__init__(problem, _least_stiffness(space, problem), slopes)
         self._space = space
-        self.diffusion = Symbol(0.0, problem.diffusion)
-        self._denominator = 1 + self.diffusion * (problem.stiffness + self.shift)
+        self.diffusion_symbol = Symbol(0.0, problem.diffusion)
+        self._denominator = 1 + self.diffusion_symbol * (problem.stiffness + self.shift)
         self._inverses: dict[DTypeLike, Filter] = {}
 
     def filter(self, numerators: Sequence[Symbol], dtype: DTypeLike) -> Filter:
@@ -33,7 +33,7 @@ class Preconditioner(Bounds):
     def inverse(self, dtype: DTypeLike) -> Filter:
         """Return the filter A⁻¹, which turns a residual into its correction."""
         if dtype not in self._inverses:
-            self._inverses[dtype] = self.filter([self.diffusion], dtype)
+            self._inverses[dtype] = self.filter([self.diffusion_symbol], dtype)
         return self._inverses[dtype]
 
 

@@ -74,7 +74,9 @@ class _TransformSolver:
         self._problem: Problem = equations.problem
         self._double_residual, self._spare = work
         self._monitor = Monitor(self._problem.is_convex)
-        # The tolerance is shared between round-off and the error that the iteration leaves.
+        # A quarter of the tolerance is set aside for round-off, and the iteration's own error may
+        # take the rest. Of that quarter, the first filter may use up to half, and each later filter
+        # a sixteenth, since their errors fall as the corrections do.
         self._first_filter_budget = tol * ROUND_OFF_SHARE
         self._round_off_budget = 4 * ROUND_OFF_SHARE * tol
         self._error_budget = tol - self._round_off_budget
@@ -175,18 +177,20 @@ class _TransformSolver:
         equations = self._equations
         find_residual = self._space.kernels.defect.residual
         single = self._space.singles.take()
-        size, slopes = find_residual(equations, single, self._double_residual, self._spare, False)
+        double = self._double_residual
+        size, slopes = find_residual(equations, single, double, self._spare, double_too=False)
         preconditioner = Preconditioner(self._space, self._problem, slopes)
         self._preconditioner = preconditioner
 
         if preconditioner.allows(SINGLE, size, self._first_filter_budget):
             self._residual = single
         elif preconditioner.allows(DOUBLE, size, self._first_filter_budget):
-            find_residual(equations, single, self._double_residual, self._spare, True)
-            self._residual = self._double_residual
+            find_residual(equations, single, double, self._spare, double_too=True)
+            self._residual = double
         else:
             return self._first_step_without_stencil()
-        # The stencil's residual already has the factor diffusion λ that a numerator would supply.
+        # The stencil gives the residual of the `Problem` as it stands, which is diffusion λ times
+        # the residual of A v + ... = b. So the filter divides by diffusion λ A, and not by A.
         inverse = preconditioner.filter([ONE], self._residual.dtype)
         return self._fixed_point_passes().step(inverse, [self._residual])
 
@@ -204,7 +208,7 @@ class _TransformSolver:
         # Solving for v - rhs_weight rhs lets the right-hand side share a transform with phi.
         passes = self._fixed_point_passes()
         sources: list[Source] = [passes.remainder(), passes.phi_plus_rhs()]
-        minus_diffusion = -1 * preconditioner.diffusion
+        minus_diffusion = -1 * preconditioner.diffusion_symbol
         if problem.implicit_concave or not (problem.rhs_weight or problem.extrapolation):
             # L₊ and L₋ act on the same field, so they can share a transform too.
             numerators = [minus_diffusion, minus_diffusion * energy.operator]
@@ -213,7 +217,7 @@ class _TransformSolver:
             numerators = [
                 minus_diffusion,
                 minus_diffusion * energy.split.convex,
-                preconditioner.diffusion * energy.split.concave,
+                preconditioner.diffusion_symbol * energy.split.concave,
             ]
         apply_filter = preconditioner.filter(numerators, self._residual.dtype)
         return passes.step(apply_filter, sources, is_correction=False)

@@ -131,6 +131,7 @@ class ImplicitScheme(CompleteScheme):
         means: Means = state.history.means
         # The trapezoidal rule has ψ = 2δ/s - ψᵏ. Otherwise, and without inertia, ψ = δ/s.
         old_psi_weight = 1 / self.theta - 1 if system.model.inertia else 0.0
+        # The kernel takes out φ's excess mean, and the whole mean of ψ.
         phi = space.doubles.take()
         psi = space.doubles.take()
         largest_phi, mean_of_phi, mean_of_psi = space.kernels.fields.advance(
@@ -154,7 +155,7 @@ class ImplicitScheme(CompleteScheme):
                 f"tol={self.tol:g} is below the round-off of phi, which is {round_off:.1e}"
             )
 
-        # The kernel keeps the old mean of φ, so whatever a source does to the mean is added here.
+        # So φ has its old mean, and ψ has none. What a source does to the two is added here.
         if any(motion):
             increment += motion.change
             phi += motion.change
