@@ -84,10 +84,10 @@ class InPrecision:
     """The modules that are built for each precision as well."""
 
     if TYPE_CHECKING:
-        from mpfc._core import filter, search
+        from mpfc._core import filter, pointwise, propagator, search
 
     def __init__(self, precision: str, path: str) -> None:
-        for name in ("filter", "search"):
+        for name in ("filter", "pointwise", "propagator", "search"):
             setattr(self, name, _import_build(f"{name}_{precision}", path))
 
 

@@ -75,11 +75,25 @@ cdef inline double concave(double field) noexcept nogil:
     return 2 * field
 
 
-cdef inline double potential(
-    double phi, double quadratic, double cubic, double quartic
+cdef inline floating potential(
+    floating phi, floating quadratic, floating cubic, floating quartic
 ) noexcept nogil:
     """Return the pointwise energy density P, without the local quadratic."""
-    return phi * phi * (phi * (quartic / 4 * phi + cubic / 3) + quadratic / 2)
+    return phi * phi * (
+        phi * (quartic / <floating>4 * phi + cubic / <floating>3) + quadratic / <floating>2
+    )
+
+
+cdef inline floating nonlinear_slope(floating phi, floating cubic, floating quartic) noexcept nogil:
+    """Return the derivative of the cubic and quartic terms of P."""
+    return phi * phi * (quartic * phi + cubic)
+
+
+cdef inline floating nonlinear_curvature(
+    floating phi, floating cubic, floating quartic
+) noexcept nogil:
+    """Return the second derivative of the cubic and quartic terms of P."""
+    return phi * (<floating>3 * quartic * phi + <floating>2 * cubic)
 
 
 cdef inline double stencil_density(double phi, double laplacian) noexcept nogil:

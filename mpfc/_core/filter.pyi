@@ -4,7 +4,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from mpfc._core.mesh import Mesh
-from mpfc._core.row_kernel import RowKernel
+from mpfc._core.row_kernel import BatchKernel, ColumnKernel, RowKernel
 
 BUNDLE: int
 
@@ -32,4 +32,11 @@ class Filter:
         forward: bool,
         inverse: bool,
     ) -> None: ...
+    def columns_through(
+        self, segments: Sequence[NDArray[Any]], planes: Sequence[int], kernel: ColumnKernel
+    ) -> None: ...
     def power(self, spectrum: NDArray[Any], gain: Gain) -> float: ...
+
+def through_cells(
+    filters: Sequence[Filter], spectra: Sequence[NDArray[Any]], kernel: BatchKernel, inverse: bool
+) -> None: ...

@@ -4,10 +4,15 @@
     columns     along the first axis and back, with the gain between, while a column is in cache
     rows_out    back to fields
 
-Between them lies a spectrum of shape (columns, stride, LANES). Column `block * rows + j` holds,
-for each plane, mode j of the middle axis and LANES modes of the last. line.pxd has the transform,
-which takes a bundle of LANES lines at once. Which lines share a bundle depends on the grid alone,
-so results do not depend on the thread count.
+A scheme that keeps its own spectra needs only two passes a step, each there and back again:
+
+    columns_through    along the first axis and back, with a column kernel between
+    through_cells      back to fields, through a batch kernel, and on to modes as in rows_in
+
+Between two passes lies a spectrum of shape (columns, stride, LANES). Column `block * rows + j`
+holds, for each plane, mode j of the middle axis and LANES modes of the last. line.pxd has the
+transform, which takes a bundle of LANES lines at once. Which lines share a bundle depends on the
+grid alone, so results do not depend on the thread count.
 
 LANES is the number of lines in a bundle, and a block is a group of LANES modes of the last axis.
 The stride is the number of planes, padded a little. So with LANES = 16, a grid of 100 x 64 cells
@@ -16,38 +21,25 @@ been transformed along the last axis.
 """
 import numpy as np
 
-from libc.string cimport memcpy, memset
-from precision cimport LANES, RealOut, real
+from libc.string cimport memcpy
+from precision cimport LANES, real
 
-from mpfc._core.filter_plan cimport (
-    Plan, Scratch, Sheet, made_odd, round_up_to_lanes, scratch_of, sheet_of, transpose,
+from mpfc._core.filter_columns cimport (
+    Columns, ColumnTrip, Gains, Segment, column_through, filter_column, power_column,
 )
-from mpfc._core.line cimport Bundle, Complex, Line, forward_transform, inverse_transform, plus
+from mpfc._core.filter_plan cimport Plan, made_odd, round_up_to_lanes
+from mpfc._core.filter_rows cimport RoundTrip, rows_in, rows_out, rows_through
+from mpfc._core.line cimport Bundle, Complex, Line
 from mpfc._core.mesh cimport Axes, Mesh
-from mpfc._core.row_kernel cimport RowCallback, RowKernel
+from mpfc._core.row_kernel cimport BatchKernel, ColumnKernel, RowCallback, RowKernel
 from mpfc._core.rows cimport row_sum
 from mpfc._core.schedule cimport Operation, share
-from mpfc._core.symbol cimport Symbol, cubic, unpacked, value_of
+from mpfc._core.symbol cimport unpacked
 
 BUNDLE = LANES
 
 cdef enum:
     LINE_PADDING = 25  # These bundles stagger a worker's scratch lines in the cache.
-
-
-cdef struct Gains:
-    Symbol numerator, denominator
-    const real* across  # [column, lane]: the eigenvalue's part from the last two axes
-    const real* along  # [plane]: its part from the first axis
-    const real* table  # NULL if neither symbol has a term
-
-
-cdef struct Columns:
-    const Plan* plan
-    const Gains* gains  # NULL for none
-    const Bundle* addend
-    bint forward, inverse
-    double* powers  # one sum for each column
 
 
 cdef class Gain:
@@ -138,6 +130,23 @@ cdef class Filter:
             job.addend = bundles_of(addend, spectrum.shape)
         self.run_columns(filter_column, &job, spectrum)
 
+    def columns_through(self, segments, planes, ColumnKernel kernel not None):
+        """Transform each column in place, let the kernel replace its modes, and transform it back.
+
+        The columns lie in `segments`, which are spectra with so many `planes` each.
+        """
+        cdef bytearray memory = bytearray(len(segments) * sizeof(Segment))
+        cdef Segment* parts = <Segment*><char*>memory
+        cdef ColumnTrip job = ColumnTrip(&self.plan, parts, len(segments), kernel.callback)
+        cdef Py_ssize_t count = kernel.columns
+        if kernel.layout != (sizeof(real), sum(planes), LANES):
+            raise ValueError("the column kernel and the filter have different layouts")
+        for n, segment in enumerate(segments):
+            stride = max(segment.shape[1], planes[n])
+            parts[n] = Segment(bundles_of(segment, (count, stride, LANES)), stride, planes[n])
+        with nogil:
+            share(column_through, &job, count, self.plan.axes.threads)
+
     def power(self, spectrum, Gain gain not None):
         """Return the sum of value^2 gain over all modes but the constant one."""
         # The extra entry gives an address to a rank that has no columns.
@@ -162,6 +171,29 @@ cdef class Filter:
         )
         with nogil:
             share(task, job, count, self.plan.axes.threads)
+
+
+def through_cells(filters, spectra, BatchKernel kernel not None, bint inverse):
+    """Undo `rows_in` on several spectra, let the kernel replace their cells, and do it again.
+
+    Each spectrum needs a `Filter` of its own, on the same mesh. Without `inverse` the spectra are
+    only written, and the kernel must find its input elsewhere.
+    """
+    cdef RoundTrip job
+    cdef Filter each
+    if kernel.itemsize != sizeof(real) or not kernel.arrays == len(spectra) <= len(filters):
+        raise ValueError("the batch kernel does not fit these spectra")
+    job.count = kernel.arrays
+    job.callback = kernel.callback
+    job.inverse = inverse
+    for n in range(job.count):
+        each = filters[n]
+        each.plan.spectrum = bundles_of(spectra[n], each.shape)
+        each.plan.stride = each.shape[1]
+        job.plans[n] = &each.plan
+    cdef const Plan* plan = job.plans[0]
+    with nogil:
+        share(rows_through, &job, (plan.axes.planes - 1) // plan.group + 1, plan.axes.threads)
 
 
 cdef Line line_of(line) except *:
@@ -216,142 +248,3 @@ cdef void convert_row(
             (<real*>row)[k] = <real>(<double*>plain.array)[start + k]
         else:
             (<real*>row)[k] = (<float*>plain.array)[start + k]
-
-
-cdef void run_callback(const Plan* plan, Sheet sheet, Py_ssize_t first, int worker) noexcept nogil:
-    """Run the source or sink on LANES rows from `first` on. Rows past the sheet become zero."""
-    cdef Py_ssize_t rows = plan.axes.rows
-    cdef Py_ssize_t width = plan.axes.width
-    cdef Py_ssize_t lane, row
-    cdef real* values
-    for lane in range(LANES):
-        values = scratch_of(plan, worker).rows + lane * made_odd(plan.blocks) * LANES
-        row = sheet.first_plane * rows + first + lane
-        if first + lane < sheet.rows:
-            plan.callback.function(plan.callback.context, row // rows, row * width, values, worker)
-        else:
-            memset(values, 0, width * sizeof(real))
-
-
-cdef void transform_middle_axis(
-    const Plan* plan, Sheet sheet, Bundle* spare, bint inverse
-) noexcept nogil:
-    """Transform along any middle axis, from the sheet to the spectrum or back."""
-    cdef Py_ssize_t rows = plan.axes.rows
-    cdef Py_ssize_t block, plane
-    cdef Bundle* cells
-    cdef Bundle* modes
-    if rows == 1:
-        return
-    for block in range(plan.blocks):
-        for plane in range(sheet.rows // rows):
-            cells = sheet.at + block * sheet.stride + plane * rows
-            modes = plan.spectrum + block * rows * plan.stride + sheet.first_plane + plane
-            if inverse:
-                inverse_transform(&plan.lines[1], modes, plan.stride, cells, spare)
-            else:
-                forward_transform(&plan.lines[1], cells, modes, plan.stride, spare)
-
-
-cdef void rows_in(void* context, Py_ssize_t group, int worker) noexcept nogil:
-    """Transform a group of planes. Rows are transposed, so that each is one lane of a bundle."""
-    cdef const Plan* plan = <Plan*>context
-    cdef Scratch own = scratch_of(plan, worker)
-    cdef Sheet sheet = sheet_of(plan, group, own)
-    cdef Py_ssize_t width = plan.axes.width
-    cdef Py_ssize_t pitch = made_odd(plan.blocks) * LANES
-    cdef Py_ssize_t b, batch, first
-    memset(own.modes + width, 0, (plan.blocks * LANES - width) * sizeof(Bundle))
-    for batch in range(round_up_to_lanes(sheet.rows) // LANES):
-        first = batch * LANES
-        run_callback(plan, sheet, first, worker)
-        for b in range(plan.blocks):
-            transpose(own.rows + b * LANES, pitch, own.cells + b * LANES, LANES)
-        forward_transform(&plan.lines[2], own.cells, own.modes, 1, own.spare)
-        for b in range(plan.blocks):
-            transpose(own.modes + b * LANES, LANES, sheet.at + b * sheet.stride + first, LANES)
-    transform_middle_axis(plan, sheet, own.spare, False)
-
-
-cdef void rows_out(void* context, Py_ssize_t group, int worker) noexcept nogil:
-    """Take a group of planes back through the steps of `rows_in`."""
-    cdef const Plan* plan = <Plan*>context
-    cdef Scratch own = scratch_of(plan, worker)
-    cdef Sheet sheet = sheet_of(plan, group, own)
-    cdef Py_ssize_t pitch = made_odd(plan.blocks) * LANES
-    cdef Py_ssize_t unused = round_up_to_lanes(sheet.rows) - sheet.rows
-    cdef Py_ssize_t b, batch, first
-    transform_middle_axis(plan, sheet, own.spare, True)
-    if unused > 0:  # The FFT pairs lanes, so whatever is in an unused one would spoil another.
-        for b in range(plan.blocks):
-            memset(sheet.at + b * sheet.stride + sheet.rows, 0, unused * sizeof(Bundle))
-    for batch in range(round_up_to_lanes(sheet.rows) // LANES):
-        first = batch * LANES
-        for b in range(plan.blocks):
-            transpose(sheet.at + b * sheet.stride + first, LANES, own.modes + b * LANES, LANES)
-        inverse_transform(&plan.lines[2], own.modes, 1, own.cells, own.spare)
-        for b in range(plan.blocks):
-            transpose(own.cells + b * LANES, LANES, own.rows + b * LANES, pitch)
-        run_callback(plan, sheet, first, worker)
-
-
-cdef void multiply(Gains x, Py_ssize_t column, Py_ssize_t length, RealOut modes) noexcept nogil:
-    """Multiply the modes of one column by their gains."""
-    cdef const real* across = x.across + column * LANES
-    cdef const real* table
-    cdef real eigenvalue
-    cdef Py_ssize_t i, k
-    if x.table == NULL:
-        for i in range(length):
-            for k in range(LANES):
-                eigenvalue = x.along[i] + across[k]
-                modes[i * LANES + k] *= (
-                    cubic(x.numerator.polynomial, eigenvalue)
-                    / cubic(x.denominator.polynomial, eigenvalue)
-                )
-    else:
-        table = x.table + column * length * LANES
-        for i in range(length):
-            for k in range(LANES):
-                eigenvalue = x.along[i] + across[k]
-                modes[i * LANES + k] *= (
-                    value_of(&x.numerator, eigenvalue, <real>table[i * LANES + k])
-                    / value_of(&x.denominator, eigenvalue, <real>table[i * LANES + k])
-                )
-
-
-cdef void filter_column(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    cdef const Columns* job = <Columns*>context
-    cdef const Line* line = &job.plan.lines[0]
-    cdef Scratch own = scratch_of(job.plan, worker)
-    cdef Py_ssize_t start = index * job.plan.stride
-    cdef Bundle* column = job.plan.spectrum + start
-    cdef Py_ssize_t i
-    if job.forward:
-        forward_transform(line, column, own.modes, 1, own.spare)
-    else:
-        memcpy(own.modes, column, line.length * sizeof(Bundle))
-    if job.gains != NULL:
-        multiply(job.gains[0], index, line.length, <real*>own.modes)
-    if job.addend != NULL:
-        for i in range(line.length):
-            own.modes[i] = plus(own.modes[i], job.addend[start + i])
-    if job.inverse:
-        inverse_transform(line, own.modes, 1, column, own.spare)
-    else:
-        memcpy(column, own.modes, line.length * sizeof(Bundle))
-
-
-cdef void power_column(void* context, Py_ssize_t index, int worker) noexcept nogil:
-    cdef const Columns* job = <Columns*>context
-    cdef const real* column = <real*>(job.plan.spectrum + index * job.plan.stride)
-    cdef real* terms = <real*>scratch_of(job.plan, worker).modes
-    cdef Py_ssize_t length = job.plan.lines[0].length
-    cdef Py_ssize_t k
-    for k in range(length * LANES):
-        terms[k] = column[k] * column[k]
-    multiply(job.gains[0], index, length, terms)
-    for k in range(LANES):  # Leave out the constant mode, which is in the first plane.
-        if job.gains.across[index * LANES + k] == 0:
-            terms[k] = 0
-    job.powers[index] = row_sum(terms, length * LANES)

@@ -28,6 +28,9 @@ cdef struct Axes:
     double* ghosts  # [side, halo, row, cell]
 
 
+cdef void* checked_address(array, Py_ssize_t cells, int itemsize) except NULL
+
+
 cdef class Mesh:
     cdef Axes axes
     cdef object memory, ghosts, results

@@ -5,9 +5,9 @@ by_path = [
   'smoother', 'transfers', 'coarsest', 'defect', 'spectrum', 'fields', 'history', 'flux', 'moments',
   'thermal',
 ]
-by_precision = ['filter', 'search']
+by_precision = ['filter', 'search', 'pointwise', 'propagator']
 # Only these are built for AVX-512. The others wait on memory, and gain nothing from wider vectors.
-widest = ['smoother', 'transfers', 'filter']
+widest = ['smoother', 'transfers', 'filter', 'pointwise', 'propagator']
 
 # Cython's own support code is built once here. Otherwise each module compiles a copy.
 support = custom_target(

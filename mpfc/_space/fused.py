@@ -8,7 +8,7 @@ Under MPI each rank transforms its own planes, and then takes a share of the col
 import copy
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -48,13 +48,14 @@ class FusedTransforms:
         counts = three_axes(grid.shape, 1)
         periodic = three_axes(geometry.periodic(grid), True)
         plans = [_plan(*axis, pool.dtype) for axis in zip(counts, periodic, strict=True)]
-        self._filter = self._kernels.Filter(mesh, plans)
+        self.new_filter = partial(self._kernels.Filter, mesh, plans)  # each has its own scratch
+        self._filter = self.new_filter()
 
         # A rank holds a spectrum in two shapes by turns: all columns of its own planes, which is
         # the filter's `shape`, and all planes of its own columns.
         lanes = self._kernels.BUNDLE
-        self._column_shares = slabs.columns(self._filter.shape[0])
-        own = self._column_shares[slabs.rank]
+        self.column_shares = slabs.columns(self._filter.shape[0])
+        own = self.column_shares[slabs.rank]
         self._shape_by_columns = (own.stop - own.start, grid.shape[0], lanes)
         pool.reserve(self._filter.shape)
         pool.reserve(self._shape_by_columns)
@@ -83,7 +84,7 @@ class FusedTransforms:
         by_lane = last[self._last_modes]
         across = by_lane + by_column[:, None]
         self._eigenvalue_parts = (by_plane, by_column, by_lane)
-        self._kernel_eigenvalues = (across.astype(dtype), by_plane.astype(dtype))
+        self.kernel_eigenvalues = (across.astype(dtype), by_plane.astype(dtype))
         self.tables = Tables(by_plane[:, None], across[:, None], dtype)
 
     def laid_out(self, array: Array) -> tuple[Array, Layout]:
@@ -95,7 +96,7 @@ class FusedTransforms:
             eigenvalues = [by_plane, by_lane.ravel()]
         return self.forward(array), Layout(eigenvalues, np.ones_like(by_plane), 1.0, self.tables)
 
-    def forward(self, array: Array) -> Array:
+    def forward(self, array: Source) -> Array:
         """Return the spectrum of a real array, which is left as it is."""
         spectrum = self._transform_rows(array)
         self._filter.columns(spectrum, None, forward=True, inverse=False)
@@ -134,33 +135,41 @@ class FusedTransforms:
 
     def _gain(self, numerator: Symbol, denominator: Symbol) -> Any:
         table = self.tables.of(numerator, denominator)
-        return self._kernels.Gain(numerator, denominator, *self._kernel_eigenvalues, table)
+        return self._kernels.Gain(numerator, denominator, *self.kernel_eigenvalues, table)
 
     def _transform_rows(self, source: Source) -> Array:
         """Transform along every axis but the first, and return this rank's columns."""
         by_planes = self._pool.take(self._filter.shape)
         self._filter.rows_in(source, by_planes)
+        return self.by_columns(by_planes)
+
+    def _invert_rows(self, by_columns: Array, sink: Any) -> Any:
+        """Undo `_transform_rows` into `sink`, or else into a new array, and return that."""
+        by_planes = self.by_planes(by_columns)
+        if sink is None:
+            sink = self._pool.take()
+        self._filter.rows_out(by_planes, sink)
+        return sink
+
+    def by_columns(self, by_planes: Array) -> Array:
+        """Return all planes of this rank's columns, given all columns of its planes."""
         if self._slabs.count == 1:
             return by_planes
         by_columns = self._pool.take(self._shape_by_columns)
         self._slabs.all_to_all(self._split_columns(by_planes), self._split_planes(by_columns))
         return by_columns
 
-    def _invert_rows(self, by_columns: Array, sink: Any) -> Any:
-        """Undo `_transform_rows` into `sink`, or else into a new array, and return that."""
+    def by_planes(self, by_columns: Array) -> Array:
+        """Undo `by_columns`."""
         if self._slabs.count == 1:
-            by_planes = by_columns
-        else:
-            by_planes = self._pool.take(self._filter.shape)
-            self._slabs.all_to_all(self._split_planes(by_columns), self._split_columns(by_planes))
-        if sink is None:
-            sink = self._pool.take()
-        self._filter.rows_out(by_planes, sink)
-        return sink
+            return by_columns
+        by_planes = self._pool.take(self._filter.shape)
+        self._slabs.all_to_all(self._split_planes(by_columns), self._split_columns(by_planes))
+        return by_planes
 
     def _split_columns(self, by_planes: Array) -> list[Array]:
         """Return views of each rank's columns, in this rank's planes."""
-        return [by_planes[share, : self._slabs.planes] for share in self._column_shares]
+        return [by_planes[share, : self._slabs.planes] for share in self.column_shares]
 
     def _split_planes(self, by_columns: Array) -> list[Array]:
         """Return views of each rank's planes, in this rank's columns."""

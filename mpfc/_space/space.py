@@ -143,7 +143,7 @@ class Space:
 
         Each source is treated as `filtered` treats its array. The filter can be used many times.
         """
-        return self._transforms(dtype).filter(numerators, denominator, dtype)
+        return self.transforms(dtype).filter(numerators, denominator, dtype)
 
     def forward(self, array: FloatArray) -> Array:
         """Return the array's spectrum, in a layout that only this space knows."""
@@ -151,7 +151,7 @@ class Space:
 
     def laid_out(self, array: FloatArray, dtype: DTypeLike) -> tuple[Array, Layout]:
         """Return the array's spectrum and its `Layout`. It has this precision if that is faster."""
-        return self._transforms(dtype).laid_out(array)
+        return self.transforms(dtype).laid_out(array)
 
     def inverse(self, spectrum: Array) -> FloatArray:
         """Return the array that has this spectrum. The spectrum is destroyed."""
@@ -197,5 +197,10 @@ class Space:
             self._known_minima[key] = (least, symbol)
         return self._known_minima[key][0]
 
-    def _transforms(self, dtype: DTypeLike) -> _Transforms:
+    def transforms(self, dtype: DTypeLike) -> _Transforms:
+        """Return the transforms that serve this precision."""
         return self._single if dtype == np.float32 else self._double
+
+    def pool(self, dtype: DTypeLike) -> Pool:
+        """Return the pool of work arrays of this precision."""
+        return self.singles if dtype == np.float32 else self.doubles

@@ -5,6 +5,10 @@ from libc.stdint cimport int64_t
 ctypedef double real
 ctypedef int64_t Bits  # an integer as wide as `real`
 
+cdef extern from "math.h" nogil:
+    real magnitude "fabs"(real number)
+    real square_root "sqrt"(real number)
+
 cdef extern from "platform.h" nogil:
     ctypedef double* RealOut "mpfc_double_out"
     Bits abs_bits "mpfc_double_abs_bits"(real number)

@@ -5,6 +5,10 @@ from libc.stdint cimport int32_t
 ctypedef float real
 ctypedef int32_t Bits  # an integer as wide as `real`
 
+cdef extern from "math.h" nogil:
+    real magnitude "fabsf"(real number)
+    real square_root "sqrtf"(real number)
+
 cdef extern from "platform.h" nogil:
     ctypedef float* RealOut "mpfc_float_out"
     Bits abs_bits "mpfc_float_abs_bits"(real number)
