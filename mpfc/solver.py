@@ -21,7 +21,7 @@ from mpfc._stepping.integrator import Integrator
 from mpfc._stepping.schemes.protocol import Scheme
 from mpfc._stepping.settings import Settings, default_laplacian
 from mpfc._stepping.snapshot import Snapshot
-from mpfc._stepping.state import FIELDS
+from mpfc._stepping.state import FIELDS, computed
 from mpfc.grid import Grid
 from mpfc.loads import Grips, Stretch
 from mpfc.model import Model
@@ -47,17 +47,22 @@ class Solver:
     psi
         The rate of change of φ at time 0, of zero mean unless there is a source. Zero by default.
     scheme
-        The paper's "second-order" or "first-order", or "midpoint", which is far more
-        accurate than either. It may also be a `Scheme` of your own.
+        "exponential" is as a rule the fastest way to a given accuracy. "midpoint" suits a mobility
+        that varies, and very long steps. "second-order" and "first-order" are the paper's, and far
+        less accurate. It may also be a `Scheme` of your own.
     method
-        How each step's equations are solved: "multigrid", "transform", a `Multigrid`,
+        How an implicit step's equations are solved: "multigrid", "transform", a `Multigrid`,
         or "auto" for the fastest one that works.
     laplacian
         "finite-difference" or "spectral". By default the one that the grid names, and otherwise
         finite differences, which multigrid always takes.
     tol
         A bound on the algebraic error that one step leaves in φ, in the maximum norm. By default
-        1e-8 or, for an adaptive step, as much as its error in time warrants.
+        1e-8 or, for an adaptive step, as much as its error in time warrants. The scheme
+        "exponential" leaves no such error, so it meets any `tol`.
+    precision
+        "double" or, for the scheme "exponential", "single". That holds `phi` and `psi` as float32,
+        which halves the memory and nearly the time. Sums are always taken in double precision.
     threads
         The most threads to use. By default OMP_NUM_THREADS, or all the cores that
         this process may use. Results do not depend on it.
@@ -85,11 +90,13 @@ class Solver:
         method: str | Multigrid = "auto",
         laplacian: str | None = None,
         tol: float | None = None,
+        precision: str = "double",
         threads: int | None = None,
     ) -> None:
         named_by_grid = _checks.instance("grid", grid, Grid).laplacian
         used = default_laplacian(named_by_grid, method) if laplacian is None else laplacian
-        self._integrator = Integrator(Settings(grid, model, dt, scheme, method, used, tol), threads)
+        settings = Settings(grid, model, dt, scheme, method, used, tol, precision)
+        self._integrator = Integrator(settings, threads)
         self._state = self._integrator.first_state(phi, psi)
         if laplacian is None and named_by_grid not in (None, used):
             # Its kind is that of the warning about a fitted box, which says the same if given.
@@ -187,12 +194,12 @@ class Solver:
 
     def energies(self) -> Energies:
         """Return the free, pseudo and modified energies."""
-        increments = self._state.past.increments
-        return self._system.energies(self.phi, self.psi, increments[0] if increments else None)
+        state = self._state
+        return self._system.energies(state.phi, state.psi, state.past.last_increment)
 
     def mass(self) -> float:
         """Return the integral of φ over the box."""
-        return self._integrator.space.mean(self.phi) * math.prod(self._state.box)
+        return self._integrator.space.mean(self._state.phi) * math.prod(self._state.box)
 
     def stress(self) -> FloatArray:
         """Return the mean stress, as a symmetric array (axes, axes). Tension is positive.
@@ -200,7 +207,7 @@ class Solver:
         It is the derivative of the free energy per volume in a strain that carries φ along, as
         `stretch` does. So it leaves out the pressure of a box that keeps its mass, and the pins.
         """
-        return stress.mean(self._system, self.phi)
+        return stress.mean(self._system, self._state.phi)
 
     def scalars(self) -> dict[str, float]:
         """Return the row that ``energies.csv`` would get now, by the names of its columns.
@@ -242,17 +249,20 @@ class Solver:
     @property
     def phi(self) -> FloatArray:
         """The density. The array is read-only, and later steps leave it as it is."""
-        return self._state.phi.view()
+        return self._state.fields["phi"].view()
 
     @property
     def psi(self) -> FloatArray:
-        """The rate of change of φ, read-only like `phi`."""
-        return self._state.psi.view()
+        """The rate of change of φ, read-only like `phi`.
+
+        The scheme "exponential" computes it on demand, so under MPI all ranks must then ask.
+        """
+        return computed(self._state.rates["phi"]).view()
 
     @property
     def mu(self) -> FloatArray:
         """The chemical potential of `phi`. Under MPI all ranks must ask, and each gets its slab."""
-        return _checks.frozen(self._system.mu(self.phi))
+        return _checks.frozen(self._system.mu(self._state.phi))
 
     @property
     def time(self) -> float:
@@ -285,7 +295,10 @@ class Solver:
 
     @model.setter
     def model(self, model: Model) -> None:
+        earlier = self.model
         self._integrator.change_settings(model, self.dt, self._state.box)
+        if any(self._integrator.space.slabs.allgather(model != earlier)):
+            self._state = self._integrator.after_jump(self._state)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in (*FIELDS, "time", "steps", "grid"):
@@ -299,7 +312,7 @@ class Solver:
                 f"assigning solver.{name} does not change the physics; for that, use "
                 f"solver.model = dataclasses.replace(solver.model, {name}=...)"
             )
-        if name in ("scheme", "method", "laplacian", "tol", "threads"):
+        if name in ("scheme", "method", "laplacian", "tol", "precision", "threads"):
             _checks.warn(
                 f"assigning solver.{name} changes nothing; for another {name}, make a new solver: "
                 f"mpfc.Solver(solver.grid, solver.model, solver.phi, solver.dt, psi=solver.psi, "

@@ -6,8 +6,9 @@ import numpy as np
 from hypothesis import strategies as st
 
 import mpfc
-from mpfc._stepping.schemes import SCHEMES
+from mpfc._stepping.schemes import IMPLICIT_SCHEMES, SCHEMES
 
+PAPERS = ("first-order", "second-order")
 ODD_GRIDS = [
     mpfc.Grid(45, 30),
     mpfc.Grid((12, 35), (7, 20), ("periodic", "neumann")),
@@ -69,9 +70,11 @@ class Run:
 
 
 @st.composite
-def runs(draw, axes=(1, 2, 3), plain=None):
+def runs(draw, axes=(1, 2, 3), plain=None, schemes=SCHEMES):
     """A `plain` run is one that multigrid can solve."""
-    plain = draw(st.booleans()) if plain is None else plain
+    scheme = draw(st.sampled_from([name for name in schemes if name in PAPERS or not plain]))
+    if plain is None:
+        plain = scheme in PAPERS and draw(st.booleans())
     laplacian = draw(st.sampled_from(["finite-difference", "spectral"][: 2 - plain]))
     energy = draw(energies(one_mode=plain)) if draw(st.booleans()) else {}
     grid = draw(grids(axes, small=laplacian == "spectral" or bool(energy)))
@@ -87,7 +90,7 @@ def runs(draw, axes=(1, 2, 3), plain=None):
     if draw(st.booleans()):
         pinning = mpfc.Pinning(np.maximum(field(draw(st.sampled_from([0.5, 5]))), 0), field(0.5))
     mobility = draw(powers_of_ten(-1, 2))
-    if not plain and draw(st.booleans()):
+    if not plain and scheme in IMPLICIT_SCHEMES and draw(st.booleans()):
         mobility = mobility * draw(st.sampled_from([1.5, 30])) ** field(1)
     inertia = draw(st.sampled_from([1, 0, 0.05, 4]))
     model = mpfc.Model(
@@ -112,7 +115,12 @@ def runs(draw, axes=(1, 2, 3), plain=None):
     dt = draw(st.one_of(powers_of_ten(-1, 1), powers_of_ten(-6, 6)))
     if not model.beta:
         dt = min(dt, 10)  # undamped, ψ drives φ to sizes whose round-off hides the laws
-    scheme = draw(
-        st.sampled_from([name for name in SCHEMES if name != "midpoint" or not plain][::-1])
-    )
     return Run(grid, model, phi, psi - psi.mean(), dt, scheme, draw(methods), laplacian)
+
+
+def implicit_runs():
+    return runs(schemes=IMPLICIT_SCHEMES)
+
+
+def exponential_runs():
+    return runs(schemes=["exponential"])

@@ -135,6 +135,9 @@ def as_text(case: Tables, folder: Path) -> str:
         tables["initial"] = _with_radius(case["initial"])
     if case["solver"]["tol"] is None and not isinstance(case["time"]["dt"], Adaptive):
         tables["solver"] = case["solver"] | {"tol": DEFAULT_TOL}
+    # Sweeps store a digest of this text, so a case in double precision must read as it always has.
+    if case["solver"]["precision"] == "double":
+        tables["solver"] = tables["solver"] | {"precision": None}
     tables = plain(tables)
     for table, key in _paths(tables):
         with suppress(ValueError):  # on another drive

@@ -79,7 +79,7 @@ SECTIONS = {
         _some_keys_of(Simulation, "end", "steady", "wall_time")
         | _some_keys_of(Solver, "dt", "scheme")
     ),
-    "solver": _some_keys_of(Solver, "method", "laplacian", "tol", "threads"),
+    "solver": _some_keys_of(Solver, "method", "laplacian", "tol", "precision", "threads"),
     "output": keys_of(Output, "folder", "resume", "overwrite"),
 }
 FITTED_GRID = keys_of(initial.fitted_grid, "comm", "model")

@@ -22,7 +22,7 @@ from mpfc._space.slabs import Array
 from mpfc._stepping import integrator  # noqa: F401  (its parts add their records to RECORDS)
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.implicit import Multigrid
-from mpfc._stepping.state import RECORDS, SameOnAllRanks
+from mpfc._stepping.state import RECORDS, Deferred, SameOnAllRanks
 from mpfc.loads import Grips, Stretch
 from mpfc.model import Model, Pinning
 from mpfc.ramp import Ramp
@@ -84,6 +84,8 @@ def encode(value: Any, write_array: ArrayWriter | None = None, path: str = "") -
         return value.item()
     if value is None or isinstance(value, str | int | float):
         return value
+    if isinstance(value, Deferred):
+        value = value.array()
     if isinstance(value, np.ndarray):
         return {"kind": "array", "path": write_array(path, value, False) if write_array else path}
     if isinstance(value, SameOnAllRanks):

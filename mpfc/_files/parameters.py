@@ -53,6 +53,7 @@ def of_solver(snapshot: Snapshot) -> dict[str, Any]:
         "method": settings.method,
         "laplacian": settings.laplacian,
         "tol": settings.tol or DEFAULT_TOL,
+        "precision": settings.precision,
         "dt": settings.dt,
     }
     return {

@@ -19,6 +19,7 @@ import numpy as np
 from mpfc._checks import FloatArray
 from mpfc._core.mesh import three_axes
 from mpfc._core.round_off import ROUND_OFF_SHARE, SINGLE
+from mpfc._core.row_kernel import RowKernel
 from mpfc._physics.mobility import FaceMobility
 from mpfc._space import ONE, Space, Symbol, faces
 from mpfc._space.symbol import Clipped
@@ -28,6 +29,7 @@ from mpfc.temperature import Noise
 # Each step has independent streams of random numbers. Streams 0 to 2 are for the faces.
 _WHITE_STREAM = 3
 _STABILISER_STREAM = 4
+_SECOND_WHITE_STREAM = 5
 _LARGEST_DEVIATE = 6  # in standard deviations
 
 
@@ -74,6 +76,12 @@ class ThermalNoise:
         source = self._draws(space, step, parts).source(stream, np.dtype(float).itemsize)
         numbers: FloatArray = source.apply_to(space.mesh, space.doubles.take())
         return numbers
+
+    def white_rows(self, space: Space, step: int, second: bool, itemsize: int) -> RowKernel:
+        """Return a row kernel that writes a step's `white` noise, or a `second` independent one."""
+        stream = _SECOND_WHITE_STREAM if second else _WHITE_STREAM
+        kernel: RowKernel = self._draws(space, step, 1).source(stream, itemsize)
+        return kernel
 
     def added(
         self, space: Space, step: NoisyStep, array: FloatArray, weight: float, offset: float

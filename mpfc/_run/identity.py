@@ -151,7 +151,7 @@ def _physics(snapshot: Snapshot) -> dict[str, Any]:
         "model": parameters.of_model(snapshot.grid, settings.model),
         "load": {"kind": "none"} if load is None else codec.short_form(load),
         "time": {"scheme": settings.scheme_name},
-        "solver": {"laplacian": settings.laplacian},
+        "solver": {"laplacian": settings.laplacian, "precision": settings.precision},
     }
     return {
         f"{name}.{key}": value for name, table in tables.items() for key, value in table.items()

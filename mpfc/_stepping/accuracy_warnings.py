@@ -8,6 +8,7 @@ import math
 from collections import defaultdict
 
 from mpfc import _checks
+from mpfc._core.round_off import SINGLE
 from mpfc._physics import Energy, System
 from mpfc._space import Space, geometry
 from mpfc.temperature import Front
@@ -16,6 +17,10 @@ from mpfc.temperature import Front
 _WIDEST_CELL = {"finite-difference": 1.3, "spectral": 1.5}
 _GOOD_CELL = 0.8  # the width to advise, times the wavenumber
 _MOST_MISFIT = 0.002  # a strain; a fitted box is off by about this much anyway, for the harmonics
+# The round-off in μ is measured against the depth of K - ε, which sets the size of μ in a crystal.
+_MOST_ROUND_OFF_IN_MU = 0.01
+_LEAST_DEPTH = 0.05
+_LEAST_SINGLE_TOL = 1e-6
 
 
 class AccuracyWarnings:
@@ -106,6 +111,26 @@ class AccuracyWarnings:
             f"so any crystal is an artefact of the grid; use cells about {_GOOD_CELL / k:.2g} "
             f"wide, as with shape={enough}",
         )
+
+    def check_single_precision(self, system: System, time_tol: float | None) -> None:
+        """Warn if round-off would spoil μ, or is above the tolerance of adaptive steps."""
+        energy = system.energy
+        # K multiplies the round-off of φ, which is as large in the finest waves as in any.
+        magnification = abs(float(energy.interaction.symbol(system.space.eigenvalue_range[1])))
+        share = SINGLE * magnification / max(abs(energy.depth), _LEAST_DEPTH)
+        if share > _MOST_ROUND_OFF_IN_MU:
+            self.warn(
+                "round-off",
+                f"on cells this fine, mu magnifies the round-off of phi {magnification:.1e} times, "
+                "so in single precision solver.mu will be noisy, though phi and the energies are "
+                "sound; use precision='double', or wider cells",
+            )
+        if time_tol is not None and time_tol < _LEAST_SINGLE_TOL:
+            self.warn(
+                "single tol",
+                f"Adaptive(tol={time_tol:g}) asks for more than single precision can give; use "
+                f"precision='double', or tol={_LEAST_SINGLE_TOL:g} or more",
+            )
 
     def _check_front(self, front: Front, box: tuple[float, ...]) -> None:
         """Warn of a front that starts at an end of the box, or beyond it, and moves away."""

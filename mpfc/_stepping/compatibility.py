@@ -7,13 +7,14 @@ features work together unless a `Conflict` names them.
 from collections.abc import Collection
 from typing import NamedTuple
 
-from mpfc._stepping.schemes import SCHEMES
+from mpfc._stepping.schemes import IMPLICIT_SCHEMES, SCHEMES
 
 # Besides the names of the built-in schemes, these are the features that a solver can have.
 OWN_SCHEME = "your own scheme"
 MULTIGRID = "multigrid"
 ADAPTIVE = "adaptive steps"
 TOL = "a solver's `tol`"
+SINGLE = "single precision"
 ONE_AXIS = "one axis"
 WALLS = "walls"
 SPECTRAL = "the spectral Laplacian"
@@ -30,6 +31,7 @@ _ROWS = (
     MULTIGRID,
     ADAPTIVE,
     TOL,
+    SINGLE,
     ONE_AXIS,
     WALLS,
     SPECTRAL,
@@ -54,6 +56,11 @@ class Conflict(NamedTuple):
 
 def _multigrid_conflict(feature: str, reason: str) -> Conflict:
     return Conflict(MULTIGRID, feature, f"method 'multigrid' {reason}; use 'transform' or 'auto'")
+
+
+def _single_conflict(feature: str, text: str) -> Conflict:
+    message = f"precision 'single' is for scheme 'exponential' alone, not for {text}"
+    return Conflict(SINGLE, feature, f"{message}; use that scheme, or leave precision out")
 
 
 CONFLICTS = (
@@ -101,6 +108,21 @@ CONFLICTS = (
         "takes_source to True",
         cell="if it sets `takes_source`",
     ),
+    Conflict(
+        "exponential",
+        VARIABLE_MOBILITY,
+        "mobility must be a number for scheme 'exponential', which solves for each Fourier mode "
+        "by itself; use scheme 'midpoint' for an array or a function",
+    ),
+    _single_conflict(MULTIGRID, "multigrid"),
+    Conflict(
+        "exponential",
+        MULTIGRID,
+        "method 'multigrid' solves the steps of the paper's schemes, and scheme 'exponential' has "
+        "no equations to solve; leave method out",
+    ),
+    *(_single_conflict(name, f"scheme {name!r}") for name in IMPLICIT_SCHEMES),
+    _single_conflict(OWN_SCHEME, "a scheme of your own"),
     _multigrid_conflict(ONE_AXIS, "does not work in 1D"),
     _multigrid_conflict(
         OTHER_INTERACTION, "works only with the interaction 'one-mode', which a stencil can apply"

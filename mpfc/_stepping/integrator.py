@@ -18,6 +18,7 @@ from mpfc._stepping.accuracy_warnings import AccuracyWarnings
 from mpfc._stepping.adaptive import Adaptive
 from mpfc._stepping.adaptive.error_estimates import (
     ErrorEstimator,
+    EstimatorForExponential,
     EstimatorForImplicitScheme,
     EstimatorForOwnScheme,
 )
@@ -25,10 +26,11 @@ from mpfc._stepping.adaptive.step_control import Proposal, StepControl
 from mpfc._stepping.adaptive.tolerance import LooseSolves
 from mpfc._stepping.implicit import ImplicitSolver, StepRecord
 from mpfc._stepping.loading import Load, LoadController
-from mpfc._stepping.schemes import SCHEMES
+from mpfc._stepping.schemes import IMPLICIT_SCHEMES, Exponential
 from mpfc._stepping.schemes.own import CheckedScheme
 from mpfc._stepping.schemes.protocol import CompleteScheme
-from mpfc._stepping.settings import DEFAULT_TOL, Settings
+from mpfc._stepping.settings import DEFAULT_TOL, PRECISIONS, Settings
+from mpfc._stepping.splitting import Splitter
 from mpfc._stepping.start_up import RannacherStartUp
 from mpfc._stepping.state import State
 from mpfc._stepping.stepper import naming_the_step, take_step
@@ -54,10 +56,16 @@ class Integrator:
 
         self.scheme: CompleteScheme
         self._start_up: RannacherStartUp | None = None
+        self._splitter: Splitter | None = None
         estimator: ErrorEstimator
-        if isinstance(settings.scheme, str):
+        if settings.scheme == Exponential.name:
+            self.scheme = Exponential(self.space, PRECISIONS[settings.precision])
+            self._splitter = Splitter(self.scheme, self.warnings)
+            estimator = EstimatorForExponential(self._splitter)
+        elif isinstance(settings.scheme, str):
             solver = ImplicitSolver(settings.method)
-            scheme = SCHEMES[settings.scheme](solver, settings.tol or DEFAULT_TOL, self.warnings)
+            tol = settings.tol or DEFAULT_TOL
+            scheme = IMPLICIT_SCHEMES[settings.scheme](solver, tol, self.warnings)
             self.scheme = scheme
             self._start_up = RannacherStartUp(scheme)
             estimator = EstimatorForImplicitScheme(scheme)
@@ -72,8 +80,9 @@ class Integrator:
         """Return the state at time 0, from a user's arrays."""
         state = State.first(self.space, phi, psi, self.settings.model.source is not None)
         self.warnings.check_start(self.system)
+        self._check_precision(self.settings, self.system, state.box)
         self.warnings.check_seed(self.system, replay.seed_of(phi))
-        return replace(state, history=self.scheme.start(self.system_at(state), state))
+        return self.scheme.first_state(self.system_at(state), state)
 
     def step(
         self, state: State, stop: float = math.inf, load: Load | None = None
@@ -87,9 +96,11 @@ class Integrator:
 
         dt = even_step(state.time, stop, dt, state.past.last_dt)
         with naming_the_step(state, dt):
-            if self._start_up is None:
-                return take_step(self.scheme, controller, state, dt)
-            return self._start_up.fixed_step(controller, state, dt)
+            if self._splitter is not None:
+                return self._splitter.step(controller, state, dt)
+            if self._start_up is not None:
+                return self._start_up.fixed_step(controller, state, dt)
+            return take_step(self.scheme, controller, state, dt)
 
     def step_towards(
         self, state: State, stop: float, load: Load | None = None
@@ -157,6 +168,8 @@ class Integrator:
         """
         now = state.time + time_tolerance(state.time)
         longest, breakpoint_time = controller.step_limits(now)
+        if self._splitter is not None:
+            longest = min(longest, self._splitter.longest_whole_step(controller, state))
         if self.system.undercooling is not None:
             space = controller.boxes.system_in(state.box).space
             longest_for_epsilon, of_epsilon = self.system.undercooling.step_limits(space, now)
@@ -181,11 +194,20 @@ class Integrator:
         if model is self.settings.model and dt is self.settings.dt:
             return
         settings = replace(self.settings, model=model, dt=dt)
+        system = self.system
         if model is not self.settings.model:
             system = System.of(self.space, model)
             self.warnings.check_model(system, box)
-            self.system = system
+        self._check_precision(settings, system, box)
+        self.system = system
         self.settings = settings
+
+    def _check_precision(self, settings: Settings, system: System, box: tuple[float, ...]) -> None:
+        """Warn if single precision is too coarse for this system in this box, or for the steps."""
+        if settings.precision == "single":
+            time_tol = settings.dt.tol if isinstance(settings.dt, Adaptive) else None
+            in_box = system if box == system.grid.size else system.resized(box)
+            self.warnings.check_single_precision(in_box, time_tol)
 
     def controller(self, load: Load | None) -> LoadController:
         """Return the controller that carries out this load, or that steps without one."""
@@ -201,7 +223,12 @@ class Integrator:
         """Return the state under this load or, for None, let go."""
         if loading.load_on(state) is load:
             return state
-        return self.controller(load).attached(state)
+        loaded = self.controller(load).attached(state)
+        return loaded if loading.load_on(state) == load else self.after_jump(loaded)
+
+    def after_jump(self, state: State) -> State:
+        """Return the state to go on from, after a sudden change of the model, box or load."""
+        return self.scheme.after_jump(self.system_at(state), state)
 
     def stretched(self, state: State, strain: Any) -> State:
         """Return the state with each side multiplied by 1 + its strain, in no time."""
@@ -217,7 +244,7 @@ class Integrator:
         controller = self.controller(loading.load_on(state))
         system = controller.boxes.system_in(box)
         self.warnings.check_resolution(system.energy, box)
-        return controller.apply_strain(state, system)
+        return self.after_jump(controller.apply_strain(state, system))
 
     def check_load(self, state: State, end: float) -> None:
         """Refuse the state's load if it cannot go on until `end`, and warn if it is too fast."""

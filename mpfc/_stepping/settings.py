@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from mpfc import _checks
 from mpfc._checks import LAPLACIANS
 from mpfc._space import geometry
@@ -17,6 +19,7 @@ from mpfc.model import Model
 from mpfc.ramp import _PiecewiseLinear
 
 DEFAULT_TOL = 1e-8
+PRECISIONS = {"double": np.float64, "single": np.float32}
 
 
 def default_laplacian(named_by_grid: str | None, method: str | Multigrid) -> str:
@@ -40,6 +43,7 @@ class Settings:
     method: str | Multigrid
     laplacian: str
     tol: float | None  # None stands for DEFAULT_TOL, which adaptive steps may loosen
+    precision: str = "double"
 
     def __post_init__(self) -> None:
         _checks.instance("grid", self.grid, Grid)
@@ -53,6 +57,7 @@ class Settings:
             object.__setattr__(self, "dt", _checks.number("dt", self.dt, above=0))
         if not isinstance(self.method, Multigrid):
             _checks.choice("method", self.method, ("auto", "multigrid", "transform"))
+        _checks.choice("precision", self.precision, PRECISIONS)
         compatibility.check(self.features(math.inf))
 
     @property
@@ -74,6 +79,7 @@ class Settings:
             compatibility.MULTIGRID: _is_multigrid(self.method),
             compatibility.ADAPTIVE: isinstance(self.dt, Adaptive),
             compatibility.TOL: self.tol is not None,
+            compatibility.SINGLE: self.precision == "single",
             compatibility.ONE_AXIS: len(self.grid.shape) == 1,
             compatibility.WALLS: "neumann" in self.grid.boundary,
             compatibility.SPECTRAL: self.laplacian == "spectral",
@@ -94,6 +100,7 @@ class Settings:
             ("boundary", self.grid.boundary, other.grid.boundary),
             ("laplacian", self.laplacian, other.laplacian),
             ("scheme", self.scheme_name, other.scheme_name),
+            ("precision", self.precision, other.precision),
         ):
             if own != others:
                 raise ValueError(
@@ -102,7 +109,8 @@ class Settings:
 
     def __str__(self) -> str:
         cells = " x ".join(map(str, self.grid.shape))
-        return f"{self.scheme_name} on {cells} cells, dt={self.dt}"
+        precision = " in single precision" if self.precision == "single" else ""
+        return f"{self.scheme_name}{precision} on {cells} cells, dt={self.dt}"
 
 
 def _is_multigrid(method: str | Multigrid) -> bool:

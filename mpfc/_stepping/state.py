@@ -43,6 +43,33 @@ class SameOnAllRanks(NamedTuple):
     array: FloatArray
 
 
+class Deferred:
+    """This is an array on the grid that is computed only if someone asks for it.
+
+    A checkpoint and a pickle hold the array itself. Under MPI all ranks must ask together.
+    """
+
+    __slots__ = ("_array", "_compute")
+
+    def __init__(self, compute: Callable[[], Array]) -> None:
+        self._compute = compute
+        self._array: Array | None = None
+
+    def array(self) -> Array:
+        """Return the array, which is read-only."""
+        if self._array is None:
+            self._array = _checks.frozen(self._compute())
+        return self._array
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return np.asarray, (self.array(),)
+
+
+def computed(array: Array | Deferred) -> Array:
+    """Return an array as it is, or the one that a `Deferred` stands for."""
+    return array.array() if isinstance(array, Deferred) else array
+
+
 @stored_as("clock")
 @dataclass(frozen=True)
 class Clock:
@@ -64,13 +91,19 @@ class PastSteps:
     """This is what any scheme reports of its last two steps, with the newest first."""
 
     step_sizes: tuple[float, ...] = ()
-    increments: tuple[Array, ...] = ()  # φᵏ - φᵏ⁻¹, and φᵏ⁻¹ - φᵏ⁻², perhaps in single precision
+    # These are φᵏ - φᵏ⁻¹ and φᵏ⁻¹ - φᵏ⁻², perhaps in single precision.
+    increments: tuple[Array | Deferred, ...] = ()
     error: float | None = None  # the newest step's error in time, if that was estimated
 
     @property
     def last_dt(self) -> float | None:
         """The size of the newest step, if there is one."""
         return self.step_sizes[0] if self.step_sizes else None
+
+    @property
+    def last_increment(self) -> FloatArray | None:
+        """The change of φ in the newest step, if there is one, in double precision."""
+        return np.asarray(computed(self.increments[0]), float) if self.increments else None
 
 
 @stored_as("state")
@@ -81,13 +114,13 @@ class State:
     A component alone knows what its memory holds. Each is None until its owner first writes it.
     """
 
-    fields: Mapping[str, FloatArray]  # read-only arrays by name; a `Model` has only "phi"
-    rates: Mapping[str, FloatArray]  # the fields' derivatives in time
+    fields: Mapping[str, Array]  # read-only arrays by name; a `Model` has only "phi"
+    rates: Mapping[str, Array | Deferred]  # the fields' derivatives in time
     clock: Clock
     box: tuple[float, ...]  # the lengths of the sides
     past: PastSteps
     history: Any = None  # belongs to the scheme
-    start_up: Any = None  # belongs to `start_up.py`
+    start_up: Any = None  # belongs to `start_up.py` or, under an exponential scheme, `splitting.py`
     step_control: Any = None  # belongs to `adaptive/step_control.py`
     loading: Any = None  # belongs to the load controller in `loading/`
 
@@ -98,7 +131,11 @@ class State:
         """Return the state at time 0, from a user's arrays, which are checked and copied."""
         with space.slabs.sharing_errors():
             phi = own_slab(space, "phi", phi)
-            psi = own_slab(space, "psi", np.zeros_like(phi) if psi is None else psi)
+            psi = None if psi is None else own_slab(space, "psi", psi)
+        if psi is None:
+            at_rest = _checks.frozen(np.zeros(space.shape))
+            return cls({"phi": phi}, {"phi": at_rest}, Clock(), space.grid.size, PastSteps())
+
         mean_rate = space.mean(psi)
         # The margin admits an array whose mean was removed in single precision.
         margin = 1e-7 * space.slabs.largest(max(psi.max(), -psi.min(), 1e-8))
@@ -111,13 +148,13 @@ class State:
 
     @property
     def phi(self) -> FloatArray:
-        """The density φ."""
-        return self.fields["phi"]
+        """The density φ, in double precision even if `fields` holds it in single."""
+        return np.asarray(self.fields["phi"], float)
 
     @property
     def psi(self) -> FloatArray:
-        """The rate ψ at which the density changes."""
-        return self.rates["phi"]
+        """The rate ψ at which the density changes, in double precision."""
+        return np.asarray(computed(self.rates["phi"]), float)
 
     @property
     def time(self) -> float:
@@ -133,4 +170,4 @@ class State:
         """Make the arrays of an unpickled state read-only again."""
         vars(self).update(values)
         for array in (*self.fields.values(), *self.rates.values()):
-            _checks.frozen(array)
+            _checks.frozen(computed(array))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpfc._space.slabs import Slabs
-from mpfc._stepping.state import PastSteps
+from mpfc._stepping.state import PastSteps, computed
 
 _SAMPLE_STRIDE = 1009  # a prime, so that the sampled cells do not keep step with a lattice
 
@@ -19,7 +19,7 @@ def is_steady(past: PastSteps, rate: float, slabs: Slabs) -> bool:
     limit = rate * last_dt
     # A sample of the cells rules out most steps at little cost. Then all are looked at.
     for stride in (_SAMPLE_STRIDE, 1):
-        last, earlier = (increment.ravel()[::stride] for increment in past.increments)
+        last, earlier = (computed(each).ravel()[::stride] for each in past.increments)
         earlier = earlier * np.float64(last_dt / earlier_dt)  # as if its step were as long
         last_move = slabs.largest(np.abs(last).max())
         earlier_move = slabs.largest(np.abs(earlier).max())

@@ -26,7 +26,7 @@ def take_step(
         rates=step.rates,
         clock=start.clock.advanced(dt),
         box=start.box,
-        past=step.past if step.error is None else replace(step.past, error=step.error),
+        past=step.past if step.error == step.past.error else replace(step.past, error=step.error),
         history=step.history,
         start_up=start.start_up,
         step_control=start.step_control,

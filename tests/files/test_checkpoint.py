@@ -205,6 +205,16 @@ def test_a_version_3_checkpoint_keeps_the_history_of_an_own_scheme():
     np.testing.assert_allclose(solver.phi, fresh.phi, rtol=0, atol=1e-13)
 
 
+def test_a_version_3_checkpoint_keeps_the_history_of_the_exponential_scheme():
+    """The sample was saved within its graded start."""
+    solver = mpfc.Solver.load(VERSION_3 / "exponential.h5")
+    phi = mpfc.initial.noise(solver.grid, 0.2, 0.1, seed=1)
+    fresh = mpfc.Solver(solver.grid, solver.model, phi, 0.5, scheme="exponential")
+    solver.step(3)
+    fresh.step(4)
+    np.testing.assert_allclose([solver.phi, solver.psi], [fresh.phi, fresh.psi], 0, 1e-12)
+
+
 def test_every_record_of_a_state_has_a_stored_sample_with_all_its_fields():
     """If this fails, the format has changed, and needs a new version with new samples."""
     stored = {}
@@ -253,4 +263,4 @@ def test_a_process_that_has_made_no_solver_reads_every_record(tmp_path):
         "print(len([checkpoint.read(p) for p in pathlib.Path(sys.argv[1]).rglob('*.h5')]))"
     )
     shown = subprocess.check_output([sys.executable, "-c", script, VERSION_3], cwd=tmp_path)
-    assert int(shown) == 4
+    assert int(shown) == 5

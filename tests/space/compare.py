@@ -71,7 +71,8 @@ def compare_mechanics(grids, turn):
         mpfc.Grips("y", 1, (0.7, 0, 0.1)[:axes]),
     ]
     for index, load in enumerate(loads, turn):
-        settings = (SETTINGS[0], {"laplacian": "spectral"}, SETTINGS[8])[index % 3]
+        exponential = {"scheme": "exponential"}
+        settings = (SETTINGS[0], {"laplacian": "spectral"}, SETTINGS[8], exponential)[index % 4]
         alone, shared = (stepped(grid, **settings)[0] for grid in grids)
         for solver in (alone, shared):
             mpfc.Simulation(solver, 6, load=load, progress=False).run()
@@ -128,6 +129,45 @@ def compare_own_scheme(grids, comm):
     np.testing.assert_allclose(gathered.phi, alone.phi, 0, 1e-12)
 
 
+def compare_exponential(grids, comm, turn):
+    """Each feature of the scheme, and a checkpoint that other ranks carry on."""
+
+    def solver_on(grid):
+        x, y = np.broadcast_arrays(*grid.coordinates())[:2]
+        physics, options = [
+            ({}, {"dt": mpfc.Adaptive(1e-2), "laplacian": "spectral"}),
+            ({"noise": mpfc.Noise(1e-3, 3), "source": np.cos(x + y) / 50}, {"dt": 0.3}),
+            ({"inertia": 0, "interaction": "square"}, {"dt": 2, "precision": "single"}),
+            ({"epsilon": mpfc.Front(0, 0.3, 2, 1)}, {"dt": 0.5}),
+        ][turn % 4]
+        model = mpfc.Model(**{"epsilon": 0.25, "beta": 0.9} | physics)
+        phi = initial.noise(grid, 0.25, 0.3)
+        return mpfc.Solver(grid, model, phi, scheme="exponential", **options)
+
+    alone, shared = map(solver_on, grids)
+    with tempfile.TemporaryDirectory() as own_folder:
+        path = Path(comm.bcast(own_folder), "state.h5")
+        for solver in (alone, shared):
+            solver.step(4)
+        shared.save(path)
+        gathered = mpfc.Solver.load(path)
+        resumed = mpfc.Solver.load(path, comm=comm)
+        comm.Barrier()  # before rank 0 removes the folder
+    for solver in (alone, shared, gathered, resumed):
+        solver.step(3)
+        solver.stretch(0.01)
+        solver.step(2)
+    where = f"{grids[0]} {alone.model}"
+    tolerance = 1e-11 if alone.phi.dtype == float else 1e-5
+    assert alone.time == shared.time == gathered.time, where
+    for name in ("phi", "psi"):
+        own = alone.field(name)[grids[1].local_slice]
+        np.testing.assert_allclose(shared.field(name), own, 0, 10 * tolerance, err_msg=where)
+        np.testing.assert_array_equal(resumed.field(name), shared.field(name), err_msg=where)
+    np.testing.assert_allclose(gathered.phi, alone.phi, 0, tolerance, err_msg=where)
+    np.testing.assert_allclose(shared.energies(), alone.energies(), 100 * tolerance, err_msg=where)
+
+
 def check_a_history_that_differs_between_ranks_is_refused(comm):
     class Careless(mpfc.Scheme):
         order = 1
@@ -161,6 +201,7 @@ def main(comm):
                 assert whole is None
         compare_temperature(grids, index + comm.size)
         compare_own_scheme(grids, comm)
+        compare_exponential(grids, comm, index + comm.size)
         if min(shape) > 2:
             compare_mechanics(grids, index + comm.size)
 

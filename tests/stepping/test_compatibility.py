@@ -17,10 +17,12 @@ REQUESTS = {
     "`first-order`": ("solver", {"scheme": "first-order"}),
     "`second-order`": ("solver", {"scheme": "second-order"}),
     "`midpoint`": ("solver", {"scheme": "midpoint"}),
+    "`exponential`": ("solver", {"scheme": "exponential"}),
     table.OWN_SCHEME: ("solver", {"scheme": AdamsBashforth()}),
     table.MULTIGRID: ("solver", {"method": "multigrid"}),
     table.ADAPTIVE: ("solver", {"dt": mpfc.Adaptive()}),
     table.TOL: ("solver", {"tol": 1e-7}),
+    table.SINGLE: ("solver", {"precision": "single"}),
     table.ONE_AXIS: ("grid", {"shape": 12}),
     table.WALLS: ("grid", {"boundary": "neumann"}),
     table.SPECTRAL: ("solver", {"laplacian": "spectral"}),
@@ -42,10 +44,11 @@ CELLS = [
 
 
 def run_with(*features):
+    is_single = table.SINGLE in features
     arguments = {
         "grid": {"shape": SHAPE, "size": 7},
         "model": {"epsilon": 0.25, "inertia": 0},
-        "solver": {"dt": 0.1, "scheme": "first-order"},
+        "solver": {"dt": 0.1, "scheme": "exponential" if is_single else "first-order"},
         "run": {"progress": False},
     }
     for feature in features:

@@ -12,7 +12,7 @@ import mpfc
 from mpfc import Noise, Ramp
 from mpfc._physics.noise import ThermalNoise
 from mpfc._space import Space
-from mpfc._stepping.schemes import SCHEMES
+from mpfc._stepping.schemes import IMPLICIT_SCHEMES
 from mpfc._stepping.schemes.convex_splitting import Waves
 
 T, MEAN, FD = 1e-6, 0.45, "finite-difference"
@@ -319,5 +319,5 @@ def test_the_effective_temperature_is_the_variance_of_the_schemes_recurrence(sch
 
     waves = Waves(np.array([restoring]), np.array([concave]))
     model = mpfc.Model(0.25, beta, inertia=inertia)
-    ratios = SCHEMES[scheme](None, 1e-8, None).temperature_ratios(model, waves, dt)
+    ratios = IMPLICIT_SCHEMES[scheme](None, 1e-8, None).temperature_ratios(model, waves, dt)
     assert ratios == pytest.approx([expected], rel=1e-8)

@@ -7,13 +7,18 @@ import pytest
 import reference
 from hypothesis import given
 from hypothesis import strategies as st
-from strategies import powers_of_ten, runs
+from strategies import exponential_runs, implicit_runs, powers_of_ten, runs
 
 import mpfc
 
 # The laws must hold on tiny grids and with huge steps too, which are warned about.
 pytestmark = pytest.mark.filterwarnings("ignore::mpfc.AccuracyWarning")
-GUARDED = {"first-order": "pseudo", "second-order": "modified", "midpoint": "pseudo"}
+GUARDED = {
+    "first-order": "pseudo",
+    "second-order": "modified",
+    "midpoint": "pseudo",
+    "exponential": "pseudo",
+}
 
 
 @given(runs(), powers_of_ten(-10, -1))
@@ -27,7 +32,7 @@ def test_mass_is_conserved_at_any_tol(run, tol):
     assert abs(solver.psi.mean()) <= 1e-14 * max(np.abs(solver.psi).max(), 1e-15 / run.dt, 0.05)
 
 
-@given(runs(), powers_of_ten(-11, -3))
+@given(implicit_runs(), powers_of_ten(-11, -3))
 def test_the_error_of_each_step_is_below_tol(run, tol):
     solver = run.solver(tol=tol)
     change = np.zeros(run.grid.shape)
@@ -45,7 +50,8 @@ def test_the_error_of_each_step_is_below_tol(run, tol):
 @given(runs())
 def test_energies_match_their_definitions(run):
     solver = run.solver()
-    afresh = solver.step().damped and run.scheme == "second-order"
+    record = solver.step()
+    afresh = record.damped and run.scheme == "second-order"
     grid, model, kind = run.grid, run.model, run.laplacian
     free = reference.free_energy(grid, model, solver.phi, kind)
     kinetic = (
@@ -53,7 +59,8 @@ def test_energies_match_their_definitions(run):
     )
     lag = reference.lag(grid, model, solver.phi - run.phi, kind) * (not afresh)
     expected = (free, free + kinetic, free + kinetic + lag)
-    assert solver.energies() == pytest.approx(expected, rel=1e-10, abs=1e-11)
+    known = 3 if record.parts == 1 else 2  # the last increment is that of the last part
+    assert solver.energies()[:known] == pytest.approx(expected[:known], rel=1e-10, abs=1e-11)
 
 
 @given(runs(), st.lists(powers_of_ten(-2, 2), min_size=6, max_size=6))
@@ -68,7 +75,7 @@ def test_the_guarded_energy_never_rises_however_the_step_changes(run, factors):
         before = after
 
 
-@given(runs(), st.lists(powers_of_ten(-3, 3), min_size=3, max_size=3))
+@given(implicit_runs(), st.lists(powers_of_ten(-3, 3), min_size=3, max_size=3))
 def test_the_energy_laws_hold_as_equalities(run, factors):
     """The one-step schemes take wildly unequal steps."""
     solver, grid, model, kind = run.solver(tol=1e-12), run.grid, run.model, run.laplacian
@@ -140,4 +147,38 @@ def test_shifting_or_mirroring_the_input_does_the_same_to_the_output(run, data):
     other = run.solver(tol=1e-12, model=model, phi=moved(run.phi), psi=moved(run.psi))
     plain.step(3)
     other.step(3)
-    assert np.abs(other.phi - moved(plain.phi)).max() <= 1e-10
+    # The exponential scheme's energy check sees an error in φ only above the root of round-off.
+    tolerance = 1e-6 if run.scheme == "exponential" else 1e-10
+    assert np.abs(other.phi - moved(plain.phi)).max() <= tolerance
+
+
+@given(
+    exponential_runs(),
+    st.sampled_from(["double", "single"]),
+    st.lists(powers_of_ten(-2, 2), min_size=6, max_size=6),
+)
+def test_exponential_steps_keep_the_mass_and_lower_the_energy_to_round_off(run, precision, factors):
+    solver = run.solver(precision=precision)
+    grid, model, kind = run.grid, run.model, run.laplacian
+    epsilon = np.finfo(solver.phi.dtype).eps
+    stiffest = np.abs(reference.interaction(model, np.sqrt(reference.modes(grid, kind)[0]))).max()
+
+    def measured():
+        """The pseudo energy, and its round-off: that of its terms, and K times that of φ²."""
+        phi, psi = solver.phi.astype(float), solver.psi.astype(float)
+        kinetic = (
+            model.inertia * reference.inverse_norm_squared(grid, psi, kind, model.mobility) / 2
+        )
+        energy = reference.free_energy(grid, model, phi, kind) + kinetic
+        squares = reference.integral(grid, phi**2 + 5 * phi**4 + reference.pins(model)[0])
+        return energy, 20 * epsilon * (abs(energy) + kinetic + squares * (1 + epsilon * stiffest))
+
+    before, round_off = measured()
+    for factor in [1, 1, 1, *factors]:
+        solver.dt = run.dt * factor
+        solver.step()
+        after, new_round_off = measured()
+        assert after <= before + round_off + new_round_off
+        before, round_off = after, new_round_off
+        drift = solver.phi.mean(dtype=float) - run.phi.mean()
+        assert abs(drift) <= 4 * epsilon * max(np.abs(solver.phi).max(), np.abs(run.phi).max())

@@ -25,6 +25,7 @@ from mpfc._stepping.schemes.own import name_of
 from mpfc._stepping.schemes.protocol import Scheme
 from mpfc._stepping.settings import Settings
 from mpfc._stepping.snapshot import Snapshot
+from mpfc._stepping.state import computed
 from mpfc.grid import Grid
 from mpfc.temperature import Noise
 
@@ -103,8 +104,8 @@ def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
                 for part, values in streams[name]:
                     dataset[part] = values
             # These links are for other programs, and for `initial.file`.
-            file["phi"] = file[arrays.path_of(state.phi)]
-            file["psi"] = file[arrays.path_of(state.psi)]
+            file["phi"] = file[arrays.path_of(state.fields["phi"])]
+            file["psi"] = file[arrays.path_of(computed(state.rates["phi"]))]
 
     slabs.on_root(save, *streams.values())
 
@@ -150,6 +151,7 @@ def _described(checkpoint: Checkpoint, write_array: codec.ArrayWriter) -> dict[s
             "method": codec.encode(settings.method),
             "laplacian": settings.laplacian,
             "tol": settings.tol,
+            "precision": settings.precision,
         },
         "run": checkpoint.run,
         "probes": readings,
@@ -173,6 +175,7 @@ def read(path: Path, comm: Any = None) -> Checkpoint:
             method=codec.decode(options["method"]),
             laplacian=options["laplacian"],
             tol=options["tol"],
+            precision=options.get("precision", "double"),
         )
         return Checkpoint(
             Snapshot(settings, codec.decode(description["state"], read_array)),

@@ -19,12 +19,14 @@ from mpfc._stepping.implicit import StepRecord
 from mpfc._stepping.loading import LoadController
 from mpfc._stepping.schemes import ImplicitScheme, forcing
 from mpfc._stepping.schemes.protocol import CompleteScheme, StepOptions
+from mpfc._stepping.splitting import Splitter
 from mpfc._stepping.state import State
 from mpfc._stepping.stepper import take_step, take_step_in_parts
 
 # A built-in scheme's own estimate holds if the step is within these multiples of the last one.
 _LEAST_RATIO = 0.4
 _MOST_RATIO = 4
+_WITH_OWN_ESTIMATE = StepOptions(on_trial=True, with_error=True)
 
 
 class Trial(NamedTuple):
@@ -108,6 +110,20 @@ class EstimatorForImplicitScheme:
     def _has_own_estimate(self, state: State) -> bool:
         """Return whether the scheme's estimate can be trusted. Ringing waves would swamp it."""
         return self.scheme.can_estimate_error(state) and start_up.is_known_to_be_smooth(state)
+
+
+class EstimatorForExponential:
+    """This asks the exponential scheme for its own estimate, which it can always give."""
+
+    def __init__(self, splitter: Splitter) -> None:
+        self._splitter = splitter
+
+    def trial(self, controller: LoadController, start: State, dt: float, time_tol: float) -> Trial:
+        """Take a step of `dt`. If it has to be split, the errors of its parts are added up."""
+        end, record = self._splitter.step(controller, start, dt, _WITH_OWN_ESTIMATE)
+        assert end.past.error is not None
+        error = max(end.past.error, forcing.sampling_error(controller.base, start.time, dt))
+        return Trial(end, record, error, error)
 
 
 def _with_last_error(state: State, error: float) -> State:

@@ -78,8 +78,8 @@ class StepRecord:
     dt
         The size of the step.
     method
-        The method that finished it: "multigrid" or "transform". It is "own" for a scheme of your
-        own, whose record has no residuals.
+        The method that finished it: "multigrid" or "transform". It is "exponential" for that scheme
+        and "own" for a scheme of your own, whose records have no residuals.
     residuals
         The residual before the first iteration and after each one. For V-cycles it is
         the root mean square over the three equations, just before each restriction. For
@@ -94,6 +94,8 @@ class StepRecord:
     error, rejected
         For an adaptive step, the estimate of its error in time, and how many longer
         ones were tried first. If it was taken as two halves, the residuals are the second's.
+    parts
+        The number of shorter steps in which the scheme "exponential" took this one.
     """
 
     dt: float
@@ -103,6 +105,7 @@ class StepRecord:
     damped: bool = False
     error: float | None = None
     rejected: int = 0
+    parts: int = 1
 
     @property
     def iterations(self) -> int:

@@ -39,7 +39,7 @@ class Forcing:
         self._mean_rate = mean_rate
         self._source, self._source_mean = _source_and_mean(system, state.time + dt / 2)
         self.is_noisy = system.is_noisy(state.time, dt)
-        self.mean_motion = _mean_motion(system.model, mean_rate, self._source_mean, dt)
+        self.mean_motion = mean_motion(system.model, mean_rate, self._source_mean, dt)
 
     def added_to(
         self, problem: Problem, *, theta: float, response: float, parts: int, tol: float
@@ -100,7 +100,7 @@ def _source_and_mean(system: System, time: float) -> tuple[FloatArray | None, fl
     return source, system.space.mean(source)
 
 
-def _mean_motion(model: Model, rate: float, source: float, dt: float) -> MeanMotion:
+def mean_motion(model: Model, rate: float, source: float, dt: float) -> MeanMotion:
     """Solve γ φ̄'' + β φ̄' = `source` over a step, from the first `rate` φ̄'."""
     if not model.inertia:
         return MeanMotion(dt * source / model.beta, source / model.beta)

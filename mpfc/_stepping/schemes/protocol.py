@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mpfc._checks import FloatArray
@@ -81,6 +81,9 @@ class StepOptions:
     tol: float | None = None  # replaces the solver's tolerance
     on_trial: bool = False  # the step will be judged by its error, and may be rejected
     with_error: bool = False  # the scheme is to estimate that error itself
+    # The rest are for the exponential scheme.
+    system_at_start: System | None = None  # as the step begins, if grips or a front may be moving
+    first_order_shift: float | None = None  # asks for a step of first order, with this shift
 
 
 PLAIN_STEP = StepOptions()
@@ -90,7 +93,7 @@ PLAIN_STEP = StepOptions()
 class CompletedStep(Step):
     """This is a `Step` with all that the rest of the solver wants to know about it."""
 
-    rates: Mapping[str, FloatArray]
+    rates: Mapping[str, Any]  # arrays, which may be `Deferred`
     past: PastSteps
     record: StepRecord
 
@@ -103,8 +106,16 @@ class CompleteScheme(Scheme):
 
     name: str
 
+    def first_state(self, system: System, state: State) -> State:
+        """Return the state at time 0, made ready for the first step."""
+        return replace(state, history=self.start(system, state))
+
     @abstractmethod
     def step(
         self, system: System, state: State, dt: float, options: StepOptions = PLAIN_STEP
     ) -> CompletedStep:
         """Return the step that leads from the `state` to a time `dt` later."""
+
+    def after_jump(self, system: System, state: State) -> State:
+        """Return the state to go on from, after a sudden change of the model, box or load."""
+        return state

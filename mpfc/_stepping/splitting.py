@@ -1,0 +1,215 @@
+"""Takes a step of the exponential scheme in shorter parts, whenever it cannot be taken whole.
+
+There are three reasons to split a step:
+
+- The step is longer than the scheme's stability allows.
+- The step has raised the energy. It is then taken again in halves, and the parts grow back slowly.
+- The scheme has too few earlier values to extrapolate, as at the start of a run. Its first parts
+  are then very short, and each is a little longer than the last. This is called a graded start.
+
+Each part is an ordinary step for the loads and for ε, and only the clock counts them as one.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+from mpfc._stepping.accuracy_warnings import AccuracyWarnings, rounded_down
+from mpfc._stepping.implicit import StepRecord
+from mpfc._stepping.loading import LoadController
+from mpfc._stepping.schemes.exponential import Exponential, UnstableStepError
+from mpfc._stepping.schemes.exponential.history import History
+from mpfc._stepping.schemes.protocol import PLAIN_STEP, StepOptions
+from mpfc._stepping.state import State, stored_as
+from mpfc._stepping.stepper import take_step
+from mpfc.loads import Grips
+from mpfc.temperature import Front
+
+# Stability never splits a step into more parts than this. Parts that are still too long are taken
+# at first order, with a shift that makes them safe.
+_MOST_PARTS = 256
+_MOST_DOUBLINGS = 40  # of that shift
+_GROWTH_AFTER_FAILURE = 1.1
+_LARGEST_RATIO = 3  # of a part to the longest of the last three; a larger jump is graded
+_GROWTH_AFTER_JUMP = 1.5
+_SHARE_OF_FIRST_PART = 0.4  # of the limit, since a part without earlier values is of first order
+# The warning comes once the split steps outnumber a quarter of the whole ones by this many.
+_SPLIT_STEPS_TO_WARN = 3
+
+
+@stored_as("part limit")
+@dataclass(frozen=True)
+class PartLimit:
+    """This keeps the parts short for a while. It is the state's `start_up` memory."""
+
+    longest: float
+    growth: float  # the factor by which `longest` grows after each part
+
+
+class Splitter:
+    """This takes the steps of an exponential `scheme`, at any size."""
+
+    def __init__(self, scheme: Exponential, warnings: AccuracyWarnings) -> None:
+        self._scheme = scheme
+        self._warnings = warnings
+        self._split_steps = 0.0
+
+    def longest_whole_step(self, controller: LoadController, state: State) -> float:
+        """Return the longest step from this state that is expected to need no splitting."""
+        stable = self._stable_step(controller, state, 0.0)
+        return stable if state.start_up is None else min(stable, state.start_up.longest)
+
+    def step(
+        self, controller: LoadController, start: State, dt: float, options: StepOptions = PLAIN_STEP
+    ) -> tuple[State, StepRecord]:
+        """Take a step of `dt`, in as many parts as it needs. The errors of the parts are added."""
+        state = start
+        remaining = dt
+        parts = 0
+        error = 0.0
+        longest_that_works = math.inf
+        while remaining:
+            stable = self._stable_step(controller, state, remaining)
+            longest = max(stable, dt / _MOST_PARTS)
+            limit = state.start_up or self._grading(controller, state, min(dt, longest), options)
+            if limit is not None:
+                share = 1.0 if state.history.gaps else _SHARE_OF_FIRST_PART
+                longest = min(longest, share * limit.longest)
+            part = _equal_part(remaining, longest)
+            longest_that_works = min(longest_that_works, stable)
+
+            try:
+                state, record = self._part(controller, state, part, options, part <= 1.001 * stable)
+            except UnstableStepError:
+                longest_that_works = min(longest_that_works, part / 2)
+                if part > dt / _MOST_PARTS:
+                    state = replace(state, start_up=PartLimit(part / 2, _GROWTH_AFTER_FAILURE))
+                    continue
+                state, record = self._part(controller, state, part, options, is_stable=False)
+
+            if limit is not None:
+                state = replace(state, start_up=_grown(limit, dt))
+            remaining -= part
+            parts += 1
+            error += state.past.error or 0.0
+
+        if not options.on_trial:
+            self._warn_if_misleading(controller, start, dt, parts, longest_that_works)
+        if parts == 1:
+            return state, record
+        past = replace(state.past, error=error) if options.with_error else state.past
+        end = replace(state, clock=start.clock.advanced(dt), past=past)
+        return end, replace(record, dt=dt, parts=parts)
+
+    def _stable_step(self, controller: LoadController, state: State, dt: float) -> float:
+        """Return the longest part that the scheme's stability allows, within the next `dt`."""
+        system = controller.base
+        history: History = state.history
+        stability = self._scheme.stability(system)
+        is_noisy = system.is_noisy(state.time, dt)
+        shift = stability.shift(history.curvature, history.shift, is_noisy)
+        return stability.longest_step(history.curvature, shift, is_noisy)
+
+    def _grading(
+        self, controller: LoadController, state: State, dt: float, options: StepOptions
+    ) -> PartLimit | None:
+        """Return the limit with which to work up to parts of `dt`, if the history needs that."""
+        history: History = state.history
+        if history.gaps:
+            longest_gap = max(history.gaps)
+            if dt <= _LARGEST_RATIO * longest_gap:
+                return None
+            return PartLimit(_GROWTH_AFTER_JUMP * longest_gap, _GROWTH_AFTER_JUMP)
+        if options.on_trial:  # Adaptive steps find their own way up.
+            return None
+
+        # The fast waves of a start decay during its first parts, and those must follow them.
+        # So the more accurate the steps of `dt` will be, the finer the grading must be.
+        stability = self._scheme.stability(controller.base)
+        stiffness = stability.extrapolation(history.curvature, history.shift, dt, False).stiffness
+        coarseness = min(max(math.sqrt(stiffness / 2), 1 / 64), 1.0)
+        return PartLimit(dt * coarseness / 13, growth=1 + max(coarseness**1.5 / 3, 0.04))
+
+    def _part(
+        self,
+        controller: LoadController,
+        state: State,
+        dt: float,
+        options: StepOptions,
+        is_stable: bool,
+    ) -> tuple[State, StepRecord]:
+        """Take one part. Unless it `is_stable`, it is of first order, with a shift that is safe."""
+        if _may_move_pinning(controller):
+            options = replace(options, system_at_start=controller.system_at(state))
+        if is_stable:
+            return take_step(self._scheme, controller, state, dt, options)
+
+        # P'' may grow within the step, so the shift that is safe at its start may not suffice.
+        shift = self._scheme.stability(controller.base).safe_shift(state.history.curvature)
+        for doublings in range(_MOST_DOUBLINGS):
+            first_order = replace(options, first_order_shift=shift * 2**doublings)
+            try:
+                return take_step(self._scheme, controller, state, dt, first_order)
+            except UnstableStepError as error:
+                message = str(error)
+        raise UnstableStepError(message)
+
+    def _warn_if_misleading(
+        self,
+        controller: LoadController,
+        start: State,
+        dt: float,
+        parts: int,
+        longest_that_works: float,
+    ) -> None:
+        """Warn if a fixed `dt` is too long for noise, or is mostly being split."""
+        system = controller.base
+        if system.is_noisy(start.time, dt) and not self._warnings.has_given("temperature"):
+            self._warn_of_temperature(controller, start.history, dt)
+
+        if longest_that_works >= dt:
+            if parts == 1:
+                self._split_steps = max(self._split_steps - 0.25, 0.0)
+            return
+        self._split_steps += 1
+        advice = f"use dt={rounded_down(longest_that_works)} or less, or scheme 'midpoint'"
+        if parts >= _MOST_PARTS:
+            self._warnings.warn(
+                "split",
+                f"dt={dt:g} is too long for scheme 'exponential' even in {_MOST_PARTS} parts, so "
+                f"these are damped, and the dynamics run slower than the clock; {advice}",
+            )
+        elif self._split_steps >= _SPLIT_STEPS_TO_WARN:
+            self._warnings.warn(
+                "split",
+                f"scheme 'exponential' has to split most steps of dt={dt:g} to keep them stable, "
+                f"the last into {parts} parts, so they are no cheaper than shorter ones; {advice}",
+            )
+
+    def _warn_of_temperature(self, controller: LoadController, history: History, dt: float) -> None:
+        """Warn if steps of `dt` under noise miss equipartition by more than 3%."""
+        stability = self._scheme.stability(controller.base)
+        shift = stability.shift(history.curvature, history.shift, True)
+        longest = stability.longest_for_equipartition(history.curvature, shift)
+        if dt > longest:
+            self._warnings.warn(
+                "temperature",
+                f"with dt={dt:g}, scheme 'exponential' may hold a crystal's waves more than 3% off "
+                f"the noise's temperature; use dt={rounded_down(longest)} or less, or scheme "
+                "'midpoint'",
+            )
+
+
+def _equal_part(time: float, longest: float) -> float:
+    """Return the length of the fewest equal parts of a time, none of them above the `longest`."""
+    return time / max(math.ceil(time / longest - 1e-9), 1)
+
+
+def _grown(limit: PartLimit, dt: float) -> PartLimit | None:
+    """Return the limit for the next part, or None once it is well above the whole step `dt`."""
+    longest = limit.longest * limit.growth
+    return PartLimit(longest, limit.growth) if longest < 2 * dt else None
+
+
+def _may_move_pinning(controller: LoadController) -> bool:
+    """Return whether the pointwise energy may change within a step, as grips or a front move."""
+    return isinstance(controller.load, Grips) or isinstance(controller.base.model.epsilon, Front)
