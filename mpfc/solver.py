@@ -123,8 +123,15 @@ class Solver:
         """
         record = None
         for _ in range(_checks.integer("n", n, at_least=0)):
-            self._state, record = self._integrator.step(self._state)
+            record = self._step(math.inf, None)
         return record
+
+    def _step(self, stop: float, load: Stretch | Grips | None) -> StepRecord:
+        """Take one step that does not pass the time `stop`, and keep the state that comes back."""
+        self._state, outcome = self._integrator.step(self._state, stop, load)
+        if not isinstance(outcome, StepRecord):
+            self._state, outcome = self._integrator.finish(outcome)
+        return outcome
 
     def advance(self, to: float) -> StepRecord | None:
         """Step until `time` is exactly `to`, in equal steps no longer than `dt`.
@@ -145,7 +152,10 @@ class Solver:
         Returns its record, or None if the time was `to` already.
         """
         to = stop_times.checked_stop(to, self.time)
-        self._state, record = self._integrator.step_towards(self._state, to, _checked_load(load))
+        load = _checked_load(load)
+        record = None if stop_times.has_reached(self.time, to) else self._step(to, load)
+        if stop_times.has_reached(self.time, to):
+            self._state = self._state.at_exactly(to)
         return record
 
     def check_until(self, end: float, load: Stretch | Grips | None = None) -> None:
@@ -194,12 +204,13 @@ class Solver:
 
     def energies(self) -> Energies:
         """Return the free, pseudo and modified energies."""
-        state = self._state
-        return self._system.energies(state.phi, state.psi, state.past.last_increment)
+        psi = self.psi if self.model.inertia else None
+        return self._system.energies(self.phi, psi, self._state.past.last_increment)
 
     def mass(self) -> float:
         """Return the integral of φ over the box."""
-        return self._integrator.space.mean(self._state.phi) * math.prod(self._state.box)
+        space = self._integrator.space
+        return space.mean(space.in_double(self.phi)) * math.prod(self._state.box)
 
     def stress(self) -> FloatArray:
         """Return the mean stress, as a symmetric array (axes, axes). Tension is positive.

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from mpfc._checks import FloatArray
 from mpfc._physics.energy import Energy
 from mpfc._space import Space
@@ -39,18 +41,29 @@ def free_and_increment_energy(
     space: Space, energy: Energy, phi: FloatArray, increment: FloatArray | None
 ) -> tuple[float, float]:
     """Return F and the `increment_energy`. With a stencil, one pass of a kernel gives both."""
-    by_stencil = space.has_stencil and energy.interaction.is_one_mode and not energy.split.deficit
+    by_stencil = (
+        space.has_stencil
+        and energy.interaction.is_one_mode
+        and not energy.split.deficit
+        and phi.dtype == np.float64
+    )
+    precise_phi = space.in_double(phi)
+    for_stencil = (
+        space.in_double(increment) if by_stencil and increment is not None else precise_phi
+    )
     free_sum, increment_sum = space.kernels.fields.energy_sums(
-        space.mesh, energy, phi, phi if increment is None else increment, by_stencil
+        space.mesh, energy, precise_phi, for_stencil, by_stencil
     )
 
     free = free_sum * space.cell_volume
     if energy.local is not None and energy.local.constant is not None:
         free += space.total(energy.local.constant) * space.cell_volume
     if not by_stencil:  # the kernel has summed only the pointwise part
+        at_zero_wavenumber = float(energy.operator(0.0))
+        mean = space.mean(precise_phi) if at_zero_wavenumber else 0.0
+        del precise_phi, for_stencil  # so that the spectrum can have the memory of a copy
         free += space.power(space.forward(phi), energy.operator) / 2
-        if at_zero_wavenumber := float(energy.operator(0.0)):
-            free += at_zero_wavenumber * space.mean(phi) ** 2 * math.prod(space.grid.size) / 2
+        free += at_zero_wavenumber * mean**2 * math.prod(space.grid.size) / 2
 
     if increment is None:
         return free, 0.0

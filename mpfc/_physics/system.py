@@ -104,12 +104,16 @@ class System:
         return np.asarray(self.energy.density(self.space, phi))
 
     def energies(
-        self, phi: FloatArray, psi: FloatArray, increment: FloatArray | None = None
+        self, phi: FloatArray, psi: FloatArray | None, increment: FloatArray | None = None
     ) -> Energies:
-        """Return the three energies. The `increment` is φᵏ - φᵏ⁻¹, if there is an earlier φ."""
+        """Return the three energies. The `increment` is φᵏ - φᵏ⁻¹, if there is an earlier φ.
+
+        The arrays may be in single precision, and ψ may be None without inertia.
+        """
         free, of_increment = free_and_increment_energy(self.space, self.energy, phi, increment)
         pseudo = free
         if inertia := self.model.inertia:
+            assert psi is not None
             pseudo += inertia * self.mobility.inverse_norm_squared(phi, psi) / 2
         return Energies(free, pseudo, pseudo + of_increment)
 

@@ -99,6 +99,14 @@ class Space:
         grid = Grid(shape, self.grid.size, self.grid.boundary)
         return Space(grid, self.kind, self.mesh.threads, self.slabs.coarsened(shape[0]))
 
+    def in_double(self, array: Array) -> FloatArray:
+        """Return the array itself, or a copy in double precision if it is in single."""
+        if array.dtype == np.float64:
+            return array
+        copy_of_array = self.doubles.take()
+        copy_of_array[...] = array
+        return copy_of_array
+
     def total(self, array: FloatArray) -> float:
         """Return the sum over all cells."""
         return float(self.kernels.fields.total(self.mesh, array))
@@ -145,9 +153,9 @@ class Space:
         """
         return self.transforms(dtype).filter(numerators, denominator, dtype)
 
-    def forward(self, array: FloatArray) -> Array:
-        """Return the array's spectrum, in a layout that only this space knows."""
-        return self._double.forward(array)
+    def forward(self, array: Array) -> Array:
+        """Return the array's spectrum in double precision, in a layout that only we know."""
+        return self._double.forward(array if self.is_fused else self.in_double(array))
 
     def laid_out(self, array: FloatArray, dtype: DTypeLike) -> tuple[Array, Layout]:
         """Return the array's spectrum and its `Layout`. It has this precision if that is faster."""

@@ -27,10 +27,11 @@ from mpfc._stepping.adaptive.tolerance import LooseSolves
 from mpfc._stepping.implicit import ImplicitSolver, StepRecord
 from mpfc._stepping.loading import Load, LoadController
 from mpfc._stepping.schemes import IMPLICIT_SCHEMES, Exponential
+from mpfc._stepping.schemes.exponential.history import without_history
 from mpfc._stepping.schemes.own import CheckedScheme
 from mpfc._stepping.schemes.protocol import CompleteScheme
 from mpfc._stepping.settings import DEFAULT_TOL, PRECISIONS, Settings
-from mpfc._stepping.splitting import Splitter
+from mpfc._stepping.splitting import Splitter, StepUnderWay
 from mpfc._stepping.start_up import RannacherStartUp
 from mpfc._stepping.state import State
 from mpfc._stepping.stepper import naming_the_step, take_step
@@ -86,8 +87,13 @@ class Integrator:
 
     def step(
         self, state: State, stop: float = math.inf, load: Load | None = None
-    ) -> tuple[State, StepRecord]:
-        """Take one step under the `load`, or with none, that does not pass the time `stop`."""
+    ) -> tuple[State, StepRecord | StepUnderWay]:
+        """Take one step under the `load`, or with none, that does not pass the time `stop`.
+
+        An exponential step that has to be split is only begun, and must be handed to `finish`. The
+        state that comes with it is the old one without its history, for the solver to hold in case
+        the rest fails. Holding the whole old state would take half as much memory again.
+        """
         controller = self.controller(load)
         state = controller.before_step(self.with_load(state, load))
         dt = self.settings.dt
@@ -97,24 +103,21 @@ class Integrator:
         dt = even_step(state.time, stop, dt, state.past.last_dt)
         with naming_the_step(state, dt):
             if self._splitter is not None:
-                return self._splitter.step(controller, state, dt)
+                step = self._splitter.begin(controller, state, dt)
+                return (
+                    (without_history(state), step)
+                    if step.remaining
+                    else self._splitter.finish(step)
+                )
             if self._start_up is not None:
                 return self._start_up.fixed_step(controller, state, dt)
             return take_step(self.scheme, controller, state, dt)
 
-    def step_towards(
-        self, state: State, stop: float, load: Load | None = None
-    ) -> tuple[State, StepRecord | None]:
-        """Take a `step`, and set the clock to exactly `stop` if it is within round-off of that.
-
-        If the clock is that close already, no step is taken, and there is no record.
-        """
-        record = None
-        if stop - state.time > time_tolerance(stop):
-            state, record = self.step(state, stop, load)
-        if stop - state.time <= time_tolerance(stop):
-            state = replace(state, clock=replace(state.clock, time=stop, round_off=0.0))
-        return state, record
+    def finish(self, step: StepUnderWay) -> tuple[State, StepRecord]:
+        """Take the remaining parts of a step that was split."""
+        assert self._splitter is not None
+        with naming_the_step(step.start, step.dt):
+            return self._splitter.finish(step)
 
     def _adaptive_step(
         self, controller: LoadController, start: State, stop: float, settings: Adaptive

@@ -19,7 +19,7 @@ from mpfc._stepping.loading import LoadController
 from mpfc._stepping.schemes.exponential import Exponential, UnstableStepError
 from mpfc._stepping.schemes.exponential.history import History
 from mpfc._stepping.schemes.protocol import PLAIN_STEP, StepOptions
-from mpfc._stepping.state import State, stored_as
+from mpfc._stepping.state import Clock, State, stored_as
 from mpfc._stepping.stepper import take_step
 from mpfc.loads import Grips
 from mpfc.temperature import Front
@@ -45,6 +45,21 @@ class PartLimit:
     growth: float  # the factor by which `longest` grows after each part
 
 
+@dataclass
+class StepUnderWay:
+    """This is a step of `dt`, of which some parts have been taken. They have led to the `state`."""
+
+    controller: LoadController
+    start: Clock
+    dt: float
+    options: StepOptions
+    state: State
+    remaining: float
+    parts: int = 0
+    error: float = 0.0  # the sum of the parts' estimates
+    longest_that_works: float = math.inf  # the length above which parts were unstable
+
+
 class Splitter:
     """This takes the steps of an exponential `scheme`, at any size."""
 
@@ -58,47 +73,61 @@ class Splitter:
         stable = self._stable_step(controller, state, 0.0)
         return stable if state.start_up is None else min(stable, state.start_up.longest)
 
-    def step(
+    def begin(
         self, controller: LoadController, start: State, dt: float, options: StepOptions = PLAIN_STEP
-    ) -> tuple[State, StepRecord]:
-        """Take a step of `dt`, in as many parts as it needs. The errors of the parts are added."""
-        state = start
-        remaining = dt
-        parts = 0
-        error = 0.0
-        longest_that_works = math.inf
-        while remaining:
-            stable = self._stable_step(controller, state, remaining)
-            longest = max(stable, dt / _MOST_PARTS)
-            limit = state.start_up or self._grading(controller, state, min(dt, longest), options)
-            if limit is not None:
-                share = 1.0 if state.history.gaps else _SHARE_OF_FIRST_PART
-                longest = min(longest, share * limit.longest)
-            part = _equal_part(remaining, longest)
-            longest_that_works = min(longest_that_works, stable)
+    ) -> StepUnderWay:
+        """Take the first part of a step of `dt`, which as a rule is all of it."""
+        if controller.base.is_noisy(start.time, dt):
+            self._warn_of_temperature(controller, start.history, dt)
+        step = StepUnderWay(controller, start.clock, dt, options, start, remaining=dt)
+        while not step.parts:
+            self._try_next_part(step)
+        return step
 
-            try:
-                state, record = self._part(controller, state, part, options, part <= 1.001 * stable)
-            except UnstableStepError:
-                longest_that_works = min(longest_that_works, part / 2)
-                if part > dt / _MOST_PARTS:
-                    state = replace(state, start_up=PartLimit(part / 2, _GROWTH_AFTER_FAILURE))
-                    continue
-                state, record = self._part(controller, state, part, options, is_stable=False)
+    def finish(self, step: StepUnderWay) -> tuple[State, StepRecord]:
+        """Take any other parts of a step, and return the state and the record of the whole."""
+        while step.remaining:
+            self._try_next_part(step)
+        if not step.options.on_trial:
+            self._warn_if_mostly_split(step)
+        end = step.state
+        if step.parts > 1:
+            past = replace(end.past, error=step.error) if step.options.with_error else end.past
+            end = replace(end, clock=step.start.advanced(step.dt), past=past)
+        return end, StepRecord(step.dt, self._scheme.name, (), parts=step.parts)
 
-            if limit is not None:
-                state = replace(state, start_up=_grown(limit, dt))
-            remaining -= part
-            parts += 1
-            error += state.past.error or 0.0
+    def _try_next_part(self, step: StepUnderWay) -> None:
+        """Take the next part or, if that fails, lower the limit on its length."""
+        controller = step.controller
+        state = step.state
 
-        if not options.on_trial:
-            self._warn_if_misleading(controller, start, dt, parts, longest_that_works)
-        if parts == 1:
-            return state, record
-        past = replace(state.past, error=error) if options.with_error else state.past
-        end = replace(state, clock=start.clock.advanced(dt), past=past)
-        return end, replace(record, dt=dt, parts=parts)
+        # Choose the length.
+        stable = self._stable_step(controller, state, step.remaining)
+        shortest = step.dt / _MOST_PARTS
+        longest = max(stable, shortest)
+        limit = state.start_up
+        if limit is None:
+            limit = self._grading(controller, state, min(step.dt, longest), step.options)
+        if limit is not None:
+            share = 1.0 if state.history.gaps else _SHARE_OF_FIRST_PART
+            longest = min(longest, share * limit.longest)
+        part = _equal_part(step.remaining, longest)
+        step.longest_that_works = min(step.longest_that_works, stable)
+
+        # Take the part.
+        try:
+            state = self._part(controller, state, part, step.options, part <= 1.001 * stable)
+        except UnstableStepError:
+            step.longest_that_works = min(step.longest_that_works, part / 2)
+            if part > shortest:
+                step.state = replace(state, start_up=PartLimit(part / 2, _GROWTH_AFTER_FAILURE))
+                return
+            state = self._part(controller, state, part, step.options, is_stable=False)
+
+        step.state = state if limit is None else replace(state, start_up=_grown(limit, step.dt))
+        step.remaining -= part
+        step.parts += 1
+        step.error += state.past.error or 0.0
 
     def _stable_step(self, controller: LoadController, state: State, dt: float) -> float:
         """Return the longest part that the scheme's stability allows, within the next `dt`."""
@@ -136,42 +165,33 @@ class Splitter:
         dt: float,
         options: StepOptions,
         is_stable: bool,
-    ) -> tuple[State, StepRecord]:
+    ) -> State:
         """Take one part. Unless it `is_stable`, it is of first order, with a shift that is safe."""
         if _may_move_pinning(controller):
             options = replace(options, system_at_start=controller.system_at(state))
         if is_stable:
-            return take_step(self._scheme, controller, state, dt, options)
+            return take_step(self._scheme, controller, state, dt, options)[0]
 
         # P'' may grow within the step, so the shift that is safe at its start may not suffice.
         shift = self._scheme.stability(controller.base).safe_shift(state.history.curvature)
         for doublings in range(_MOST_DOUBLINGS):
             first_order = replace(options, first_order_shift=shift * 2**doublings)
             try:
-                return take_step(self._scheme, controller, state, dt, first_order)
+                return take_step(self._scheme, controller, state, dt, first_order)[0]
             except UnstableStepError as error:
                 message = str(error)
         raise UnstableStepError(message)
 
-    def _warn_if_misleading(
-        self,
-        controller: LoadController,
-        start: State,
-        dt: float,
-        parts: int,
-        longest_that_works: float,
-    ) -> None:
-        """Warn if a fixed `dt` is too long for noise, or is mostly being split."""
-        system = controller.base
-        if system.is_noisy(start.time, dt) and not self._warnings.has_given("temperature"):
-            self._warn_of_temperature(controller, start.history, dt)
-
-        if longest_that_works >= dt:
+    def _warn_if_mostly_split(self, step: StepUnderWay) -> None:
+        """Warn if a fixed step is too long for the scheme. A graded start does not count."""
+        dt = step.dt
+        parts = step.parts
+        if step.longest_that_works >= dt:
             if parts == 1:
                 self._split_steps = max(self._split_steps - 0.25, 0.0)
             return
         self._split_steps += 1
-        advice = f"use dt={rounded_down(longest_that_works)} or less, or scheme 'midpoint'"
+        advice = f"use dt={rounded_down(step.longest_that_works)} or less, or scheme 'midpoint'"
         if parts >= _MOST_PARTS:
             self._warnings.warn(
                 "split",
@@ -187,6 +207,8 @@ class Splitter:
 
     def _warn_of_temperature(self, controller: LoadController, history: History, dt: float) -> None:
         """Warn if steps of `dt` under noise miss equipartition by more than 3%."""
+        if self._warnings.has_given("temperature"):
+            return
         stability = self._scheme.stability(controller.base)
         shift = stability.shift(history.curvature, history.shift, True)
         longest = stability.longest_for_equipartition(history.curvature, shift)

@@ -6,7 +6,7 @@ no trace.
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -101,9 +101,9 @@ class PastSteps:
         return self.step_sizes[0] if self.step_sizes else None
 
     @property
-    def last_increment(self) -> FloatArray | None:
-        """The change of φ in the newest step, if there is one, in double precision."""
-        return np.asarray(computed(self.increments[0]), float) if self.increments else None
+    def last_increment(self) -> Array | None:
+        """The change of φ in the newest step, if there is one."""
+        return computed(self.increments[0]) if self.increments else None
 
 
 @stored_as("state")
@@ -165,6 +165,10 @@ class State:
     def steps(self) -> int:
         """The number of steps taken."""
         return self.clock.steps
+
+    def at_exactly(self, time: float) -> "State":
+        """Return the state with its clock set to a time that differs only by round-off."""
+        return replace(self, clock=Clock(time, 0.0, self.steps))
 
     def __setstate__(self, values: dict[str, Any]) -> None:
         """Make the arrays of an unpickled state read-only again."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 from mpfc._stepping.implicit import ConvergenceError, StepRecord
 from mpfc._stepping.loading import LoadController
 from mpfc._stepping.schemes.protocol import PLAIN_STEP, CompleteScheme, StepOptions
-from mpfc._stepping.state import State
+from mpfc._stepping.state import Clock, State
 
 
 def take_step(
@@ -51,7 +51,7 @@ def take_step_in_parts(
 
 
 @contextmanager
-def naming_the_step(start: State, dt: float) -> Iterator[None]:
+def naming_the_step(start: State | Clock, dt: float) -> Iterator[None]:
     """Add the step's number, time and size to the message of any `ConvergenceError`."""
     try:
         yield

@@ -10,6 +10,11 @@ def time_tolerance(time: float) -> float:
     return 8 * math.ulp(time)
 
 
+def has_reached(time: float, stop: float) -> bool:
+    """Return whether a time is past the `stop`, or within round-off of it."""
+    return stop - time <= time_tolerance(stop)
+
+
 def even_step(time: float, stop: float, dt: float, last_dt: float | None) -> float:
     """Return the size of the fewest equal steps from `time` to `stop`, none longer than `dt`."""
     remaining = stop - time

@@ -99,6 +99,29 @@ def test_under_noise_weakly_damped_waves_stay_at_the_temperature():
     assert energies.pseudo - energies.free == pytest.approx(GRAINS.size * 1e-4 / 2, rel=0.1)
 
 
+@pytest.mark.parametrize("inertia", [0, 1])
+def test_an_error_within_a_split_step_leaves_the_last_whole_step(inertia):
+    def source(time):
+        if time > 0.45 and is_broken:
+            raise KeyboardInterrupt
+        return 0.0
+
+    is_broken = True
+    solver, other = (
+        solver_of(replace(PFC, inertia=inertia, source=source), 0.25) for _ in range(2)
+    )
+    other.step()
+    with pytest.raises(KeyboardInterrupt):
+        solver.step(2)
+    assert (solver.time, solver.steps) == (0.25, 1)
+    np.testing.assert_array_equal([solver.phi, solver.psi], [other.phi, other.psi])
+
+    is_broken = False
+    solver.step(9)
+    other.step(9)
+    np.testing.assert_allclose(solver.phi, other.phi, rtol=0, atol=1e-3)
+
+
 def test_a_field_whose_energy_overflows_is_refused():
     with pytest.raises(ValueError, match="too large for single precision"):
         solver_of(PFC, 1, 1e12 * GRAINS, precision="single")

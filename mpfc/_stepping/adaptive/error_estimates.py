@@ -120,7 +120,8 @@ class EstimatorForExponential:
 
     def trial(self, controller: LoadController, start: State, dt: float, time_tol: float) -> Trial:
         """Take a step of `dt`. If it has to be split, the errors of its parts are added up."""
-        end, record = self._splitter.step(controller, start, dt, _WITH_OWN_ESTIMATE)
+        step = self._splitter.begin(controller, start, dt, _WITH_OWN_ESTIMATE)
+        end, record = self._splitter.finish(step)
         assert end.past.error is not None
         error = max(end.past.error, forcing.sampling_error(controller.base, start.time, dt))
         return Trial(end, record, error, error)

@@ -221,7 +221,7 @@ def _completed(
 ) -> CompletedStep:
     """Return the step with its new history. ψ and the increment are left until they are needed."""
     old_phi = start.fields["phi"]
-    increment = Deferred(partial(np.subtract, after.phi, old_phi))
+    increment = Deferred(partial(_difference, passes, after.phi, old_phi))
     mean_rate = propagated.motion.final_rate
     if propagated.rate_spectrum is None:
         rate_spectrum = None
@@ -250,6 +250,11 @@ def _completed(
         past=PastSteps((dt, *past.step_sizes[:1]), (increment, *past.increments[:1]), error),
         record=StepRecord(dt, Exponential.name, ()),
     )
+
+
+def _difference(passes: Passes, new: Array, old: Array) -> Array:
+    """Return the increment of φ, in memory that the steps use anyway."""
+    return np.asarray(np.subtract(new, old, out=passes.space.pool(passes.dtype).take()))
 
 
 def _rate_over_step(increment: Deferred, dt: float) -> Array:

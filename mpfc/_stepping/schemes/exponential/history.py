@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from mpfc._space.passes import Passes
 from mpfc._space.slabs import Array
-from mpfc._stepping.state import Deferred, computed, stored_as
+from mpfc._stepping.state import Deferred, PastSteps, State, computed, stored_as
 
 _CLOSEST = 0.2  # in steps; values of N that are closer together would magnify their errors
 
@@ -50,7 +50,7 @@ class History:
 
     mean: float
     mean_rate: float  # which only a source makes other than 0
-    spectrum: Spectrum | Array  # of φ
+    spectrum: Spectrum | Array | None  # of φ; if None, it is taken from φ again
     rate_spectrum: Spectrum | Array | None  # of ψ, once a step with inertia has needed it
     curvature: Curvature  # at the present φ, rounded
     shift: float  # with which the `remainders` were formed
@@ -89,3 +89,9 @@ class History:
             remainders.append(Spectrum(passes, spectrum))
         gaps = self.gaps[: len(remainders)]
         return replace(self, shift=shift, gaps=gaps, remainders=tuple(remainders))
+
+
+def without_history(state: State) -> State:
+    """Return the least from which a run can go on. Its next step is then a graded start."""
+    history = replace(state.history.without_earlier_values(), spectrum=None)
+    return replace(state, past=PastSteps(), history=history, start_up=None)

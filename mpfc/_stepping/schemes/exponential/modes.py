@@ -41,6 +41,10 @@ def propagate(
 ) -> Propagated:
     """Carry every mode through a step. The `work` array brings P', and takes the new φ away."""
     model = system.model
+    if history.spectrum is None:
+        old_spectrum = passes.forward(state.fields["phi"])
+    else:
+        old_spectrum = packed_for(passes, history.spectrum)
     old_rates = None
     new_rates = None
     if model.inertia:
@@ -57,7 +61,7 @@ def propagate(
         _stiffness(system.energy, history.shift),
         passes.tables.of(system.energy.interaction.symbol),
         history.shift,
-        (packed_for(passes, history.spectrum), old_rates),
+        (old_spectrum, old_rates),
         [packed_for(passes, each) for each in history.remainders],
         (spectrum, new_rates, remainder),
     )
