@@ -142,7 +142,7 @@ class Solver:
         to = stop_times.checked_stop(to, self.time)
         record = None
         while self.time != to:
-            record = self.step_towards(to) or record
+            record = self._step_towards(to, None) or record
         return record
 
     def step_towards(self, to: float, load: Stretch | Grips | None = None) -> StepRecord | None:
@@ -151,8 +151,9 @@ class Solver:
         The step is under the `load`, if one is given, and otherwise any load is let go.
         Returns its record, or None if the time was `to` already.
         """
-        to = stop_times.checked_stop(to, self.time)
-        load = _checked_load(load)
+        return self._step_towards(stop_times.checked_stop(to, self.time), _checked_load(load))
+
+    def _step_towards(self, to: float, load: Stretch | Grips | None) -> StepRecord | None:
         record = None if stop_times.has_reached(self.time, to) else self._step(to, load)
         if stop_times.has_reached(self.time, to):
             self._state = self._state.at_exactly(to)

@@ -20,10 +20,11 @@ def even_step(time: float, stop: float, dt: float, last_dt: float | None) -> flo
     remaining = stop - time
     if not remaining / dt < 2**52:
         return dt
-    count = max(math.ceil((remaining - time_tolerance(stop)) / dt), 1)
+    tolerance = time_tolerance(stop)
+    count = max(math.ceil((remaining - tolerance) / dt), 1)
     # Steps that are equal to the last bit keep the predictor's history, so a known size is best.
     for size in (dt, last_dt):
-        if size and size <= dt and abs(remaining - count * size) <= time_tolerance(stop):
+        if size and size <= dt and abs(remaining - count * size) <= tolerance:
             return size
     return min(remaining / count, dt)
 

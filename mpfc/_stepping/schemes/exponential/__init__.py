@@ -32,7 +32,7 @@ from mpfc._space.slabs import Array
 from mpfc._stepping.implicit import ConvergenceError, StepRecord
 from mpfc._stepping.schemes.exponential import cells, modes
 from mpfc._stepping.schemes.exponential.cells import Evaluated, Prediction
-from mpfc._stepping.schemes.exponential.history import History, Spectrum
+from mpfc._stepping.schemes.exponential.history import Curvature, History, Spectrum
 from mpfc._stepping.schemes.exponential.modes import Propagated
 from mpfc._stepping.schemes.exponential.rule import prediction_weights, rule_for
 from mpfc._stepping.schemes.exponential.stability import Stability
@@ -149,8 +149,8 @@ class Exponential(CompleteScheme):
             raise UnstableStepError("phi grows too fast for scheme 'exponential'; use 'midpoint'")
 
         self._latest = after
-        after = after._replace(curvature=stability.rounded(after.curvature))
-        return _completed(passes, state, history, dt, propagated, after, error)
+        curvature = stability.rounded(after.curvature)
+        return _completed(passes, state, history, dt, propagated, after.phi, curvature, error)
 
     def _passes_for(self, system: System) -> Passes:
         if self._passes.space is not system.space:
@@ -216,12 +216,13 @@ def _completed(
     history: History,
     dt: float,
     propagated: Propagated,
-    after: Evaluated,
+    phi: Array,
+    curvature: Curvature,
     error: float | None,
 ) -> CompletedStep:
     """Return the step with its new history. ψ and the increment are left until they are needed."""
     old_phi = start.fields["phi"]
-    increment = Deferred(partial(_difference, passes, after.phi, old_phi))
+    increment = Deferred(partial(_difference, passes, phi, old_phi))
     mean_rate = propagated.motion.final_rate
     if propagated.rate_spectrum is None:
         rate_spectrum = None
@@ -234,7 +235,7 @@ def _completed(
         mean_rate=mean_rate,
         spectrum=Spectrum(passes, propagated.spectrum),
         rate_spectrum=rate_spectrum,
-        curvature=after.curvature,
+        curvature=curvature,
         shift=history.shift,
         gaps=(dt, *history.gaps[:2]),
         remainders=(Spectrum(passes, propagated.remainder), *history.remainders[:2]),
@@ -243,7 +244,7 @@ def _completed(
     )
     past = start.past
     return CompletedStep(
-        fields={"phi": after.phi},
+        fields={"phi": phi},
         rates={"phi": psi},
         history=new_history,
         error=error,

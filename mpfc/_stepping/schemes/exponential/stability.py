@@ -31,10 +31,10 @@ _SHIFT_SHARE = 0.47
 _MOST_SHIFT_SHARE = 0.85  # that fine waves may ask for
 _SHIFT_MARGIN = 0.1  # of that way; a new shift costs about a step, so the old one is kept within it
 
-# Each of these terms fades over this range of the explicit stiffness. The cubic one goes to 0. The
-# quadratic one goes to a half, at which stiff modes are as stable as under a straight line.
+# Each of these terms fades over this range of the explicit stiffness. The cubic one goes to 0.
+# Stiff modes keep half of the quadratic one, with which they are as stable as under a straight line.
 _CUBIC_FADES = (2.5, 3.5)
-_QUADRATIC_FADES = (4.0, 8.0)
+_QUADRATIC_FADES = (5.0, 9.0)
 _CUBIC_AT_END = 0.25  # Stiff modes get only this share of the cubic term.
 
 # These are the largest explicit stiffnesses.
@@ -147,7 +147,7 @@ class Stability:
             return Extrapolation((linear,), stiffness)
 
         cubic = _fading(stiffness, *_CUBIC_FADES)
-        quadratic = (1 + _fading(stiffness, *_QUADRATIC_FADES)) / 2
+        quadratic_at_end = (1 + _fading(stiffness, *_QUADRATIC_FADES)) / 2
 
         # With the shares q and c at the end of the step, a stiff fine wave is stable if
         # 1/x > 3 + 4q + 8c where P'' is greatest, and if -x < 1 / (2q) where it is least.
@@ -156,10 +156,10 @@ class Stability:
         minus_x = (shift - curvature.least) / max(total, 1e-30)
         cubic = min(cubic, _fading(inverse_x, 11, 7.5), _fading(minus_x, 0.3, 0.4))
         quadratic_at_end = min(
-            quadratic, _fading(inverse_x, 7.5, 3.5), (1 + _fading(minus_x, 0.45, 0.8)) / 2
+            quadratic_at_end, _fading(inverse_x, 7.5, 3.5), (1 + _fading(minus_x, 0.45, 0.8)) / 2
         )
 
-        shares = [linear, Share(quadratic, quadratic_at_end)]
+        shares = [linear, Share(1.0, quadratic_at_end)]
         if cubic:
             shares.append(Share(cubic, _CUBIC_AT_END * cubic))
         return Extrapolation(tuple(shares), stiffness)
