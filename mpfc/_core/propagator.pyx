@@ -50,6 +50,13 @@ cdef struct Sums:
     double source_work  # Σ |source| |change in v| / flow, which is well above the source's work
 
 
+cdef struct Noise:
+    const real* white[2]  # spectra of white noise, or NULL; the second is for inertia
+    real variance  # T / ΔV, for cells of volume ΔV
+    real cutoff  # the greatest eigenvalue that gets noise
+    real inverse_inertia, dt  # the rule's own
+
+
 cdef struct Job:
     Rule rule
     Layout layout
@@ -62,10 +69,7 @@ cdef struct Job:
     real* new_rates
     real* remainders  # for N
     const real* source[2]  # its real and its imaginary part, or NULL
-    const real* white[2]  # spectra of white noise, or NULL; the second is for inertia
-    real variance  # T / ΔV, for cells of volume ΔV
-    real inertia, dt  # the rule's own, for the noise
-    real cutoff  # the greatest eigenvalue that gets noise
+    Noise noise
     Sums* sums  # [column]
 
 
@@ -154,12 +158,14 @@ cdef class Propagation(ColumnKernel):
 
         The `sums` then mean nothing.
         """
-        self.job.white[0] = self.address(white[0])
-        self.job.white[1] = self.address(white[1] if self.job.rates != NULL else None)
-        self.job.variance = variance
-        self.job.cutoff = cutoff
-        self.job.inertia = rule.inertia
-        self.job.dt = rule.dt
+        cdef Noise* noise = &self.job.noise
+        noise.white[0] = self.address(white[0])
+        noise.variance = variance
+        noise.cutoff = cutoff
+        noise.dt = rule.dt
+        if self.job.rates != NULL:
+            noise.white[1] = self.address(white[1])
+            noise.inverse_inertia = 1 / rule.inertia
 
     def sums(self):
         """Return the `Sums` over this rank's modes, as a tuple. No thread count changes them."""
@@ -253,9 +259,9 @@ cdef void propagate_column(void* context, Py_ssize_t index, void* modes) noexcep
     else:
         job.sums[index] = propagate(job, column, start, out, v, w, remainders, True, True)
 
-    if job.white[0] != NULL and w == NULL:
+    if job.noise.white[0] != NULL and w == NULL:
         add_noise(job, column, start, out, v)
-    elif job.white[0] != NULL:
+    elif job.noise.white[0] != NULL:
         add_noise_with_inertia(job, column, start, out, v, w)
 
 
@@ -348,9 +354,9 @@ cdef inline Sums propagate(
 # Noise with the covariance C - R C Rᵀ then keeps the mode at the temperature T, for any step. The
 # two functions below have that matrix in a form which does not divide by the stiffness.
 
-cdef inline real noise_strength(const Job* job, Mode x) noexcept nogil:
+cdef inline real noise_strength(Noise noise, Mode x) noexcept nogil:
     """Return the factor T flow / ΔV that all the entries have, or 0 beyond the cutoff."""
-    return job.variance * x.flow if x.eigenvalue <= job.cutoff else <real>0
+    return x.flow * (noise.variance if x.eigenvalue <= noise.cutoff else <real>0)
 
 
 cdef inline void add_noise(
@@ -358,7 +364,8 @@ cdef inline void add_noise(
 ) noexcept nogil:
     """Add the noise of one column, without inertia."""
     cdef Rule rule = job.rule
-    cdef const real* white = job.white[0] + start
+    cdef Noise noise = job.noise
+    cdef const real* white = job.noise.white[0] + start
     cdef Mode x
     cdef real response, variance
     cdef Py_ssize_t i, k, n
@@ -368,7 +375,7 @@ cdef inline void add_noise(
             x = mode_at(&rule, &column, i, k)
             response = times(rule.of_mu, x.gain).re
             variance = response * (<real>2 - x.flow * x.stiffness * response)
-            modes[n] += square_root(noise_strength(job, x) * max(variance, <real>0)) * white[n]
+            modes[n] += square_root(noise_strength(noise, x) * max(variance, <real>0)) * white[n]
             amplitudes[n] = modes[n]
 
 
@@ -378,10 +385,12 @@ cdef inline void add_noise_with_inertia(
 ) noexcept nogil:
     """Add the noise of one column, through the Cholesky factor of its covariance."""
     cdef Rule rule = job.rule
-    cdef const real* first_white = job.white[0] + start
-    cdef const real* second_white = job.white[1] + start
-    cdef real inertia = job.inertia
-    cdef real dt = job.dt
+    cdef const real* first_white = job.noise.white[0] + start
+    cdef const real* second_white = job.noise.white[1] + start
+    cdef Noise noise = job.noise
+    cdef real dt = noise.dt
+    cdef real inverse_dt = <real>1 / dt
+    cdef real inverse_inertia = noise.inverse_inertia
     cdef Mode x
     cdef Complex z
     cdef real spring, size, v_by_force, w_by_force, v_by_w, w_by_w, vv, vw, ww
@@ -398,12 +407,12 @@ cdef inline void add_noise_with_inertia(
             v_by_force = z.re
             w_by_force = dt * times(rule.root, z).re
             z = times(rule.of_rate, x.gain)
-            v_by_w = z.re / dt
+            v_by_w = z.re * inverse_dt
             w_by_w = times(rule.root, z).re
 
-            vv = v_by_force * (<real>2 - spring * v_by_force) - v_by_w * v_by_w / inertia
-            vw = (<real>1 - spring * v_by_force) * w_by_force - v_by_w * w_by_w / inertia
-            ww = (<real>1 - w_by_w * w_by_w) / inertia - spring * w_by_force * w_by_force
+            vv = v_by_force * (<real>2 - spring * v_by_force) - v_by_w * v_by_w * inverse_inertia
+            vw = (<real>1 - spring * v_by_force) * w_by_force - v_by_w * w_by_w * inverse_inertia
+            ww = (<real>1 - w_by_w * w_by_w) * inverse_inertia - spring * w_by_force * w_by_force
 
             # Round-off, or a mode that grows, may leave the matrix indefinite, hence the limits.
             of_rate = square_root(max(ww, <real>1e-30))
@@ -411,7 +420,7 @@ cdef inline void add_noise_with_inertia(
             shared = min(max(vw / of_rate, -most), most)
             own = square_root(max(vv - shared * shared, <real>0))
 
-            size = square_root(noise_strength(job, x))
+            size = square_root(noise_strength(noise, x))
             modes[n] += size * (shared * first_white[n] + own * second_white[n])
             amplitudes[n] = modes[n]
-            rates[n] += size * of_rate / dt * first_white[n]
+            rates[n] += size * of_rate * inverse_dt * first_white[n]

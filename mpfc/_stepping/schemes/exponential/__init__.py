@@ -203,11 +203,11 @@ def _error(stiffness: float, prediction: Prediction, miss: float) -> float:
     """Estimate a step's error in the maximum norm, from how far φ has missed its prediction.
 
     The extrapolation of N has then missed by up to the spread of P'' times as much. The explicit
-    stiffness turns that into an error in φ, which cannot be much larger than the miss itself.
+    stiffness turns that into an error in φ, which levels off at about twice the miss.
     """
     order = len(prediction.weights)
     response = _ERROR_CONSTANTS[order - 1] * stiffness
-    return (response / (1 + response) + _PADE_ERROR) * miss
+    return (response / (1 + response / 2) + _PADE_ERROR) * miss
 
 
 def _completed(

@@ -32,7 +32,7 @@ _MOST_SHIFT_SHARE = 0.85  # that fine waves may ask for
 _SHIFT_MARGIN = 0.1  # of that way; a new shift costs about a step, so the old one is kept within it
 
 # Each of these terms fades over this range of the explicit stiffness. The cubic one goes to 0.
-# Stiff modes keep half of the quadratic one, with which they are as stable as under a straight line.
+# Stiff modes keep half of the quadratic one, and are then as stable as under a straight line.
 _CUBIC_FADES = (2.5, 3.5)
 _QUADRATIC_FADES = (5.0, 9.0)
 _CUBIC_AT_END = 0.25  # Stiff modes get only this share of the cubic term.
