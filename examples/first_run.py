@@ -8,7 +8,7 @@ phi = mpfc.initial.seeds(
     grid, 0.285, model.epsilon, centres=[(25, 25), (75, 35), (45, 75)], orientations=[0, 20, 40]
 )
 
-solver = mpfc.Solver(grid, model, phi, dt=1, scheme="midpoint")
+solver = mpfc.Solver(grid, model, phi, dt=1, scheme="exponential")
 solver.advance(250)
 
 atoms = mpfc.analysis.find_atoms(grid, solver.phi)

@@ -9,7 +9,7 @@ def solid_at_the_end(beta):
     grid = mpfc.Grid(shape=(96, 96), size=(75, 75))
     phi = mpfc.initial.seeds(grid, mean=0.285, epsilon=0.25, centres=[(37, 37)])
     model = mpfc.Model(epsilon=0.25, beta=beta)
-    solver = mpfc.Solver(grid, model, phi, dt=1, scheme="midpoint", threads=1)
+    solver = mpfc.Solver(grid, model, phi, dt=1, scheme="exponential", threads=1)
     solver.advance(100)
     return mpfc.analysis.solid_fraction(grid, solver.phi)
 

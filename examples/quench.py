@@ -9,7 +9,7 @@ phases = mpfc.initial.coexistence(warm.epsilon)
 grid = mpfc.initial.fitted_grid(cells=(4, 16), laplacian="spectral")
 mean = (phases.solid + phases.liquid) / 2
 phi = mpfc.initial.slab(grid, mean, warm.epsilon, solid=phases.solid)
-solver = mpfc.Solver(grid, warm, phi, mpfc.Adaptive(), scheme="midpoint")
+solver = mpfc.Solver(grid, warm, phi, mpfc.Adaptive(), scheme="exponential")
 
 
 def watch(solver):

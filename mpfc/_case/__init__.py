@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from mpfc import _checks
-from mpfc._case import document, initial_state, models, values
+from mpfc._case import document, former_scheme, initial_state, models, values
 from mpfc._case.document import Tables
 from mpfc._case.resolving import as_text, initial_keys, naming_the_section, resolved
 from mpfc._files import parameters
@@ -84,6 +84,8 @@ class Case(NamedTuple):
         """
         try:
             tables = document.parse(self.source)
+            former = former_scheme.overrides_for(self.name, self.source, overrides, place)
+            document.override(tables, former)
             document.override(tables, overrides)
             return _build(resolved(tables, self.base), place, progress, comm)
         except (ValueError, TypeError) as error:

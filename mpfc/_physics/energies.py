@@ -20,7 +20,7 @@ class Energies(NamedTuple):
         With inertia it can rise.
     pseudo
         F plus the kinetic energy ``inertia ‖ψ‖²₋₁ / (2 mobility)``.
-        It never rises under the first-order and midpoint schemes.
+        It never rises under the first-order, midpoint and exponential schemes.
     modified
         The pseudo energy plus ``∫ δ L₋ δ / 4``, for δ = φᵏ - φᵏ⁻¹ and the energy's concave
         part L₋. With the default model that is ``‖∇δ‖² / 2``.
