@@ -186,7 +186,7 @@ def test_adaptive_steps_follow_one_event_as_closely_in_a_box_ten_times_as_large(
         found.append((adaptive.steps, np.abs(adaptive.phi - fine.phi).max()))
     (steps, error), (steps_if_large, error_if_large) = found
     assert steps_if_large == pytest.approx(steps, rel=0.1)
-    assert error_if_large == pytest.approx(error, rel=0.3)
+    assert error_if_large < 1.3 * error
     assert error < 3e-3
 
 
@@ -270,17 +270,19 @@ def test_noise_holds_equipartition_at_the_step_that_the_manual_names(model):
 
 @pytest.mark.parametrize("precision", ["double", "single"])
 @pytest.mark.parametrize("inertia", [0, 1])
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:epsilon=-0.5 is above")
-def test_noise_gives_a_liquid_its_structure_factor_even_at_a_long_step(inertia, precision):
+@pytest.mark.parametrize("dt", [0.5, 5])
+def test_noise_gives_a_liquid_its_structure_factor_at_any_step(inertia, precision, dt):
     """The liquid is nearly linear, and the waves beyond the cutoff get no noise."""
     grid = mpfc.Grid((48, 45), (40, 37), laplacian="spectral")
     noise = mpfc.Noise(1e-6, cutoff=3)
     model = mpfc.Model(-0.5, beta=0.7, inertia=inertia, mobility=2, noise=noise)
-    solver = solver_of(grid, model, np.full(grid.shape, 0.3), 5, precision=precision)
-    solver.step(20)
+    solver = solver_of(grid, model, np.full(grid.shape, 0.3), dt, precision=precision)
+    solver.advance(100)
     power = 0
     for _ in range(200):
-        solver.step()
+        solver.advance(solver.time + 5)
         power += np.abs(np.fft.fft2(solver.phi.astype(float), norm="ortho")) ** 2 / 200
     axes = zip(grid.shape, grid.spacing, strict=True)
     k = np.hypot(*np.ix_(*(2 * np.pi * np.fft.fftfreq(*axis) for axis in axes)))

@@ -37,6 +37,35 @@ def test_only_the_start_of_an_ordinary_run_is_split():
     assert (solver.steps, solver.time) == (30, 60)
 
 
+def test_much_longer_steps_are_graded_too():
+    solver = solver_of(PFC, 0.01)
+    solver.advance(3)
+    solver.dt = 1
+    assert solver.step().parts > 5
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_a_very_short_step_does_not_spoil_the_extrapolation(precision):
+    solver, other = (solver_of(PFC, 1, precision=precision) for _ in range(2))
+    solver.step(20)
+    solver.advance(20 + 1e-12)
+    assert [solver.step().parts for _ in range(4)] == [1] * 4
+    other.step(24)
+    np.testing.assert_allclose(solver.phi, other.phi, rtol=0, atol=3e-4)
+
+
+@pytest.mark.parametrize("dt", [0.002, 0.02])
+def test_the_fine_waves_of_xpfc_stay_stable(dt):
+    """Its K is bounded, so it does not hold fine waves down as the one-mode energy does."""
+    model = replace(mpfc.interactions.xpfc("square", 0.04), inertia=0)
+    grid = mpfc.Grid((48, 48), 4.8, laplacian="spectral")
+    phi = mpfc.initial.seeds(grid, 0, model, centres=1, radius=1.2)
+    solver = mpfc.Solver(grid, model, phi, dt, scheme="exponential")
+    solver.step(20)
+    assert {solver.step().parts for _ in range(400)} == {1}
+    assert np.ptp(solver.mu) < 0.02
+
+
 def test_a_step_that_is_mostly_split_is_accurate_and_warned_about():
     long, short = (solver_of(PFC, dt) for dt in (100, 2))
     with pytest.warns(mpfc.AccuracyWarning, match=r"split most steps of dt=100.* use dt=\d"):
