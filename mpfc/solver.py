@@ -130,6 +130,7 @@ class Solver:
         """Take one step that does not pass the time `stop`, and keep the state that comes back."""
         self._state, outcome = self._integrator.step(self._state, stop, load)
         if not isinstance(outcome, StepRecord):
+            # The step is split. If its other parts fail, we go on from the state just stored.
             self._state, outcome = self._integrator.finish(outcome)
         return outcome
 

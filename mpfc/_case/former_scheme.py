@@ -1,7 +1,8 @@
 """Keeps commands working on the built-in cases that earlier releases ran with `midpoint`.
 
-These cases name the scheme "exponential". But a run that was begun under `midpoint` can resume only
-under it, and a mobility from a file needs it. In those two situations the case is as it was.
+Five of them now name the scheme "exponential". They get `midpoint` back if a run that was begun
+under it is resumed, or if the mobility comes from a file. Under any implicit scheme they also get
+their former `tol` and `dt`, so that such a command gives the result that it always has.
 """
 
 import os
@@ -36,6 +37,8 @@ def overrides_for(
     if "time.scheme" in given:
         is_implicit = schema.tidy_name(given["time.scheme"]) != "exponential"
         return _FORMER_KEYS[name] if is_implicit else {}
+    if schema.tidy_name(given.get("solver.precision")) == "single":
+        return {}  # `midpoint` has no single precision, so it could only confuse an error
     if isinstance(given.get("model.mobility"), str | os.PathLike) or _resumes_midpoint(place):
         return _FORMER_KEYS[name] | {"time.scheme": "midpoint"}
     return {}

@@ -57,7 +57,10 @@ cdef struct Coefficients:
 
 
 cdef class Quartic(Function):
-    """The cubic and quartic terms of an `Energy`, with its local quadratic."""
+    """The cubic and quartic terms of an `Energy`, with any pinning, grips or ε that varies.
+
+    Those three together are the energy's local quadratic: one quadratic in φ for each cell.
+    """
 
     cdef Coefficients coefficients
 

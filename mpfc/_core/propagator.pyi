@@ -15,7 +15,7 @@ class Propagation(ColumnKernel):
         self,
         modes: Modes,
         rule: Any,
-        stiffness: Sequence[float],
+        linear: Sequence[float],
         table: NDArray[Any] | None,
         shift: float,
         old: Sequence[NDArray[Any] | None],

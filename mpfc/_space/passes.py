@@ -1,15 +1,18 @@
 """The two passes over memory that make up an exponential step, on a grid of any shape.
 
-Each pass ends one transform, runs a kernel, and begins the transform back:
+A transform of several axes goes one axis at a time, so it can be paused. Each pass finishes one
+transform, runs a kernel, and begins the transform back:
 
     through_modes    ends a forward transform, and lets a column kernel replace the modes
     through_cells    ends an inverse transform, and lets a batch kernel replace the cells
 
 Between the passes the data lie in a work array, half transformed. Only its `Passes` can read it.
 
-The spectra here are packed: they are indexed [column, plane, lane], as the kernels want them. That
-order depends on the processor and on the ranks. So a file gets a spectrum `unpacked`, as it is in
-`real_spectra.py`.
+The spectra here are packed: they are indexed [column, plane, lane], as the kernels want them. A
+plane is one index along the first axis. The lanes are a few neighbouring modes of the last axis,
+which the processor handles as one vector. A column is one such set of lanes, through all planes.
+That order depends on the processor and on the ranks. So a file gets a spectrum `unpacked`, as it is
+in `real_spectra.py`.
 """
 
 import copy

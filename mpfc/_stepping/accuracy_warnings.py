@@ -132,6 +132,16 @@ class AccuracyWarnings:
                 f"precision='double', or tol={_LEAST_SINGLE_TOL:g} or more",
             )
 
+    def check_steady_in_single_precision(self, rate: float, dt: float) -> None:
+        """Warn if round-off alone moves φ faster than the `rate` at which a run is to stop."""
+        if rate * dt < SINGLE:
+            self.warn(
+                "single steady",
+                f"steady={rate:g} may never be reached, as in single precision round-off moves phi "
+                f"by up to {SINGLE:.0e} in each step of dt={dt:g}; use steady={2 * SINGLE / dt:.0e} "
+                "or more, or precision='double'",
+            )
+
     def _check_front(self, front: Front, box: tuple[float, ...]) -> None:
         """Warn of a front that starts at an end of the box, or beyond it, and moves away."""
         if not isinstance(front.velocity, float):

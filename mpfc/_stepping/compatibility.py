@@ -59,8 +59,8 @@ def _multigrid_conflict(feature: str, reason: str) -> Conflict:
 
 
 def _single_conflict(feature: str, text: str) -> Conflict:
-    message = f"precision 'single' is for scheme 'exponential' alone, not for {text}"
-    return Conflict(SINGLE, feature, f"{message}; use that scheme, or leave precision out")
+    message = f"precision 'single' is for scheme 'exponential' alone, and does not work with {text}"
+    return Conflict(SINGLE, feature, f"{message}; change that, or leave precision out")
 
 
 CONFLICTS = (

@@ -27,7 +27,7 @@ from mpfc._stepping.adaptive.tolerance import LooseSolves
 from mpfc._stepping.implicit import ImplicitSolver, StepRecord
 from mpfc._stepping.loading import Load, LoadController
 from mpfc._stepping.schemes import IMPLICIT_SCHEMES, Exponential
-from mpfc._stepping.schemes.exponential.history import without_history
+from mpfc._stepping.schemes.exponential.history import minimal_restart_state
 from mpfc._stepping.schemes.own import CheckedScheme
 from mpfc._stepping.schemes.protocol import CompleteScheme
 from mpfc._stepping.settings import DEFAULT_TOL, PRECISIONS, Settings
@@ -105,7 +105,7 @@ class Integrator:
             if self._splitter is not None:
                 step = self._splitter.begin(controller, state, dt)
                 return (
-                    (without_history(state), step)
+                    (minimal_restart_state(state), step)
                     if step.remaining
                     else self._splitter.finish(step)
                 )
@@ -282,6 +282,8 @@ class Integrator:
                 "steady cannot foresee what a source function will do, and may stop the run in a "
                 "pause; use it in a second Simulation, once the source has settled",
             )
+        if self.settings.precision == "single" and not isinstance(self.settings.dt, Adaptive):
+            self.warnings.check_steady_in_single_precision(rate, self.settings.dt)
         controller = self.controller(loading.load_on(state))
         if controller.highest_speed(state.time):
             return False

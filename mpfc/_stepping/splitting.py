@@ -7,7 +7,7 @@ There are three reasons to split a step:
 - The scheme has too few earlier values to extrapolate, as at the start of a run. Its first parts
   are then very short, and each is a little longer than the last. This is called a graded start.
 
-Each part is an ordinary step for the loads and for ε, and only the clock counts them as one.
+A part is a substep. Loads and ε move on with each part, but the count of steps rises by one only.
 """
 
 import math
@@ -32,8 +32,13 @@ _GROWTH_AFTER_FAILURE = 1.1
 _LARGEST_RATIO = 3  # of a part to the longest of the last three; a larger jump is graded
 _GROWTH_AFTER_JUMP = 1.5
 _SHARE_OF_FIRST_PART = 0.4  # of the limit, since a part without earlier values is of first order
-# The warning comes once the split steps outnumber a quarter of the whole ones by this many.
-_SPLIT_STEPS_TO_WARN = 3
+# These two were fitted to the error of growing grains. At ε = 0.25, a step of 1 begins with a limit
+# of about 0.05, which grows by a tenth with each part.
+_FIRST_LIMIT = 1 / 13  # of the step, if its stability number is 2 or more
+_GROWTH_AT_START = (0.04, 1 / 3)  # the least, for very accurate steps, and the most
+
+# A split step adds 1 to a score, and a whole step takes off a quarter. This score gets a warning.
+_SCORE_TO_WARN = 3
 
 
 @stored_as("part limit")
@@ -58,6 +63,7 @@ class StepUnderWay:
     parts: int = 0
     error: float = 0.0  # the sum of the parts' estimates
     longest_that_works: float = math.inf  # the length above which parts were unstable
+    is_slowed: bool = False  # whether a part was too long to be stable without a large shift
 
 
 class Splitter:
@@ -66,7 +72,7 @@ class Splitter:
     def __init__(self, scheme: Exponential, warnings: AccuracyWarnings) -> None:
         self._scheme = scheme
         self._warnings = warnings
-        self._split_steps = 0.0
+        self._score = 0.0
 
     def longest_whole_step(self, controller: LoadController, state: State) -> float:
         """Return the longest step from this state that is expected to need no splitting."""
@@ -113,10 +119,12 @@ class Splitter:
             longest = min(longest, share * limit.longest)
         part = _equal_part(step.remaining, longest)
         step.longest_that_works = min(step.longest_that_works, stable)
+        is_stable = part <= 1.001 * stable
+        step.is_slowed |= not is_stable
 
         # Take the part.
         try:
-            state = self._part(controller, state, part, step.options, part <= 1.001 * stable)
+            state = self._part(controller, state, part, step.options, is_stable)
         except UnstableStepError:
             step.longest_that_works = min(step.longest_that_works, part / 2)
             if part > shortest:
@@ -154,9 +162,10 @@ class Splitter:
         # The fast waves of a start decay during its first parts, and those must follow them.
         # So the more accurate the steps of `dt` will be, the finer the grading must be.
         stability = self._scheme.stability(controller.base)
-        stiffness = stability.extrapolation(history.curvature, history.shift, dt, False).stiffness
-        coarseness = min(max(math.sqrt(stiffness / 2), 1 / 64), 1.0)
-        return PartLimit(dt * coarseness / 13, growth=1 + max(coarseness**1.5 / 3, 0.04))
+        extrapolation = stability.extrapolation(history.curvature, history.shift, dt, False)
+        coarseness = min(max(math.sqrt(extrapolation.stability_number / 2), 1 / 64), 1.0)
+        least, most = _GROWTH_AT_START
+        return PartLimit(dt * coarseness * _FIRST_LIMIT, 1 + max(most * coarseness**1.5, least))
 
     def _part(
         self,
@@ -185,24 +194,23 @@ class Splitter:
     def _warn_if_mostly_split(self, step: StepUnderWay) -> None:
         """Warn if a fixed step is too long for the scheme. A graded start does not count."""
         dt = step.dt
-        parts = step.parts
         if step.longest_that_works >= dt:
-            if parts == 1:
-                self._split_steps = max(self._split_steps - 0.25, 0.0)
+            if step.parts == 1:
+                self._score = max(self._score - 0.25, 0.0)
             return
-        self._split_steps += 1
+        self._score += 1
         advice = f"use dt={rounded_down(step.longest_that_works)} or less, or scheme 'midpoint'"
-        if parts >= _MOST_PARTS:
+        if step.is_slowed:
             self._warnings.warn(
                 "split",
                 f"dt={dt:g} is too long for scheme 'exponential' even in {_MOST_PARTS} parts, so "
-                f"these are damped, and the dynamics run slower than the clock; {advice}",
+                f"these are stabilised, and the dynamics run slower than the clock; {advice}",
             )
-        elif self._split_steps >= _SPLIT_STEPS_TO_WARN:
+        elif self._score >= _SCORE_TO_WARN:
             self._warnings.warn(
                 "split",
                 f"scheme 'exponential' has to split most steps of dt={dt:g} to keep them stable, "
-                f"the last into {parts} parts, so they are no cheaper than shorter ones; {advice}",
+                f"so they are no cheaper than shorter ones; {advice}",
             )
 
     def _warn_of_temperature(self, controller: LoadController, history: History, dt: float) -> None:

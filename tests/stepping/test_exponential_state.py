@@ -139,6 +139,13 @@ def test_single_precision_warns_of_a_tolerance_that_it_cannot_meet():
         solver.dt = mpfc.Adaptive(1e-8)
 
 
+def test_single_precision_warns_of_a_steady_rate_below_its_round_off():
+    solver = solver_of(PFC, 0.1, mpfc.Grid((16, 14), 11), precision="single")
+    with pytest.warns(mpfc.AccuracyWarning, match="may never be reached.* use steady=5e-06"):
+        solver.is_steady(1e-6)
+    assert mpfc.Simulation(solver, 3000, steady=5e-6, progress=False).run() == "steady"
+
+
 def test_precision_is_checked():
     with pytest.raises(ValueError, match="precision"):
         solver_of(precision="half")

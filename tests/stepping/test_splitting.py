@@ -75,6 +75,15 @@ def test_a_step_that_is_mostly_split_is_accurate_and_warned_about():
     assert (long.phi - short.phi).std() < 0.1 * (short.phi - GRAINS).std()
 
 
+def test_the_parts_of_a_graded_start_do_not_count_as_slowing_the_clock():
+    settled = solver_of(PFC, 5)
+    settled.advance(1000)
+    with pytest.warns(mpfc.AccuracyWarning, match="split most steps") as caught:
+        solver_of(PFC, 100, settled.phi).step(4)
+    advised = float(str(caught[0].message).split("use dt=")[1].split()[0])
+    assert solver_of(PFC, 250 * advised, settled.phi).step().parts > 230
+
+
 def test_the_advised_step_is_not_split():
     with pytest.warns(mpfc.AccuracyWarning) as caught:
         solver_of(PFC, 100).step(4)

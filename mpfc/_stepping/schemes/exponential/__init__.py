@@ -7,7 +7,10 @@ shift, the chemical potential is
 
 A step extrapolates N from its last few values, and solves each Fourier mode's linear equation of
 motion against that. This is an exponential Adams-Bashforth method (Cox and Matthews, J. Comput.
-Phys. 176, 2002), and it is of third order. It crosses memory twice:
+Phys. 176, 2002), and it is of third order.
+
+A Fourier transform of several axes goes one axis at a time. So it can be paused before its last
+stage, and that stage can share a pass over memory with other work. A step has two such passes:
 
     modes.py    ends the transform of P', carries each mode forward, and begins the way back
     cells.py    ends the way back, evaluates P and P' at the new φ, and begins the next transform
@@ -72,9 +75,7 @@ class Exponential(CompleteScheme):
         mean = space.mean(state.phi)
         mean_rate = 0.0 if system.model.source is None else space.mean(state.psi)
 
-        # The spectrum is taken without the mean, whose round-off would spread to other modes.
-        phi = np.subtract(state.phi, mean, out=space.pool(passes.dtype).take())
-        spectrum = Spectrum(passes, passes.forward(phi))
+        phi = space.pool(passes.dtype).take()
         phi[...] = state.phi
         self._latest = cells.evaluate(passes, system.energy, _checks.frozen(phi))
 
@@ -90,7 +91,7 @@ class Exponential(CompleteScheme):
             state,
             fields={"phi": phi},
             rates={"phi": Deferred(partial(np.asarray, state.psi, passes.dtype))},
-            history=History(mean, mean_rate, spectrum, None, curvature, shift),
+            history=History(mean, mean_rate, None, None, curvature, shift),
         )
 
     def after_jump(self, system: System, state: State) -> State:
@@ -121,10 +122,12 @@ class Exponential(CompleteScheme):
         history: History = state.history
         if options.first_order_shift is None:
             shift = stability.shift(history.curvature, history.shift, is_noisy)
-            history = history.well_spaced(dt).with_shift(passes, shift)
+            history = history.well_spaced(dt)
+            if history.fields or not history.remainders:  # or a new shift would cost all of them
+                history = history.with_shift(passes, shift)
         else:
             history = history.without_earlier_values().with_shift(passes, options.first_order_shift)
-        shares, stiffness = stability.extrapolation(history.curvature, history.shift, dt, is_noisy)
+        shares, number = stability.extrapolation(history.curvature, history.shift, dt, is_noisy)
         shares = shares[: len(history.remainders)]
         rule = rule_for(dt, model.beta, model.inertia, stability.mobility, history.gaps, shares)
 
@@ -138,9 +141,10 @@ class Exponential(CompleteScheme):
             prediction = Prediction((before.phi, *history.fields), weights)
         mean = history.mean + propagated.motion.change
         after = _finite(cells.evaluate_new(passes, system.energy, before.work, mean, prediction))
-        error = None if prediction is None else _error(stiffness, prediction, after.miss)
+        error = None if prediction is None else _error(number, prediction, after.miss)
 
-        # 4. Check the step. Noise feeds it an unknown energy, so then only its shift is checked.
+        # 4. Check the step. Noise feeds it an unknown energy, so that cannot be checked.
+        # A first-order step is stable all the same, if P'' has stayed below twice the shift.
         if not is_noisy:
             if not before.is_for(before.phi, system.energy):  # Grips or a front have moved.
                 before = cells.evaluate(passes, system.energy, before.phi)
@@ -181,13 +185,16 @@ class Exponential(CompleteScheme):
         rise = after.total - before.total + propagated.energy_change
         rise -= propagated.source_work
         if added := abs(propagated.motion.change):
-            steepest = max(abs(after.curvature.least), abs(after.curvature.greatest))
+            # Moving the mean by m changes ΣP by at most m Σ|P'| + m² (the cells) max|P''|.
+            largest_curvature = max(abs(after.curvature.least), abs(after.curvature.greatest))
             count = self._passes.space.mesh.all_cells
-            rise -= added * (before.slope + after.slope + added * count * steepest)
-        if rise <= self._round_off * (after.size + propagated.size) < math.inf:
+            rise -= added * (before.slope + after.slope + added * count * largest_curvature)
+        if not math.isfinite(rise + propagated.size):
+            raise UnstableStepError("phi or psi is so large that its energy overflows")
+        if rise <= self._round_off * (after.size + propagated.size):
             return
         rates = propagated.rate_spectrum
-        if rates is None or not rise < _MOST_BRAKING * propagated.kinetic < math.inf:
+        if rates is None or rise > _MOST_BRAKING * propagated.kinetic:
             raise UnstableStepError("scheme 'exponential' cannot keep the energy from rising")
         rates[:, : self._passes.planes] *= math.sqrt(1 - rise / propagated.kinetic)
 
@@ -199,15 +206,16 @@ def _finite(evaluated: Evaluated) -> Evaluated:
     return evaluated
 
 
-def _error(stiffness: float, prediction: Prediction, miss: float) -> float:
+def _error(stability_number: float, prediction: Prediction, miss: float) -> float:
     """Estimate a step's error in the maximum norm, from how far φ has missed its prediction.
 
-    The extrapolation of N has then missed by up to the spread of P'' times as much. The explicit
-    stiffness turns that into an error in φ, which levels off at about twice the miss.
+    In a short step the extrapolation errs by C σ times the `miss`, for the Adams-Bashforth constant
+    C and the stability number σ. In a long one the linear operator holds the error back, so that
+    factor is capped smoothly at 2.
     """
     order = len(prediction.weights)
-    response = _ERROR_CONSTANTS[order - 1] * stiffness
-    return (response / (1 + response / 2) + _PADE_ERROR) * miss
+    factor = _ERROR_CONSTANTS[order - 1] * stability_number
+    return (factor / (1 + factor / 2) + _PADE_ERROR) * miss
 
 
 def _completed(

@@ -50,7 +50,7 @@ class History:
 
     mean: float
     mean_rate: float  # which only a source makes other than 0
-    spectrum: Spectrum | Array | None  # of φ; if None, it is taken from φ again
+    spectrum: Spectrum | Array | None  # of φ; if None, the next step transforms φ
     rate_spectrum: Spectrum | Array | None  # of ψ, once a step with inertia has needed it
     curvature: Curvature  # at the present φ, rounded
     shift: float  # with which the `remainders` were formed
@@ -64,7 +64,7 @@ class History:
         return replace(self, gaps=(), remainders=(), fields=())
 
     def well_spaced(self, dt: float) -> "History":
-        """Return the history without its newest values, if very short steps have followed them."""
+        """Return the history without any earlier values that lie very close to the present."""
         gaps = self.gaps
         if len(gaps) < 2 or gaps[0] >= _CLOSEST * min(dt, max(gaps)):
             return self
@@ -91,7 +91,7 @@ class History:
         return replace(self, shift=shift, gaps=gaps, remainders=tuple(remainders))
 
 
-def without_history(state: State) -> State:
+def minimal_restart_state(state: State) -> State:
     """Return the least from which a run can go on. Its next step is then a graded start."""
     history = replace(state.history.without_earlier_values(), spectrum=None)
     return replace(state, past=PastSteps(), history=history, start_up=None)

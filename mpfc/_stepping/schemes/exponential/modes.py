@@ -42,7 +42,10 @@ def propagate(
     """Carry every mode through a step. The `work` array brings P', and takes the new φ away."""
     model = system.model
     if history.spectrum is None:
-        old_spectrum = passes.forward(state.fields["phi"])
+        # The mean is left out, as its round-off would spread to the other modes.
+        waves = system.space.pool(passes.dtype).take()
+        old_spectrum = passes.forward(np.subtract(state.fields["phi"], history.mean, out=waves))
+        del waves  # so that a new spectrum can have its memory
     else:
         old_spectrum = packed_for(passes, history.spectrum)
     old_rates = None
@@ -58,7 +61,7 @@ def propagate(
     kernel = passes.kernels.propagator.Propagation(
         passes.modes,
         rule,
-        _stiffness(system.energy, history.shift),
+        _linear_symbol(system.energy, history.shift),
         passes.tables.of(system.energy.interaction.symbol),
         history.shift,
         (old_spectrum, old_rates),
@@ -91,7 +94,7 @@ def propagate(
     )
 
 
-def _stiffness(energy: Energy, shift: float) -> tuple[float, float, float]:
+def _linear_symbol(energy: Energy, shift: float) -> tuple[float, float, float]:
     """Return the coefficients of 1, λ and λ² in K - ε + S. A table holds the rest of K."""
     constant, linear, square = (*energy.interaction.symbol.coefficients, 0.0, 0.0)[:3]
     return constant - energy.epsilon + shift, linear, square
@@ -113,7 +116,7 @@ def _add_source(
         weights = [rule.scale * weight for weight in source_weights()]
     else:
         samples = [np.asarray(model.source)]
-        weights = [rule.scale * rule.of_mu]
+        weights = [rule.scale * rule.mu_weight]
     pairs = list(zip(weights, samples, strict=True))
     kernel.add_source(
         passes.forward(np.asarray(sum(weight.real * sample for weight, sample in pairs))),
@@ -124,8 +127,8 @@ def _add_source(
     means = np.array([system.space.mean(sample) for sample in samples])
     average = float(means @ SOURCE_WEIGHTS if callable(model.source) else means[0])
     exact = mean_motion(model, mean_rate, average, rule.dt)
-    z = complex((means - average) @ weights) / rule.pole
-    return MeanMotion(exact.change + z.real, exact.final_rate + (rule.root * z).real)
+    z = complex((means - average) @ weights) / rule.denominator
+    return MeanMotion(exact.change + z.real, exact.final_rate + (rule.rate_factor * z).real)
 
 
 def _add_noise(

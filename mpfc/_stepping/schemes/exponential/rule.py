@@ -7,14 +7,17 @@ Over a step s, with the time τ in units of s, the change δ in a mode's amplitu
 where g = γ/s², b = β/s, a = Mλ (L + shift), and w is the mode's rate. The force F is -Mλμ at τ = 0,
 and changes as -Mλ N does. It is extrapolated by a polynomial through the last few values of N.
 
-The exact solution needs exp and its relatives φ₁, φ₂, ... of a 2 x 2 matrix (Hochbruck and
-Ostermann, Acta Numerica 19, 2010). We use the (1, 2) Padé approximant of exp, which is of third
-order and damps stiff modes. Each of those functions then has the form
+Write this as y' = A y + (0, F/g), for y = (δ, δ') and a 2 x 2 matrix A. The exact solution at τ = 1
+is exp(A) y(0), plus one function of A for each term of the polynomial (Hochbruck and Ostermann,
+Acta Numerica 19, 2010). We replace exp by its (1, 2) Padé approximant, which is of third order and
+damps stiff modes. With z standing for A, each of those functions then has the form
 
-    (c + d z) / (1 - 2z/3 + z²/6) = Re[ρ / (r - z)],        r = 2 + i√2,
+    (c + d z) / (1 - 2z/3 + z²/6) = Re[ρ / (r - z)],        r = 2 + i√2.
 
-and differs from the others only in its complex weight ρ. For exp, c = 1 and d = 1/3. For the
-response to a force p(τ), c is the mean of p over the step, and d = -p(1)/6. So the whole step is
+The right side is the partial fraction for the roots r and r̄ of the denominator, so the functions
+differ only in a complex weight ρ. For exp, c = 1 and d = 1/3. For a term p(τ) of the polynomial, c
+is the mean of p over the step, and d = -p(1)/6. Let ρ_F be the sum of the terms' weights, each
+times its coefficient in F. Inverting r - A by hand then gives the whole step:
 
     Z = (ρ_exp g s w + ρ_F) / (g r² + b r + a),        δ(1) = Re Z,        δ'(1) = Re(r Z).
 
@@ -49,11 +52,11 @@ class Rule(NamedTuple):
     scale: float  # 1 / (g + b)
     inertia: float  # g, after that division
     mobility: float  # M, after that division
-    pole: complex  # g r² + b r
-    root: complex  # r / s
-    of_rate: complex
-    of_mu: complex
-    of_past: tuple[complex, ...]  # of each earlier value of N, less the present one
+    denominator: complex  # g r² + b r, which is Z's denominator without a
+    rate_factor: complex  # r / s, by which Z gives the new rate
+    rate_weight: complex  # ρ_exp g s, which multiplies the old rate
+    mu_weight: complex  # the ρ of a constant force, which multiplies -Mλμ
+    past_weights: tuple[complex, ...]  # each multiplies -Mλ (an earlier N - the present N)
 
 
 def scale_of(dt: float, beta: float, inertia: float) -> float:
@@ -86,11 +89,11 @@ def rule_for(
         scale,
         inertia=g,
         mobility=mobility * scale,
-        pole=g * _ROOT**2 + (1 - g) * _ROOT,
-        root=_ROOT / dt,
-        of_rate=_weight(1, 1 / 3) * g * dt,
-        of_mu=_weight(1, -1 / 6),
-        of_past=_weights_of_values(_times(dt, gaps), responses),
+        denominator=g * _ROOT**2 + (1 - g) * _ROOT,
+        rate_factor=_ROOT / dt,
+        rate_weight=_weight(1, 1 / 3) * g * dt,
+        mu_weight=_weight(1, -1 / 6),
+        past_weights=_weights_of_values(_times(dt, gaps), responses),
     )
 
 

@@ -1,17 +1,26 @@
 """Chooses the shift of an exponential step, how far it trusts its extrapolation, and its limit.
 
-The shift S is the part of the curvature P'' that is solved for exactly, with the linear operator.
+The shift S is the part of the curvature P'' that is solved for, together with the linear operator.
 What is left, P'' - S, differs from cell to cell and is extrapolated. Its largest size is called the
-spread here. The explicit stiffness of a step is the spread times the greatest response of any mode,
+spread here. A mode's response is how far a unit change in N moves it within a step of length s:
 
-    spread × max cλ / (1 + cλ (K - least K)),        c = M / (γ/s² + β/s).
+    response = cλ / (1 + cλ (K - least K)),        c = M / (γ/s² + β/s).
 
-At ε = 0.25 and without inertia it is about the step s. Like any Adams-Bashforth formula, the
-extrapolation is stable only up to some stiffness, and the less so the more terms it has. So its
-higher terms are faded out as the stiffness grows.
+The stability number of a step is the spread times the greatest response. It plays the role of a
+Courant number. At ε = 0.25, M = β = 1 and γ = 0, it is roughly equal to s. Like any Adams-Bashforth
+formula, the extrapolation is stable only up to some such number, which is lower the more terms it
+has. So its higher terms are faded out as the number grows.
 
-The limits on the stiffness were found by trial, on crystals that grow and coarsen under several
-interactions. The conditions for fine waves follow from the recurrence of a single stiff mode.
+Fine waves need a condition of their own. They are stiff, which means that they follow N at once,
+and they are short enough to feel the extremes of P'' within one atom. With L = K - ε, such a wave
+obeys v(new) = -x v(extrapolated), where x = (P'' - S) / (L + S). If it gets the share q of the
+polynomial's quadratic term and the share u of its cubic term, that recurrence is stable for
+
+    -1 / (2q) < x < 1 / (3 + 4q + 8u).
+
+That matters where K is bounded, as in XPFC, and at a strong pin. The limits on x below are these
+bounds with a margin. The limits on the stability number were found by trial, on crystals that grow
+and coarsen under several interactions.
 """
 
 import math
@@ -28,25 +37,32 @@ from mpfc.ramp import Ramp
 # The shift lies this share of the way from the mean of P'' to its greatest value. At 0.3 the steps
 # are unstable, and above 0.6 they are less accurate.
 _SHIFT_SHARE = 0.47
-_MOST_SHIFT_SHARE = 0.85  # that fine waves may ask for
-_SHIFT_MARGIN = 0.1  # of that way; a new shift costs about a step, so the old one is kept within it
+# It is raised so that fine waves have x below these bounds, but to no more than the last share.
+_MOST_X = 0.12  # 1/7 for a parabola
+_MOST_X_UNDER_NOISE = 0.28  # 1/3 for a straight line
+_MOST_SHIFT_SHARE = 0.85
+# A new shift costs about a step. So the old one is kept while it is off by less than this share.
+_SHIFT_MARGIN = 0.1
 
-# Each of these terms fades over this range of the explicit stiffness. The cubic one goes to 0.
-# Stiff modes keep half of the quadratic one, and are then as stable as under a straight line.
-_CUBIC_FADES = (2.5, 3.5)
-_QUADRATIC_FADES = (5.0, 9.0)
-_CUBIC_AT_END = 0.25  # Stiff modes get only this share of the cubic term.
+# Each pair below has the value at which a term is still whole, and that at which it has faded.
+_CUBIC_FADES = (2.5, 3.5)  # in the stability number
+_CUBIC_FADES_IN_INVERSE_X = (11.0, 7.5)
+_CUBIC_FADES_IN_MINUS_X = (0.3, 0.4)
+_QUADRATIC_HALVES = (5.0, 9.0)  # in the stability number; with q = 1/2, any x above -1 is stable
+_QUADRATIC_HALVES_IN_MINUS_X = (0.45, 0.8)
+_QUADRATIC_FADES_IN_INVERSE_X = (7.5, 3.5)
+_CUBIC_AT_END = 0.25  # Stiff modes never get more than this share u.
 
-# These are the largest explicit stiffnesses.
-_MOST_STIFFNESS = 12.0
-_MOST_STIFFNESS_UNDER_NOISE = 1.5
+# These are the largest stability numbers.
+_MOST_NUMBER = 12.0
+_MOST_NUMBER_UNDER_NOISE = 1.5
 # With inertia, errors in the phase of the extrapolation feed a crystal's fast waves. The damping
-# makes up for that if the stiffness is below the first number, plus the second times βs/γ.
-_UNDAMPED_STIFFNESS = 0.08
-_STIFFNESS_FOR_DAMPING = 1.5
+# makes up for that if the stability number is below the first of these, plus the second times βs/γ.
+_UNDAMPED_NUMBER = 0.08
+_NUMBER_FOR_DAMPING = 1.5
 _LADDER = np.geomspace(2**-10, 1, 81)
 
-# Up to these stiffnesses, noise gives a crystal's waves their temperature to within 3%.
+# Up to these stability numbers, noise gives a crystal's waves their temperature to within 3%.
 _THERMAL_WITHOUT_INERTIA = 0.7
 _THERMAL_WITH_INERTIA = 0.6
 _THERMAL_IF_SHIFTED = 0.03  # With inertia, a shift above the mean of P'' damps fast, fine waves.
@@ -57,7 +73,7 @@ class Extrapolation(NamedTuple):
     """This is how a step extrapolates N."""
 
     shares: tuple[Share, ...]  # of the linear, the quadratic and the cubic term
-    stiffness: float  # the step's explicit stiffness
+    stability_number: float
 
 
 class Stability:
@@ -81,7 +97,7 @@ class Stability:
         self._eigenvalues = k * k
         self._costs = np.maximum(interaction.function(k) - interaction.least, 0)
 
-        # Fine waves fit within one atom, so they feel the extremes of P'' in full.
+        # Fine waves begin at twice the crystal's highest wavenumber.
         fine = np.minimum(np.linspace(2, 4, 9) * last, interaction.largest_wavenumber)
         self._linear_of_fine_waves = max(float(interaction.function(fine).min()) - epsilon, 0.0)
 
@@ -115,9 +131,7 @@ class Stability:
         excess = curvature.greatest - curvature.mean
         ideal = curvature.mean if is_noisy else curvature.mean + _SHIFT_SHARE * excess
 
-        # A stiff mode with x = (P'' - S) / (L + S) is stable under a parabola for x < 1/7, and
-        # under a straight line for x < 1/3. That matters if K is bounded, as in XPFC, or at a pin.
-        x = 0.28 if is_noisy else 0.12
+        x = _MOST_X_UNDER_NOISE if is_noisy else _MOST_X
         for_fine_waves = (curvature.greatest - x * self._linear_of_fine_waves) / (1 + x)
         for_fine_waves = min(for_fine_waves, curvature.mean + _MOST_SHIFT_SHARE * excess)
         if for_fine_waves > ideal:
@@ -141,33 +155,35 @@ class Stability:
         self, curvature: Curvature, shift: float, dt: float, is_noisy: bool
     ) -> Extrapolation:
         """Return the extrapolation for a step of `dt`."""
-        stiffness = _spread(curvature, shift) * float(self._greatest_response(dt))
+        number = _spread(curvature, shift) * float(self._greatest_response(dt))
         linear = Share(1.0, 1.0)
         if is_noisy:  # Higher terms would magnify the noise in N.
-            return Extrapolation((linear,), stiffness)
+            return Extrapolation((linear,), number)
 
-        cubic = _fading(stiffness, *_CUBIC_FADES)
-        quadratic_at_end = (1 + _fading(stiffness, *_QUADRATIC_FADES)) / 2
-
-        # With the shares q and c at the end of the step, a stiff fine wave is stable if
-        # 1/x > 3 + 4q + 8c where P'' is greatest, and if -x < 1 / (2q) where it is least.
+        # These are 1/x of a fine wave where P'' is greatest, and its -x where P'' is least.
         total = self._linear_of_fine_waves + shift
         inverse_x = total / max(curvature.greatest - shift, 1e-30)
         minus_x = (shift - curvature.least) / max(total, 1e-30)
-        cubic = min(cubic, _fading(inverse_x, 11, 7.5), _fading(minus_x, 0.3, 0.4))
+        cubic = min(
+            _fading(number, *_CUBIC_FADES),
+            _fading(inverse_x, *_CUBIC_FADES_IN_INVERSE_X),
+            _fading(minus_x, *_CUBIC_FADES_IN_MINUS_X),
+        )
         quadratic_at_end = min(
-            quadratic_at_end, _fading(inverse_x, 7.5, 3.5), (1 + _fading(minus_x, 0.45, 0.8)) / 2
+            (1 + _fading(number, *_QUADRATIC_HALVES)) / 2,
+            (1 + _fading(minus_x, *_QUADRATIC_HALVES_IN_MINUS_X)) / 2,
+            _fading(inverse_x, *_QUADRATIC_FADES_IN_INVERSE_X),
         )
 
         shares = [linear, Share(1.0, quadratic_at_end)]
         if cubic:
             shares.append(Share(cubic, _CUBIC_AT_END * cubic))
-        return Extrapolation(tuple(shares), stiffness)
+        return Extrapolation(tuple(shares), number)
 
     def _longest_step(self, curvature: Curvature, shift: float, is_noisy: bool) -> float:
         """Return the longest step that is stable, and that does not slow the dynamics down."""
         spread = _spread(curvature, shift)
-        most = _MOST_STIFFNESS_UNDER_NOISE if is_noisy else _MOST_STIFFNESS
+        most = _MOST_NUMBER_UNDER_NOISE if is_noisy else _MOST_NUMBER
         # The Padé approximant damps a mode that grows much more than e-fold within a step.
         growth = -(self._least_linear + shift)
         longest = self._step_for(max(spread / most, growth))
@@ -177,7 +193,7 @@ class Stability:
         # Find the first of a ladder of steps whose waves outgrow the damping.
         steps = longest * _LADDER
         damping = steps * self.model.beta / self.model.inertia
-        allowed = _UNDAMPED_STIFFNESS + _STIFFNESS_FOR_DAMPING * damping
+        allowed = _UNDAMPED_NUMBER + _NUMBER_FOR_DAMPING * damping
         is_unstable = spread * self._greatest_response(steps[:, None]) > allowed
         return float(steps[max(is_unstable.argmax() - 1, 0)]) if is_unstable.any() else longest
 
