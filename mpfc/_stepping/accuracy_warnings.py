@@ -134,12 +134,14 @@ class AccuracyWarnings:
 
     def check_steady_in_single_precision(self, rate: float, dt: float) -> None:
         """Warn if round-off alone moves φ faster than the `rate` at which a run is to stop."""
-        if rate * dt < SINGLE:
+        # A short step's move must also differ from the last one's by less than rate × dt².
+        least_rate = SINGLE / (dt * min(dt, 1))
+        if rate < least_rate:
             self.warn(
                 "single steady",
                 f"steady={rate:g} may never be reached, as in single precision round-off moves phi "
-                f"by up to {SINGLE:.0e} in each step of dt={dt:g}; use steady={2 * SINGLE / dt:.0e} "
-                "or more, or precision='double'",
+                f"by up to {SINGLE:.0e} in each step of dt={dt:g}; use longer steps, "
+                f"steady={2 * least_rate:.0e} or more, or precision='double'",
             )
 
     def _check_front(self, front: Front, box: tuple[float, ...]) -> None:

@@ -33,9 +33,9 @@ _LARGEST_RATIO = 3  # of a part to the longest of the last three; a larger jump 
 _GROWTH_AFTER_JUMP = 1.5
 _SHARE_OF_FIRST_PART = 0.4  # of the limit, since a part without earlier values is of first order
 # These two were fitted to the error of growing grains. At ε = 0.25, a step of 1 begins with a limit
-# of about 0.05, which grows by a tenth with each part.
-_FIRST_LIMIT = 1 / 13  # of the step, if its stability number is 2 or more
-_GROWTH_AT_START = (0.04, 1 / 3)  # the least, for very accurate steps, and the most
+# of about 0.06, which grows by a seventh with each part.
+_FIRST_LIMIT = 1 / 11  # of the step, if its stability number is 2 or more
+_GROWTH_AT_START = (0.04, 0.28)  # the least, for very accurate steps, and the most
 
 # A split step adds 1 to a score, and a whole step takes off a quarter. This score gets a warning.
 _SCORE_TO_WARN = 3

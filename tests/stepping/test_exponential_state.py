@@ -141,9 +141,9 @@ def test_single_precision_warns_of_a_tolerance_that_it_cannot_meet():
 
 def test_single_precision_warns_of_a_steady_rate_below_its_round_off():
     solver = solver_of(PFC, 0.1, mpfc.Grid((16, 14), 11), precision="single")
-    with pytest.warns(mpfc.AccuracyWarning, match="may never be reached.* use steady=5e-06"):
+    with pytest.warns(mpfc.AccuracyWarning, match="may never be reached.* steady=5e-05"):
         solver.is_steady(1e-6)
-    assert mpfc.Simulation(solver, 3000, steady=5e-6, progress=False).run() == "steady"
+    assert mpfc.Simulation(solver, 3000, steady=5e-5, progress=False).run() == "steady"
 
 
 def test_precision_is_checked():

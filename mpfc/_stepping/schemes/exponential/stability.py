@@ -36,22 +36,25 @@ from mpfc.ramp import Ramp
 
 # The shift lies this share of the way from the mean of P'' to its greatest value. At 0.3 the steps
 # are unstable, and above 0.6 they are less accurate.
-_SHIFT_SHARE = 0.47
+_SHIFT_SHARE = 0.5
 # It is raised so that fine waves have x below these bounds, but to no more than the last share.
 _MOST_X = 0.12  # 1/7 for a parabola
 _MOST_X_UNDER_NOISE = 0.28  # 1/3 for a straight line
 _MOST_SHIFT_SHARE = 0.85
 # A new shift costs about a step. So the old one is kept while it is off by less than this share.
-_SHIFT_MARGIN = 0.1
+_SHIFT_MARGIN = 0.12
 
 # Each pair below has the value at which a term is still whole, and that at which it has faded.
 _CUBIC_FADES = (2.5, 3.5)  # in the stability number
 _CUBIC_FADES_IN_INVERSE_X = (11.0, 7.5)
 _CUBIC_FADES_IN_MINUS_X = (0.3, 0.4)
+_LASTING_FADES_IN_INVERSE_X = (7.5, 6.0)
+_LASTING_FADES_IN_MINUS_X = (0.55, 0.7)
 _QUADRATIC_HALVES = (5.0, 9.0)  # in the stability number; with q = 1/2, any x above -1 is stable
 _QUADRATIC_HALVES_IN_MINUS_X = (0.45, 0.8)
 _QUADRATIC_FADES_IN_INVERSE_X = (7.5, 3.5)
 _CUBIC_AT_END = 0.25  # Stiff modes never get more than this share u.
+_LASTING_CUBIC = 0.7  # the share of the term's mean that stays when fine waves get none of it
 
 # These are the largest stability numbers.
 _MOST_NUMBER = 12.0
@@ -164,11 +167,18 @@ class Stability:
         total = self._linear_of_fine_waves + shift
         inverse_x = total / max(curvature.greatest - shift, 1e-30)
         minus_x = (shift - curvature.least) / max(total, 1e-30)
-        cubic = min(
-            _fading(number, *_CUBIC_FADES),
+        cubic = _fading(number, *_CUBIC_FADES)
+        for_fine_waves = min(
             _fading(inverse_x, *_CUBIC_FADES_IN_INVERSE_X),
             _fading(minus_x, *_CUBIC_FADES_IN_MINUS_X),
         )
+        # Fine waves hardly feel the term's mean over the step, so part of that can stay for longer.
+        lasting = _LASTING_CUBIC * min(
+            _fading(inverse_x, *_LASTING_FADES_IN_INVERSE_X),
+            _fading(minus_x, *_LASTING_FADES_IN_MINUS_X),
+        )
+        cubic_mean = min(cubic, max(for_fine_waves, lasting))
+        cubic_at_end = _CUBIC_AT_END * min(cubic, for_fine_waves)
         quadratic_at_end = min(
             (1 + _fading(number, *_QUADRATIC_HALVES)) / 2,
             (1 + _fading(minus_x, *_QUADRATIC_HALVES_IN_MINUS_X)) / 2,
@@ -176,8 +186,8 @@ class Stability:
         )
 
         shares = [linear, Share(1.0, quadratic_at_end)]
-        if cubic:
-            shares.append(Share(cubic, _CUBIC_AT_END * cubic))
+        if cubic_mean:
+            shares.append(Share(cubic_mean, cubic_at_end))
         return Extrapolation(tuple(shares), number)
 
     def _longest_step(self, curvature: Curvature, shift: float, is_noisy: bool) -> float:
