@@ -10,7 +10,6 @@ from common import (
     fewest_steps,
     race,
     relative_error,
-    seconds,
     table,
     three_grains,
 )  # fmt: skip
@@ -57,6 +56,7 @@ def race_rows(truth):
 
     shifts = [functools.partial(exponential, shift=shift) for shift in (0, 0.125, 0.25, 0.5)]
     runs = {
+        "mpfc `exponential`": (fixed("exponential", None), 50),
         "mpfc `midpoint`, `tol=1e-4`": (fixed("midpoint", 1e-4), 50),
         "NumPy exponential RK2": (
             min(shifts, key=lambda run: relative_error(run(200), truth)),
@@ -86,18 +86,22 @@ def draw(truth):
         ("midpoint", fixed("midpoint", 1e-6), (25, 50, 100, 200, 400)),
         ("midpoint, adaptive", lambda tol: ours(mpfc.Adaptive(tol), scheme="midpoint"),
          (1e-2, 1e-3, 1e-4, 1e-5)),
+        ("exponential", fixed("exponential", None), (25, 50, 100, 200, 400)),
+        ("exponential, adaptive", lambda tol: ours(mpfc.Adaptive(tol), scheme="exponential"),
+         (1e-2, 1e-3, 1e-4, 1e-5)),
     ):  # fmt: skip
         errors = [relative_error(run(setting), truth) for setting in settings]
-        ax.loglog([seconds(functools.partial(run, s)) for s in settings], errors, "o-", label=name)
+        times = race({setting: functools.partial(run, setting) for setting in settings}, 5)
+        ax.loglog(list(times.values()), errors, "o-", label=name)
     ax.set(xlabel="seconds", ylabel="relative error at t = 100")
     ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
     ax.tick_params("x", which="minor", labelbottom=False)
-    ax.legend()
+    figure.legend(loc="outside lower center", ncols=3)
     figure.savefig(DOCS / "images" / "schemes.png", dpi=100)
 
 
 def report():
     truth = (4 * exponential(2000, shift=0.25) - exponential(1000, shift=0.25)) / 3
     draw(truth)
-    heading = ["MPFC, 512²", "Steps", "Error", "Time", "Over ours"]
+    heading = ["MPFC, 512²", "Steps", "Error", "Time", "Over the fastest"]
     return table(heading, race_rows(truth))

@@ -3,6 +3,7 @@
 python benchmarks/advice.py [PART ...]
 """
 
+import itertools
 import math
 import warnings
 from dataclasses import replace
@@ -33,6 +34,33 @@ def step_errors(model, phi, tol):
             fine._state = replace(fine._state, start_up=smooth)
             fine.step(parts)
             yield np.abs(fine.phi - solver.phi).max() / tol
+
+
+def exponential():
+    """schemes.md: the longest step that is not split, and an adaptive step's error over tol"""
+    solver_of = partial(mpfc.Solver, scheme="exponential")
+    for model in (
+        *(mpfc.Model(epsilon, inertia=0) for epsilon in (0.25, 0.5)),
+        *(mpfc.Model(0.25, beta) for beta in (0.9, 0.3, 0.1)),
+    ):
+        phi = initial.voronoi(SMALL, 0.55 * model.epsilon**0.5, model.epsilon, centres=3)
+        (solver := solver_of(SMALL, model, phi, 1)).advance(100)
+        solver.dt = 40
+        longest = 40 / solver.step(3).parts
+        yield f"ε = {model.epsilon}, β = {model.beta}, γ = {model.inertia}: {longest:.2g}"
+
+    errors = []
+    for phi in (initial.noise(SMALL, 0.25, 0.1), initial.voronoi(SMALL, 0.285, 0.25, centres=3)):
+        for inertia, tol in itertools.product((0, 1), (1e-2, 1e-3, 1e-4)):
+            model = replace(MODEL, inertia=inertia)
+            solver = solver_of(SMALL, model, phi, mpfc.Adaptive(tol))
+            while solver.time < 300 and solver.steps < 300:
+                before = solver.phi, solver.psi
+                dt = solver.step().dt
+                (fine := solver_of(SMALL, model, before[0], dt / 8, psi=before[1])).step(8)
+                errors.append(np.abs(fine.phi - solver.phi).max() / tol)
+    above = np.mean(np.greater(errors, 1))
+    yield f"median {np.median(errors):.2f}, {above:.1%} above 1, worst {max(errors):.2f}"
 
 
 def adaptive():
@@ -184,7 +212,7 @@ def smoother():
 RULES = {
     rule.__name__: rule
     for rule in (
-        *(adaptive, stabiliser, ringing, seeds, coarse, wavelength),
+        *(exponential, adaptive, stabiliser, ringing, seeds, coarse, wavelength),
         *(holes, fcc, xpfc, nucleation, smoother),
     )
 }

@@ -23,11 +23,9 @@ def start(copies):
     return grids[1], np.tile(three_grains(grids[0]), (copies, copies))
 
 
-def ours(laplacian, steps, copies=1, tol=1e-4):
+def ours(laplacian, steps, copies=1):
     grid, phi = start(copies)
-    solver = mpfc.Solver(
-        grid, MODEL, phi, END / steps, scheme="midpoint", laplacian=laplacian, tol=tol
-    )
+    solver = mpfc.Solver(grid, MODEL, phi, END / steps, scheme="exponential", laplacian=laplacian)
     solver.advance(END)
     return solver.phi
 
@@ -67,7 +65,7 @@ def by_pypde(copies):
 
 
 def report():
-    truth = ours("spectral", 1000, tol=1e-9)
+    truth = ours("spectral", 1000)
     gap = relative_error(by_comfit("ETD4RK", 500), truth)
     assert gap < GOAL / 30
     theirs = {
@@ -86,7 +84,7 @@ def report():
     assert all(relative_error(phi, np.tile(truth, (4, 4))) < 1.01 * GOAL for phi in fields.values())
     rows = [("Spectral", steps, times["ours"], f"ComFiT {best}", theirs[best], times["theirs"])]
 
-    truth = ours("finite-difference", 1000, tol=1e-9)
+    truth = ours("finite-difference", 1000)
     assert relative_error(by_pypde(1)[0](END), truth) < GOAL
     steps, (run, count) = (
         fewest_steps(functools.partial(ours, "finite-difference"), truth, GOAL, 50, 2),
@@ -108,7 +106,7 @@ def report():
     ]
     return (
         table(
-            ["PFC, 512 × 504", "mpfc `midpoint`, `tol=1e-4`", "Peer", "Over ours"],
+            ["PFC, 512 × 504", "mpfc `exponential`", "Peer", "Over ours"],
             lines,
         )
         + f"\n\nAt small steps, mpfc's spectral field and ComFiT's differ by a relative {gap:.0e}."

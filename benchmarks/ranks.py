@@ -1,5 +1,6 @@
 """Two MPI ranks of one thread against one: time, memory and messages."""
 
+import functools
 import json
 import os
 import pickle
@@ -24,6 +25,15 @@ def loaded(folder, comm):
     return solver
 
 
+def step_alone(solver, comm, steps):
+    """The rank that has a solver steps it, while the others sleep."""
+    if solver:
+        solver.step(steps)
+    everyone = comm.Ibarrier()
+    while not everyone.Test():
+        time.sleep(0 if solver else 2e-4)
+
+
 def work(folder):
     """What each rank runs. Rank 0 takes turns with a serial run, while the other sleeps."""
     from mpi4py import MPI
@@ -34,13 +44,7 @@ def work(folder):
     if comm.size > 1:
         alone = loaded(folder, None) if comm.rank == 0 else None
 
-        def serial():
-            if alone:
-                alone.step()
-            everyone = comm.Ibarrier()
-            while not everyone.Test():
-                time.sleep(0 if alone else 2e-4)
-
+        serial = functools.partial(step_alone, alone, comm, 1)
         serial()
         Slabs.traffic.clear()
         found |= race({"one": serial, "two": shared.step}, STEPS)
@@ -49,15 +53,15 @@ def work(folder):
         print(json.dumps(found))
 
 
-def launch(ranks, folder):
+def launch(ranks, script, *arguments):
     mpiexec = Path(sys.executable).with_name("mpiexec")
     command = [
         mpiexec if mpiexec.exists() else "mpiexec",
         "-n",
         str(ranks),
         sys.executable,
-        __file__,
-        folder,
+        script,
+        *arguments,
     ]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     return json.loads(
@@ -69,7 +73,7 @@ def rows():
     for shape in ((2048, 2048), (128, 128, 128)):
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "work.pickle").write_bytes(pickle.dumps((shape, tile_for(shape))))
-            one, two = (launch(ranks, folder) for ranks in (1, 2))
+            one, two = (launch(ranks, __file__, folder) for ranks in (1, 2))
         speed = two["one"] / two["two"]
         yield (
             label(shape),

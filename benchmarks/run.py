@@ -20,6 +20,7 @@ PARTS = (
     "interactions",
     "accuracy",
     "spectral",
+    "multistep",
     "peers",
     "adaptive",
     "mechanics",

@@ -1,73 +1,54 @@
 """Classical PFC against Exponax, the fastest peer: growth in 2D and 3D, and long coarsening.
 
-Each contender's settings are tuned on one tile, and the fastest few are timed on the whole grid.
-JAX takes every core that it may use, so each race is in a process that is tied to one or two.
+Each row has three starting states. Exponax is built and compiled before it is timed.
 """
 
 import functools
-import math
-import os
-import warnings
-from concurrent.futures import ProcessPoolExecutor
-from itertools import islice, product
-from multiprocessing import get_context
-from typing import NamedTuple
+from itertools import product
 
 import numpy as np
-from common import duration, race, relative_error, table, three_grains
+import tuning
+from common import duration, relative_error, table
+from tuning import TILE, WIDTH, Work
 
 import mpfc
 
-MODEL, WIDTH = mpfc.Model(0.25, inertia=0), 0.785
-
-
-class Work(NamedTuple):
-    title: str
-    tile: np.ndarray
-    copies: int
-    end: float
-    goal: float
-    # More steps, by these factors, must do too: coarsening can end near the truth by luck.
-    finer: tuple[float, ...] = (1,)
-
-    def start(self, whole):
-        return np.tile(self.tile, [self.copies if whole else 1] * self.tile.ndim)
+MODEL = mpfc.Model(0.25, inertia=0)
+SHIFTS = (0.25, 0.35, 0.45, 0.12, 0.0)
 
 
 def frozen(seed):
     """A polycrystal on 128² cells, just grown from a noisy liquid."""
-    grid = mpfc.Grid((128, 128), 128 * WIDTH)
-    phi = mpfc.initial.noise(grid, -0.25, 0.1, seed=seed)
-    return ours(phi, 200, 200, 1e-8)()
+    phi = mpfc.initial.noise(TILE, -0.25, 0.1, seed=seed)
+    solver = mpfc.Solver(TILE, MODEL, phi, 1, scheme="midpoint", laplacian="spectral")
+    solver.advance(200)
+    return np.array(solver.phi)
 
 
-def works():
-    flat, solid = mpfc.Grid((128, 128), 128 * WIDTH), mpfc.Grid([64] * 3, 64 * WIDTH)
-    growth = -three_grains(flat)
-    centres = np.multiply([(0.3, 0.3, 0.3), (0.75, 0.7, 0.8)], solid.size)
-    bcc = mpfc.initial.seeds(solid, -0.285, MODEL.epsilon, centres=centres, radius=10)
+def bcc_grains():
+    grid = mpfc.Grid([64] * 3, 64 * WIDTH)
+    centres = np.multiply([(0.3, 0.3, 0.3), (0.75, 0.7, 0.8)], grid.size)
     return [
-        Work("Growth, 512², to 1e-3", growth, 4, 100, 1e-3),
-        Work("Growth, 512², to 1e-2", growth, 4, 100, 1e-2),
-        Work("Growth, 128³, to 1e-3", bcc, 2, 100, 1e-3),
-        *(
-            Work(f"Coarsening, 128², to 1e-2, seed {n}", frozen(n), 1, 4000, 1e-2, (1, 1.3, 1.7))
-            for n in range(3)
-        ),
+        mpfc.initial.seeds(grid, -0.285, MODEL.epsilon, centres=where, radius=radius, seed=seed)
+        for seed, (where, radius) in enumerate([(centres, 10), (1, 12), (3, 9)])
     ]
 
 
-def ours(phi, end, steps, tol):
-    """With no `steps` they are adaptive, and `tol` is theirs."""
-    grid = mpfc.Grid(phi.shape, len(phi) * WIDTH)
-    options = {"dt": end / steps, "tol": tol} if steps else {"dt": mpfc.Adaptive(tol)}
-
-    def run():
-        solver = mpfc.Solver(grid, MODEL, phi, scheme="midpoint", laplacian="spectral", **options)
-        solver.advance(end)
-        return solver.phi
-
-    return run
+def works():
+    """The works of each row, by its title."""
+    rows = {
+        f"Growth, 512², to {goal}": [
+            Work(MODEL, WIDTH, tile, 4, 100, float(goal)) for tile in tuning.growing_grains()
+        ]
+        for goal in ("1e-2", "1e-3", "1e-4", "1e-6")
+    }
+    rows["Growth, 128³, to 1e-3"] = [
+        Work(MODEL, WIDTH, tile, 2, 100, 1e-3) for tile in bcc_grains()
+    ]
+    rows["Coarsening, 128², to 1e-2"] = [
+        Work(MODEL, WIDTH, frozen(seed), 1, 4000, 1e-2, (1, 1.3, 1.7)) for seed in range(3)
+    ]
+    return rows
 
 
 @functools.cache
@@ -108,93 +89,82 @@ def stepper_class():
     return PFC
 
 
-def theirs(phi, end, steps, order, shift):
-    """In single precision, and compiled before it is timed."""
-    import equinox
-    import exponax
+def stepper_and_start(work, phi, steps, order, shift):
+    """The step and the shift are arrays, so that JAX need not compile again for new values."""
+    import jax
     import jax.numpy as jnp
 
-    stepper = stepper_class()(phi.shape, end / steps, order, jnp.float32(shift))
+    jax.config.update("jax_enable_x64", work.precision == "double")
+    dt = jnp.asarray(work.end / steps)
+    return stepper_class()(phi.shape, dt, order, jnp.asarray(shift)), jnp.asarray(phi[None])
+
+
+def their_run(work, phi, steps, order, shift):
+    import equinox
+    import exponax
+
+    stepper, start = stepper_and_start(work, phi, steps, order, shift)
     run = equinox.filter_jit(exponax.RepeatedStepper(stepper, steps))
-    start = jnp.asarray(phi[None], jnp.float32)
     return lambda: np.asarray(run(start))[0]
 
 
-def fewest(error_of, goal, steps, most):
-    """To within 3%, or None if `most` will not do. Errors are not always monotonic."""
-    low = 0
-    while not error_of(steps) <= goal:
-        if steps >= most:
-            return None
-        low, steps = steps, min(2 * steps, most)
-    while steps - low > max(1, steps // 33):
-        middle = (low + steps) // 2
-        low, steps = (low, middle) if error_of(middle) <= goal else (middle, steps)
-    return steps
+def their_candidates(work, truth):
+    """For each order, the (steps, order, shift) with the fewest steps that reach the goal."""
+    import equinox
+    import exponax
+    import jax
+
+    @equinox.filter_jit
+    def run(stepper, start, steps):
+        spectrum = exponax.fft(start)
+        spectrum = jax.lax.fori_loop(0, steps, lambda _, u: stepper.step_fourier(u), spectrum)
+        return exponax.ifft(spectrum, num_points=start.shape[-1])[0]
+
+    def error(order, shift, steps):
+        counts = (round(factor * steps) for factor in work.finer)
+        results = (
+            run(*stepper_and_start(work, work.tile, count, order, shift), np.array(count))
+            for count in counts
+        )
+        return np.max([relative_error(np.asarray(result), truth) for result in results])
+
+    guess = round(work.end / 6)
+    best = {}
+    for order, shift in product((4, 2), SHIFTS):
+        # More steps than the best so far are not worth trying. One of order 4 costs two of order 2.
+        most = min((3 * best[4][0] if 4 in best else 256 * guess), best.get(order, [np.inf])[0])
+        error_of = functools.partial(error, order, shift)
+        if steps := tuning.fewest(error_of, work.goal, min(guess, most), most):
+            best[order] = (steps, order, shift)
+    return list(best.values())
 
 
 def tuned(work):
-    """The truth, and for each contender its candidates as (steps, *settings)."""
-    warnings.simplefilter("ignore", mpfc.AccuracyWarning)
-    tile, end, goal = work.tile, work.end, work.goal
-    truth = ours(tile, end, max(500, 2 * round(end)), 1e-8)()
-
-    def error(make, settings, steps):
-        runs = (make(tile, end, round(factor * steps), *settings) for factor in work.finer)
-        return np.max([relative_error(run(), truth) for run in runs])
-
-    guess = round(end / 6)
-    least = fewest(functools.partial(error, ours, [goal / 100]), goal, guess, 16 * guess)
-    mine = []
-    for tol in goal * np.array([0.1, 0.3, 1, 3, 5]):  # with a loose one, more steps may not help
-        ladder = (math.ceil(least * factor) for factor in (0.9, 0.95, 1, 1.05, 1.1))
-        mine += islice(((n, tol) for n in ladder if error(ours, [tol], n) <= goal), 1)
-    for tol in 10 ** np.arange(-1, -4, -0.5):
-        if all(error(ours, [tol / factor**3], 0) <= goal for factor in work.finer):
-            mine.append((0, tol))
-            break
-    best = {}  # by order; more steps than the best so far are not worth trying
-    for order, shift in product((2, 4), (0.25, 0.35, 0.45)):
-        most, settings = best.get(order, [128 * guess])[0], (order, shift)
-        if n := fewest(functools.partial(error, theirs, settings), goal, min(guess, most), most):
-            best[order] = n, *settings
-    return truth, mine, list(best.values())
+    truth = tuning.truth_of(work)
+    schemes = ["exponential", "midpoint"] if work.end > 1000 else ["exponential"]
+    ours = [each for scheme in schemes for each in tuning.candidates(work, truth, scheme)]
+    return work, truth, ours, their_candidates(work, truth)
 
 
-def timed(work, truth, mine, others, cores):
-    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
-    warnings.simplefilter("ignore", mpfc.AccuracyWarning)
-    phi, truth = work.start(whole=True), np.tile(truth, [work.copies] * truth.ndim)
-    runs = {(ours, each): ours(phi, work.end, *each) for each in mine}
-    runs |= {(theirs, each): theirs(phi, work.end, *each) for each in others}
-    runs = {
-        key: run for key, run in runs.items() if relative_error(run(), truth) < 1.02 * work.goal
-    }
-    times = race(runs, 3 if phi.ndim == 3 else 7)
-    return [
-        min((time, each) for (make, each), time in times.items() if make is contender)
-        for contender in (ours, theirs)
+def timed(work, truth, ours, theirs):
+    tuning.on_one_core()
+    phi = work.whole(work.tile)
+    contenders = [
+        {setting: tuning.run_of(work, phi, setting) for setting in ours},
+        {setting: their_run(work, phi, *setting) for setting in theirs},
     ]
+    return tuning.fastest(work, truth, contenders)
 
 
-def in_a_new_process(function, *arguments):
-    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-        return fresh.submit(function, *arguments).result()
-
-
-def row(work):
-    """The settings are those that won on one core."""
-    settings = in_a_new_process(tuned, work)
-    races = [in_a_new_process(timed, work, *settings, cores) for cores in (1, 2)]
-    (_, (steps, tol)), (_, (count, order, _)) = races[0]
-    return (
-        work.title,
-        (f"{steps:,}, `tol={tol:.0e}`" if steps else f"`Adaptive({tol:.0e})`").replace("e-0", "e-"),
-        f"{count:,}, order {order}",
-        *(f"{duration(own)}, **{other / own:.1f}×**" for (own, _), (other, _) in races),
-    )
+def row(title, works):
+    settings = tuning.in_new_processes(tuned, [(work,) for work in works], at_once=2)
+    results = tuning.in_new_processes(timed, settings)
+    middle, median, worst = tuning.median_and_worst(results)
+    (own_time, own), (time, (steps, order, _)) = middle
+    ours = f"{own}: {duration(own_time)}"
+    return title, ours, f"order {order}, {steps:,} steps: {duration(time)}", median, worst
 
 
 def report():
-    heading = ["PFC, and Exponax's time over ours", "Our steps", "Its steps", "One core", "Two"]
-    return table(heading, map(row, works()))
+    heading = ["PFC", "mpfc", "Exponax", "Its time over ours, median", "Worst"]
+    return table(heading, (row(*each) for each in works().items()))
