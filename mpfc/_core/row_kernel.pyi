@@ -5,8 +5,6 @@ from numpy.typing import NDArray
 
 from mpfc._core.mesh import Mesh
 
-MOST_BATCH_ARRAYS: int
-
 class RowKernel:
     itemsize: int
     def apply_to(self, mesh: Mesh, array: NDArray[Any]) -> NDArray[Any]: ...

@@ -5,8 +5,6 @@ Each kind of kernel can also run without a filter, for the grids that SciPy tran
 from mpfc._core.mesh cimport Axes, Mesh, checked_address, row_start
 from mpfc._core.schedule cimport Operation, share, sweep
 
-MOST_BATCH_ARRAYS = MOST_ARRAYS
-
 
 cdef struct ArrayPass:
     RowCallback callback

@@ -160,7 +160,7 @@ class FusedTransforms:
         return by_columns
 
     def by_planes(self, by_columns: Array) -> Array:
-        """Undo `by_columns`."""
+        """Return all columns of this rank's planes, given all planes of its columns."""
         if self._slabs.count == 1:
             return by_columns
         by_planes = self._pool.take(self._filter.shape)

@@ -105,7 +105,7 @@ class Passes(ABC):
 
     @abstractmethod
     def packed(self, spectrum: Array) -> Array:
-        """Undo `unpacked`."""
+        """Return a spectrum that has the shape of the grid, packed as the kernels want it."""
 
 
 def passes_on(space: Space, dtype: np.dtype[Any]) -> Passes:
@@ -255,7 +255,7 @@ def _in_columns(cells: Array, lanes: int) -> Array:
 
 
 def _from_columns(columns: Array, rows: int, width: int) -> Array:
-    """Undo `_in_columns`, into a new array."""
+    """Rearrange an array [column, plane, lane] into a new one [plane, row, cell]."""
     _, planes, lanes = columns.shape
     by_plane = columns.reshape(-1, rows, planes, lanes).transpose(2, 1, 0, 3)
     return np.array(by_plane.reshape(planes, rows, -1)[..., :width], order="C")

@@ -69,7 +69,7 @@ def _fourier_coefficients(lines: Array, axis: int, **options: Any) -> Array:
 
 
 def _fourier_sum(spectrum: Array, axis: int, **options: Any) -> Array:
-    """Undo `_fourier_coefficients`."""
+    """Return the values along one axis, given the coefficients of its cosines and sines."""
     count = spectrum.shape[axis]
     paired = slice(1, (count + 1) // 2)
     entries = spectrum.swapaxes(0, axis)

@@ -104,11 +104,9 @@ class Integrator:
         with naming_the_step(state, dt):
             if self._splitter is not None:
                 step = self._splitter.begin(controller, state, dt)
-                return (
-                    (minimal_restart_state(state), step)
-                    if step.remaining
-                    else self._splitter.finish(step)
-                )
+                if step.remaining:
+                    return minimal_restart_state(state), step
+                return self._splitter.finish(step)
             if self._start_up is not None:
                 return self._start_up.fixed_step(controller, state, dt)
             return take_step(self.scheme, controller, state, dt)

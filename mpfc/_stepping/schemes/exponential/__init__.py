@@ -80,9 +80,10 @@ class Exponential(CompleteScheme):
         self._latest = cells.evaluate(passes, system.energy, _checks.frozen(phi))
 
         if not self._latest.is_finite:
+            precision = "single" if passes.dtype == np.float32 else "double"
             raise ValueError(
-                f"phi is too large for {'single' if passes.dtype.itemsize == 4 else 'double'} "
-                "precision, in which its energy overflows; a density is about 1 in size"
+                f"phi is too large for {precision} precision, in which its energy overflows; a "
+                "density is about 1 in size"
             )
         stability = self.stability(system)
         curvature = stability.rounded(self._latest.curvature)
@@ -91,7 +92,9 @@ class Exponential(CompleteScheme):
             state,
             fields={"phi": phi},
             rates={"phi": Deferred(partial(np.asarray, state.psi, passes.dtype))},
-            history=History(mean, mean_rate, None, None, curvature, shift),
+            history=History(
+                mean, mean_rate, spectrum=None, rate_spectrum=None, curvature=curvature, shift=shift
+            ),
         )
 
     def after_jump(self, system: System, state: State) -> State:
@@ -123,7 +126,8 @@ class Exponential(CompleteScheme):
         if options.first_order_shift is None:
             shift = stability.shift(history.curvature, history.shift, is_noisy)
             history = history.well_spaced(dt)
-            if history.fields or not history.remainders:  # or a new shift would cost all of them
+            # An earlier N needs its φ to take a new shift. If none has one, the shift must wait.
+            if history.fields or not history.remainders:
                 history = history.with_shift(passes, shift)
         else:
             history = history.without_earlier_values().with_shift(passes, options.first_order_shift)
@@ -143,8 +147,8 @@ class Exponential(CompleteScheme):
         after = _finite(cells.evaluate_new(passes, system.energy, before.work, mean, prediction))
         error = None if prediction is None else _error(number, prediction, after.miss)
 
-        # 4. Check the step. Noise feeds it an unknown energy, so that cannot be checked.
-        # A first-order step is stable all the same, if P'' has stayed below twice the shift.
+        # 4. Check the energy. Under noise that cannot be done, as the noise's work is unknown.
+        # A first-order step is then checked for stability, which needs P'' below twice the shift.
         if not is_noisy:
             if not before.is_for(before.phi, system.energy):  # Grips or a front have moved.
                 before = cells.evaluate(passes, system.energy, before.phi)

@@ -134,7 +134,9 @@ def _times(dt: float, gaps: Sequence[float]) -> list[float]:
 
 def _newton_terms(times: Sequence[float]) -> list[tuple[float, float]]:
     """Return the mean over the step and the end value of τ, τ(τ - τ₁) and τ(τ - τ₁)(τ - τ₂)."""
-    _, first, second = [*times, 0.0, 0.0][:3]
+    # A time that the history lacks counts as 0. The term that needs it is then not used.
+    first = times[1] if len(times) > 1 else 0.0
+    second = times[2] if len(times) > 2 else 0.0
     return [
         (1 / 2, 1.0),
         (1 / 3 - first / 2, 1 - first),
